@@ -1,0 +1,97 @@
+"""Turn a text file's bytes into text."""
+
+import codecs
+import re
+
+from .options import flag
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+LATIN_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
+COMMON_CHARACTERS = set("àáâãäåæçèéêëíîïñóôõöøúûüßąćčęěłńřśšůźżžÅÄÖÜÉµ°±²³€£–’\u00a0")
+SAMPLE_BYTES = 65_536
+NOT_A_TABLE = "It is not a CSV, TSV, text, Excel, Parquet or FCS file"
+
+
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """The file's text, with ``\\n`` ending each line."""
+    encoding = encoding or _marked_encoding(content) or _wide_encoding(content)
+    if encoding is None:
+        _refuse_binary(content[:SAMPLE_BYTES].decode("latin-1"))
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise ValueError(
+                f"Byte {error.start + 1} is not valid {encoding}. "
+                f"Name the file's encoding, as in {flag('encoding', 'cp1252')}."
+            ) from None
+        text = _decode_legacy(content, notes)
+    _refuse_binary(text[:SAMPLE_BYTES])
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Joined files carry a mark each, and DOS programs end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a\x00")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    return next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """UTF-16 without a mark: digits and separators leave a zero in every other byte."""
+    sample = content[:SAMPLE_BYTES]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _refuse_binary(sample: str) -> None:
+    sample = sample.rstrip("\x1a\x00")
+    control_characters = len(re.findall(r"[\x01-\x08\x0e-\x1b]", sample))
+    if "\x00" in sample or control_characters > len(sample) / 50:
+        raise ValueError(f"{NOT_A_TABLE}: it holds binary data. If it is text, name its --encoding.")
+
+
+def _decode_legacy(content: bytes, notes: list[str]) -> str:
+    as_utf8 = content.decode("utf-8", errors="replace")
+    damaged = as_utf8.count("\ufffd")
+    # A code page rarely spells valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > damaged:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        notes.append(f"{damaged} byte(s) that are not UTF-8, the first on line {line}, are read as U+FFFD.")
+        return as_utf8
+    encoding = _likeliest_code_page(content)
+    text = content.decode(encoding, errors="replace")
+    foreign = re.search(r"[^\x00-\x7f]", text)
+    position = foreign.start() if foreign else 0
+    example = " ".join(text[max(0, position - 12) : position + 12].split())
+    notes.append(
+        f"The file is not UTF-8 and was read as {encoding}. "
+        f"If {example!r} looks wrong, name the code page with --encoding (encoding=)."
+    )
+    return text
+
+
+def _likeliest_code_page(content: bytes) -> str:
+    words = re.findall(rb"[A-Za-z\x80-\xff]{2,}|[\x80-\xff]", content[: 16 * SAMPLE_BYTES])
+    sample = b" ".join(word for word in words if not word.isascii())[:SAMPLE_BYTES]
+    # Accents come singly, and are too few for a statistical detector. Other scripts come in runs.
+    if re.search(rb"[\x80-\xff]{4}", sample):
+        import charset_normalizer
+
+        best = charset_normalizer.from_bytes(content).best()
+        if best is not None:
+            return best.encoding
+
+    def familiar_characters(code_page: str) -> int:
+        return sum(character in COMMON_CHARACTERS for character in sample.decode(code_page, "replace"))
+
+    return max(LATIN_CODE_PAGES, key=familiar_characters)

@@ -1,0 +1,24 @@
+"""Parquet files, whose columns carry their own types."""
+
+import io
+
+import pandas as pd
+import pyarrow as pa
+
+from .names import ROW_NAME, unique_names
+from .options import Options
+
+
+def read_parquet(content: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
+    """The stored table, with a stored pandas index as its first columns."""
+    options.allow_only(set(), "a Parquet file")
+    try:
+        frame = pd.read_parquet(io.BytesIO(content))
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"The Parquet file is damaged or cut short ({error}).") from error
+    if frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(drop=True)
+    else:
+        index_names = [ROW_NAME if name is None else name for name in frame.index.names]
+        frame = frame.reset_index(names=index_names, allow_duplicates=True)
+    return frame.set_axis(unique_names([str(name) for name in frame.columns], notes), axis="columns")

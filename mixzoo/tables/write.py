@@ -1,0 +1,68 @@
+"""Write files whole or not at all, and CSV that a spreadsheet does not run as formulas."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a path to write, which replaces ``path`` on success and is removed on failure.
+
+    The yielded path lies beside ``path``, has the same suffix, and does not exist yet.
+    """
+    given = Path(path).expanduser()
+    if given.is_dir():
+        raise ValueError(f"Cannot write {given}: it is a folder. Name a file.")
+    if given.exists() and not given.is_file():
+        yield given  # Renaming would replace a pipe or device, such as /dev/stdout.
+        return
+    target = given.resolve()  # A link keeps pointing at the new content.
+    if not target.parent.is_dir():
+        raise ValueError(f"Cannot write {given}: the folder {given.parent} does not exist.")
+    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(6)}.tmp{target.suffix}")
+    try:
+        yield temporary
+        # Without this, a power cut could leave the new name on an empty file.
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], index: bool = False) -> None:
+    """Write ``frame`` atomically as UTF-8 CSV.
+
+    Text that starts like a formula gets a leading apostrophe, in cells, names and the index alike.
+    Numbers are written as they are, with every digit.
+    """
+    safe = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind not in "biufcmM":
+            safe.isetitem(position, pd.Series(list(map(_as_text, column)), frame.index, dtype=object))
+    safe.columns = _safe_labels(frame.columns)
+    if index:
+        safe.index = _safe_labels(frame.index)
+    with atomic_path(path) as temporary:
+        safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\n")
+
+
+def _as_text(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = f"'{value}" if value.startswith(FORMULA_STARTS) else value
+    # The csv module may leave a bare carriage return unquoted, where it would start a new row.
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _safe_labels(labels: pd.Index) -> pd.Index:
+    levels = [labels.get_level_values(level).map(_as_text) for level in range(labels.nlevels)]
+    names = [_as_text(name) for name in labels.names]
+    return pd.MultiIndex.from_arrays(levels, names=names) if len(levels) > 1 else levels[0].rename(names[0])
