@@ -1,0 +1,146 @@
+"""One EM run. Every step raises the expected complete log-posterior given z, so the objective never falls."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.em import maximisation
+from mixzoo.custom_samplers.em.expectation import (
+    RowTerms,
+    describe_rows,
+    expected_moments,
+    fill_memberships,
+    log_prior,
+    weighted_log_likelihood,
+)
+from mixzoo.custom_samplers.moves.scale import apply_scale, can_scale
+from mixzoo.custom_samplers.moves.shape import ridge_log_scale
+from mixzoo.custom_samplers.problem import Problem, new_chain
+from mixzoo.custom_samplers.sampler import run_stages
+from mixzoo.custom_samplers.state import LOCATION, ScalarPrior
+
+_PROBE = 0.02  # the step of the finite differences in a search along one parameter
+
+
+class Climber:
+    """For normal mixtures. `objective` holds the log-posterior, up to a constant, at each iteration."""
+
+    def __init__(self, problem: Problem, flat: np.ndarray, set_back: float = 0.0) -> None:
+        self.problem, self.set_back, self.k = problem, set_back, problem.design.k
+        self.chain = new_chain(problem, sampling=False)
+        self._preparation = schedule.link(problem, schedule.preparation(problem))
+        self.memberships = np.empty((self.k + problem.design.noisy, len(problem.y)))
+        self.load(flat)
+        now = self.chain.now
+        for prior, values in ((problem.design.shape, now.shape), (problem.design.lam, now.lam)):
+            if prior.free:
+                values[:] = np.clip(values, prior.limits[:, 0] + 1e-6, prior.limits[:, 1] - 1e-6)
+        self.load(now.flat)
+        self.objective = [self._expect()]
+
+    def load(self, flat: np.ndarray) -> None:
+        self.chain.now.flat[:] = flat
+        run_stages(self.chain, self._preparation)
+
+    def _expect(self) -> float:
+        return fill_memberships(self.chain, self.memberships) + log_prior(self.chain)
+
+    def surrogate(self, components: range) -> float:
+        """The part of the expected log-posterior that these components affect."""
+        value = sum(weighted_log_likelihood(self.chain, j, self.memberships[j]) for j in components)
+        value += log_prior(self.chain)
+        return -np.inf if np.isnan(value) else value
+
+    def _try(
+        self, start: np.ndarray, change: Callable[[float], None], components: range, t: float
+    ) -> tuple[float, np.ndarray]:
+        self.load(start)
+        change(t)
+        self.load(self.chain.now.flat)
+        return self.surrogate(components), self.chain.now.flat.copy()
+
+    def backtrack(self, change: Callable[[float], None], components: range) -> None:
+        """Take the first of ever shorter steps that improves the surrogate."""
+        start, current = self.chain.now.flat.copy(), self.surrogate(components)
+        if not any(self._try(start, change, components, 0.3**halvings)[0] > current for halvings in range(7)):
+            self.load(start)
+
+    def search(self, change: Callable[[float], None], components: range) -> None:
+        """One safeguarded Newton step along a line through the current state, from finite differences."""
+        start = self.chain.now.flat.copy()
+        attempt = partial(self._try, start, change, components)
+        tried = [(self.surrogate(components), start), attempt(-_PROBE), attempt(_PROBE)]
+        centre, down, up = (value for value, _ in tried)
+        bend = up + down - 2 * centre
+        t = _PROBE * (down - up) / (2 * bend) if -np.inf < bend < 0 else (0.5 if up > down else -0.5)
+        tried.append(attempt(float(np.clip(t, -0.5, 0.5))))
+        self.load(max(tried, key=lambda entry: entry[0])[1])
+
+    def _tied(self, prior: ScalarPrior) -> list[range]:
+        return (
+            []
+            if not prior.free
+            else [range(self.k)]
+            if prior.shared
+            else [range(j, j + 1) for j in range(self.k)]
+        )
+
+    def log_scale_for(self, shape: float) -> float:
+        return ridge_log_scale(self.chain, shape)
+
+    def _change_shape(self, tied: range, t: float) -> None:
+        shape, limits = self.chain.now.shape, self.problem.design.shape.limits[tied.start]
+        old = shape[tied.start]
+        new = shape[tied] = np.clip(old * np.exp(t), limits[0] * (1 + 1e-9), limits[1] * (1 - 1e-9))
+        if can_scale(self.chain, tied.start, tied.stop):
+            apply_scale(
+                self.chain, tied.start, tied.stop, np.exp(self.log_scale_for(new) - self.log_scale_for(old))
+            )
+
+    def _describe(self) -> list[RowTerms]:
+        return [describe_rows(self.chain, j, self.problem.law.draw_latent is not None) for j in range(self.k)]
+
+    def _regress(self, terms: list[RowTerms]) -> None:
+        chain, dof, scatter = self.chain, np.empty(self.k), np.empty(self.chain.now.sigma.shape)
+        for j in range(self.k):
+            moments = expected_moments(chain, j, terms[j], self.memberships[j])
+            with_prior, observations = maximisation.with_prior(chain, j, moments)
+            before = chain.now.coefficients[:, j].copy()
+            maximisation.maximise_coefficients(chain, j, with_prior)
+            if self.set_back and self._nears_a_row(j):  # Franczak, Browne and McNicholas's set-back
+                chain.now.coefficients[:, j] = before
+                maximisation.maximise_coefficients(chain, j, with_prior, hold_location=True)
+            dof[j] = moments[0, 1] + observations
+            scatter[j] = maximisation.residual_scatter(with_prior, chain.now.coefficients[:, j])
+        maximisation.maximise_covariances(chain, dof, scatter)
+
+    def _nears_a_row(self, j: int) -> bool:
+        rows = self.chain.rows
+        has_pole = rows.observed[rows.pattern] >= 2
+        delta = describe_rows(self.chain, j, False).delta
+        return bool(
+            self.problem.design.coefficients.free[LOCATION] and (delta[has_pole] < self.set_back).any()
+        )
+
+    def _change_power(self, tied: range, t: float) -> None:
+        """The location and sigma are refitted at each power, or it could not move."""
+        lam, limits = self.chain.now.lam, self.problem.design.lam.limits[tied.start]
+        lam[tied] = np.clip(lam[tied.start] + t, limits[0] + 1e-9, limits[1] - 1e-9)
+        self.load(self.chain.now.flat)
+        moved = zip(self._describe(), self._terms, strict=True)
+        self._regress([RowTerms(new.cells, old.inverse_w, old.w, new.delta) for new, old in moved])
+
+    def maximise_components(self) -> None:
+        self._terms = self._describe()
+        self._regress(self._terms)
+        for tied in self._tied(self.problem.design.lam):
+            self.search(partial(self._change_power, tied), range(self.k))
+
+    def iterate(self) -> None:
+        maximisation.maximise_weights(self.chain, self.memberships.sum(axis=1))
+        self.maximise_components()
+        for tied in self._tied(self.problem.design.shape):
+            self.search(partial(self._change_shape, tied), tied)
+        self.objective.append(self._expect())

@@ -1,0 +1,27 @@
+"""Laws: a component's density as a function of two numbers per row, and its latent's conditional.
+
+With r = y - location, the numbers are delta = r' inv(sigma) r and skew = r' inv(sigma) drift, and
+q = drift' inv(sigma) drift. `state.LOG_DENSITY` and `state.DRAW_LATENT` give the signatures.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Kernel = Callable[..., None]
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Law:
+    """A component's kernels, and the facts about it that decide which moves are valid."""
+
+    log_density: Kernel
+    draw_latent: Kernel | None = None
+    #: w ~ GIG(base + shape * slope), as (base, slope); None if w is not GIG.
+    mixing: tuple[Triple, Triple] | None = None
+    #: (a, b): a change of shape is best met by scaling sigma as (shape / (shape + b))**a, or shape**a at b = 0.
+    ridge: tuple[float, float] = (0.0, 0.0)
+    #: The Gibbs move for the shape given w, and the name of the prior that it needs.
+    conjugate: tuple[str, Kernel] | None = None
+    #: The density is not a normal mixture: it has the factor 2 Phi(skew), and Metropolis moves.
+    tilts: bool = False

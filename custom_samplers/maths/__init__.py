@@ -1,0 +1,1 @@
+"""Numerical building blocks, written so that loops over rows vectorise."""

@@ -1,0 +1,66 @@
+"""The Bessel function K of integer and half-integer order, for a block of arguments at once."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.maths.elementary import exp, interpolate, log, polynomial
+from mixzoo.custom_samplers.records import Vector
+
+# Up to x = 2: the ascending series in x²/4 (Abramowitz and Stegun, 9.6.11 and 9.6.13).
+_POWERS = np.arange(13)
+_I0 = 1 / special.factorial(_POWERS) ** 2
+_I0_SERIES = tuple(_I0.tolist())
+_I1_SERIES = tuple((_I0 / (_POWERS + 1)).tolist())
+_K0_SERIES = tuple((_I0 * special.digamma(_POWERS + 1)).tolist())
+_K1_SERIES = tuple(
+    (_I0 / (_POWERS + 1) * (special.digamma(_POWERS + 1) + special.digamma(_POWERS + 2))).tolist()
+)
+# Beyond: sqrt(x) exp(x) K(x), interpolated in u = 4/x - 1.
+_K0_FAR = interpolate(lambda u: special.k0e(4 / (u + 1)) * np.sqrt(4 / (u + 1)), 20)
+_K1_FAR = interpolate(lambda u: special.k1e(4 / (u + 1)) * np.sqrt(4 / (u + 1)), 20)
+
+
+@inlined
+def _first_two_integer_orders(x: float) -> tuple[float, float]:
+    """exp(x) K0(x) and x exp(x) K1(x)."""
+    near = min(x, 2.0)
+    y, log_half, growth = 0.25 * near * near, log(0.5 * near), exp(near)
+    k0_near = growth * (polynomial(y, _K0_SERIES) - log_half * polynomial(y, _I0_SERIES))
+    k1_near = growth * (1.0 + y * (2.0 * log_half * polynomial(y, _I1_SERIES) - polynomial(y, _K1_SERIES)))
+    reciprocal = 1.0 / max(x, 2.0)
+    u, root = 4.0 * reciprocal - 1.0, math.sqrt(reciprocal)
+    k0_far, k1_far = root * polynomial(u, _K0_FAR), x * root * polynomial(u, _K1_FAR)
+    return (k0_near if x < 2.0 else k0_far), (k1_near if x < 2.0 else k1_far)
+
+
+@kernel
+def log_bessel_power(order: float, x: Vector, out: Vector, spare: Vector) -> None:
+    """out = log(x**order * K_order(x)), where 2 * order is a whole number >= 0 and x > 0.
+
+    The recurrence runs upward on f(v) = x**v exp(x) K_v(x), divided by x + order at each step so that
+    it cannot overflow.
+    """
+    steps = int(order)
+    if order > steps:
+        for i in range(x.size):
+            out[i], spare[i] = math.sqrt(0.5 * math.pi), math.sqrt(0.5 * math.pi) * (1.0 + x[i])
+    else:
+        for i in range(x.size):
+            out[i], spare[i] = _first_two_integer_orders(x[i])
+    if steps == 0:
+        for i in range(x.size):
+            out[i] = log(out[i]) - x[i]
+        return
+    for step in range(1, steps):
+        twice_order = 2.0 * (order - steps + step)
+        for i in range(x.size):
+            shrink = 1.0 / (x[i] + order)
+            out[i], spare[i] = spare[i] * shrink, (x[i] * x[i] * out[i] + twice_order * spare[i]) * shrink
+    for i in range(x.size):
+        out[i] = log(spare[i]) - x[i]
+    if steps > 1:
+        for i in range(x.size):
+            out[i] += (steps - 1) * log(x[i] + order)

@@ -1,0 +1,137 @@
+"""Branch-free exp, log and friends. A call to libm would stop a loop from vectorising."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from mixzoo.custom_samplers.compiling import inlined, summing
+from mixzoo.custom_samplers.records import Vector
+
+LOG_2PI = math.log(2 * math.pi)
+_LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_EXPM1_SERIES = tuple(1 / math.factorial(power + 1) for power in range(13))
+_ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(11))
+_SINE_SERIES = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(11))
+
+
+def interpolate(function: Callable[[np.ndarray], np.ndarray], degree: int) -> tuple[float, ...]:
+    """Coefficients, lowest first, of the Chebyshev interpolant of `function` on [-1, 1]."""
+    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist())
+
+
+# erfcx(x) / t with t = 3 / (3 + x) = (u + 1) / 2 is smooth on the whole half-line.
+_ERFCX_OVER_T = interpolate(lambda u: special.erfcx(6 / (u + 1) - 3) * 2 / (u + 1), 22)
+
+
+def _reinterpret(source: types.Type, target: types.Type) -> Callable[[Any], Any]:
+    def cast(typing_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            return builder.bitcast(operands[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(cast)
+
+
+to_bits = _reinterpret(types.float64, types.int64)
+from_bits = _reinterpret(types.int64, types.float64)
+
+
+def _horner(typing_context: Any, x: Any, coefficients: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        *lower, value = cgutils.unpack_tuple(builder, operands[1])
+        for coefficient in reversed(lower):
+            product = builder.fmul(value, operands[0], flags=["contract"])
+            value = builder.fadd(product, coefficient, flags=["contract"])
+        return value
+
+    return types.float64(types.float64, coefficients), generate
+
+
+polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_horner)
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x), flushed to 0 below -708 and held at exp(709) above 709."""
+    bounded = 709.0 if x > 709.0 else x
+    rounded = bounded * 1.4426950408889634 + _ROUNDER
+    exponent = rounded - _ROUNDER
+    rest = bounded - exponent * _LOG2_HIGH - exponent * _LOG2_LOW
+    value = from_bits(to_bits(1.0 + rest * polynomial(rest, _EXPM1_SERIES)) + (to_bits(rounded) << 52))
+    return value if x > -708.0 else 0.0
+
+
+@inlined
+def expm1_ratio(x: float) -> float:
+    """(exp(x) - 1) / x, continuous at 0."""
+    series, direct = polynomial(x, _EXPM1_SERIES), (exp(x) - 1.0) / x
+    return series if abs(x) < 0.34 else direct
+
+
+@inlined
+def log(x: float) -> float:
+    """log(x) for finite x >= 0, held near -709 at 0."""
+    bits = to_bits(x)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = from_bits(bits - (exponent << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return np.int32(exponent) * 0.6931471805599453 + s * polynomial(s * s, _ATANH_SERIES)
+
+
+@inlined
+def log1p(x: float) -> float:
+    total = 1.0 + x
+    return log(total) + (x - (total - 1.0)) / total
+
+
+@inlined
+def sine(x: float) -> float:
+    """sin(x) for |x| <= pi / 2."""
+    return x * polynomial(x * x, _SINE_SERIES)
+
+
+@inlined
+def log_normal_cdf(x: float) -> float:
+    t = 3.0 / (3.0 + abs(x) * 0.7071067811865476)
+    scaled_tail = 0.5 * t * polynomial(2.0 * t - 1.0, _ERFCX_OVER_T)
+    upper = 1.0 - scaled_tail * exp(-0.5 * x * x)
+    return log(scaled_tail if x < 0.0 else upper) - (0.5 * x * x if x < 0.0 else 0.0)
+
+
+@inlined
+def fill(values: Vector, value: float) -> None:
+    for i in range(values.size):
+        values[i] = value
+
+
+@inlined
+def copy(source: Vector, target: Vector) -> None:
+    """Slice assignment without numba's broadcasting code, which is slow to compile and to run."""
+    for i in range(source.size):
+        target[i] = source[i]
+
+
+@summing
+def total(values: Vector) -> float:
+    result = 0.0
+    for i in range(values.size):
+        result += values[i]
+    return result
+
+
+@summing
+def dot(left: Vector, right: Vector) -> float:
+    result = 0.0
+    for i in range(left.size):
+        result += left[i] * right[i]
+    return result

@@ -1,0 +1,86 @@
+"""The collapsed Gibbs draw of z, the sorting of rows that follows it, and the weights."""
+
+import numpy as np
+
+from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.maths.elementary import total
+from mixzoo.custom_samplers.maths.random import beta, gamma, reserve, uniform_at
+from mixzoo.custom_samplers.moves.density import TOTAL, count_rows, mixture_block
+from mixzoo.custom_samplers.state import BLOCK, FIRST, Chain
+
+
+@kernel
+def draw_allocations(chain: Chain, shard: int) -> None:
+    """z given the parameters, with w and the missing cells integrated out."""
+    rows = chain.rows
+    for block in range(rows.shards[shard], rows.shards[shard + 1]):
+        terms = mixture_block(chain, block, shard)
+        z = chain.groups.z[rows.blocks[block] : rows.blocks[block + 1]]
+        remaining, counter = chain.scratch.vectors[shard, TOTAL], reserve(chain.streams[shard], z.size)
+        for i in range(z.size):
+            remaining[i] *= uniform_at(counter, i)
+            z[i] = 0
+        for j in range(chain.design.k + chain.design.noisy - 1):
+            term = terms[j]
+            for i in range(z.size):
+                remaining[i] -= term[i]
+                z[i] += remaining[i] > 0.0
+
+
+@kernel
+def _cut_runs(chain: Chain, shard: int, start: int) -> None:
+    groups, patterns = chain.groups, chain.rows.pattern
+    run = 0
+    for j in range(chain.design.k):
+        groups.first_run[shard, j] = run
+        end = start + groups.counts[shard, j]
+        while start < end:
+            pattern, stop = patterns[groups.order[start]], min(start + BLOCK, end)
+            if patterns[groups.order[stop - 1]] != pattern:
+                stop = start + 1
+                while patterns[groups.order[stop]] == pattern:
+                    stop += 1
+            entry = groups.runs[shard, run]
+            entry[0], entry[1], entry[2] = start, stop, pattern
+            start, run = stop, run + 1
+    groups.first_run[shard, chain.design.k] = run
+
+
+@kernel
+def group_rows(chain: Chain, shard: int) -> None:
+    """Sort the shard by component, so that every later move reads contiguous rows with one set of parameters."""
+    rows, groups = chain.rows, chain.groups
+    start, stop = rows.blocks[rows.shards[shard]], rows.blocks[rows.shards[shard + 1]]
+    z, order = groups.z[start:stop], groups.order[start:stop]
+    places, place = np.empty(chain.design.k + 1, np.uint64), 0
+    for j in range(chain.design.k + 1):
+        count, code = np.int32(0), np.int32(j)
+        for i in range(z.size):
+            count = np.int32(count + (z[i] == code))
+        groups.counts[shard, j], places[j] = count, place
+        place += count
+    for i in range(z.size):
+        component = np.uint32(z[i])  # unsigned indices skip the test for negative ones
+        order[places[component]] = start + i
+        places[component] += np.uint64(1)
+    for column in range(chain.design.d):
+        source, target = rows.y[column], groups.y[column, start:stop]
+        for i in range(z.size):
+            target[i] = source[np.uint32(order[i])]
+    _cut_runs(chain, shard, start)
+
+
+@kernel
+def draw_weights(chain: Chain, task: int) -> None:
+    """The noise weight is Beta, and the shares of the rest are Dirichlet."""
+    design, weights, stream = chain.design, chain.now.weights, chain.streams[task]
+    k = design.k
+    if design.noise_free:
+        noise, rest = count_rows(chain, k, k + 1), count_rows(chain, FIRST, k)
+        weights[k] = min(beta(stream, design.concentration[k] + noise, design.noise_rest + rest), 1 - 1e-15)
+    if design.weights_free:
+        for j in range(k):
+            weights[j] = gamma(stream, design.concentration[j] + count_rows(chain, j, j + 1))
+    factor = (1.0 - weights[k]) / total(weights[:k])
+    for j in range(k):
+        weights[j] *= factor

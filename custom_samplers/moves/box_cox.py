@@ -1,0 +1,112 @@
+"""The signed Box-Cox transform, standardised at each power, and the update of that power."""
+
+import math
+
+import numpy as np
+
+from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.maths.elementary import copy, dot, expm1_ratio, fill, log, total
+from mixzoo.custom_samplers.moves.augment import add_moments, merge_shards
+from mixzoo.custom_samplers.moves.covariance import log_evidence
+from mixzoo.custom_samplers.moves.density import JACOBIAN, block_cells, count_rows, runs_of
+from mixzoo.custom_samplers.moves.priors import scalar_log_prior
+from mixzoo.custom_samplers.moves.regression import reduce_component
+from mixzoo.custom_samplers.moves.shape import tied_components
+from mixzoo.custom_samplers.moves.tuned import POWER, slice_sampler
+from mixzoo.custom_samplers.records import Cube, Matrix, Vector
+from mixzoo.custom_samplers.state import BoxCox, Chain
+
+
+@inlined
+def box_cox(x: float, log_size: float, lam: float) -> float:
+    """(sign(x) |x|**lam - 1) / lam, given log |x|."""
+    value = log_size * expm1_ratio(lam * log_size)
+    return value if x > 0.0 else -value - 2.0 / lam
+
+
+@kernel
+def standardisation(recipe: BoxCox, lam: float, shift: Vector, spread: Vector) -> None:
+    """Mean and standard deviation of each column's transformed anchors."""
+    lam = lam if math.isnan(recipe.frozen_at) else recipe.frozen_at
+    values, mean_log_spread = np.empty(recipe.anchors.shape[1]), 0.0
+    for column in range(shift.size):
+        anchors = recipe.anchors[column]
+        for i in range(values.size):
+            values[i] = box_cox(anchors[i], log(abs(anchors[i])), lam)
+        shift[column] = total(values) / values.size
+        for i in range(values.size):
+            values[i] -= shift[column]
+        spread[column] = math.sqrt(dot(values, values) / values.size)
+        mean_log_spread += math.log(spread[column]) / shift.size
+    if recipe.common:
+        fill(spread, math.exp(mean_log_spread))
+
+
+@kernel
+def standardisations(recipe: BoxCox, lams: Vector) -> Cube:
+    """(2, powers, d): the shift and spread at each power."""
+    result = np.empty((2, lams.size, recipe.anchors.shape[0]))
+    for i in range(lams.size):
+        standardisation(recipe, lams[i], result[0, i], result[1, i])
+    return result
+
+
+@kernel
+def restandardise(chain: Chain, j: int) -> None:
+    standardisation(chain.design.box_cox, chain.now.lam[j], chain.factors.shift[j], chain.factors.spread[j])
+
+
+@kernel
+def transform_block(
+    chain: Chain, j: int, y: Matrix, start: int, size: int, pattern: int, task: int, log_jacobian: Vector
+) -> None:
+    lam = chain.now.lam[j]
+    fill(log_jacobian, 0.0)
+    for place, column in enumerate(chain.rows.columns[pattern]):
+        source, target = y[column, start : start + size], chain.scratch.cells[task, column]
+        if place >= chain.rows.observed[pattern]:  # imputed cells are on the transformed scale already
+            copy(source, target)
+            continue
+        shift, shrink = chain.factors.shift[j, column], 1.0 / chain.factors.spread[j, column]
+        log_shrink = math.log(shrink)
+        for i in range(size):
+            target[i] = log(abs(source[i]))
+            log_jacobian[i] += (lam - 1.0) * target[i] + log_shrink
+        for i in range(size):
+            target[i] = (box_cox(source[i], target[i], lam) - shift) * shrink
+
+
+@kernel
+def _power_log_density(lam: float, context: tuple[Chain, int, int]) -> float:
+    chain, first, last = context
+    groups, value = chain.groups, scalar_log_prior(chain.design.lam, first, lam)
+    if value == -math.inf:
+        return value
+    for j in range(first, last):
+        chain.now.lam[j] = lam
+        restandardise(chain, j)
+        for shard in range(groups.counts.shape[0]):
+            moments = groups.shard_moments[shard, j]
+            fill(moments.reshape(-1), 0.0)
+            for start, stop, pattern in runs_of(chain, shard, j):
+                cells, place = block_cells(chain, j, groups.y, start, stop - start, pattern, first)
+                value += total(chain.scratch.vectors[first, JACOBIAN, : stop - start])
+                add_moments(chain, cells, place, groups.w[start:stop], first, moments)
+        merge_shards(chain, j)
+        reduce_component(chain, j)
+    return value + log_evidence(chain, first, last)
+
+
+_slice_power = slice_sampler(_power_log_density)
+
+
+@kernel
+def slice_power(chain: Chain, task: int) -> None:
+    """lam given z and w, with the location and sigma integrated out. Draws of both must follow."""
+    prior = chain.design.lam
+    for first in range(1 if prior.shared else chain.design.k):
+        last = tied_components(chain, prior, first)
+        rows = count_rows(chain, first, last)
+        _slice_power(
+            chain, first, POWER, rows, chain.now.lam[first], (chain, first, last), chain.streams[task]
+        )

@@ -1,0 +1,54 @@
+"""Metropolis moves of one component given z, with w integrated out. A fresh w must follow."""
+
+import math
+
+from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.maths.elementary import copy
+from mixzoo.custom_samplers.maths.linalg import assign
+from mixzoo.custom_samplers.maths.random import normal
+from mixzoo.custom_samplers.moves.density import component_log_likelihood, count_rows, refresh
+from mixzoo.custom_samplers.moves.priors import coefficient_log_prior
+from mixzoo.custom_samplers.moves.tuned import accepts, step_size
+from mixzoo.custom_samplers.state import DRIFT, LOCATION, Chain, Parameters
+
+
+@kernel
+def copy_component(source: Parameters, target: Parameters, j: int) -> None:
+    copy(source.coefficients[LOCATION, j], target.coefficients[LOCATION, j])
+    copy(source.coefficients[DRIFT, j], target.coefficients[DRIFT, j])
+    assign(source.sigma[j], target.sigma[j])
+    target.shape[j] = source.shape[j]
+    if source.variances.size:
+        copy(source.variances[j], target.variances[j])
+    if source.orientation.size:
+        assign(source.orientation[j], target.orientation[j])
+
+
+@kernel
+def log_target(chain: Chain, j: int, task: int) -> float:
+    """Likelihood and coefficient priors; a move of sigma or the shape adds their priors itself."""
+    return component_log_likelihood(chain, j, task) + coefficient_log_prior(chain, j)
+
+
+@kernel
+def begin_proposal(chain: Chain, j: int, kind: int) -> float:
+    """Remember the component, and return a step size with some jitter, for posteriors of uneven width."""
+    copy_component(chain.now, chain.before, j)
+    return step_size(chain, j, kind, count_rows(chain, j, j + 1)) * math.exp(0.5 * normal(chain.streams[j]))
+
+
+@kernel
+def settle_proposal(chain: Chain, j: int, kind: int, current: float, log_correction: float) -> float:
+    """Keep the refreshed component or take it back. Returns the `log_target` of the outcome."""
+    proposed = log_target(chain, j, j) if log_correction > -math.inf else -math.inf
+    if accepts(chain, j, kind, proposed - current + log_correction, chain.streams[j]):
+        return proposed
+    copy_component(chain.before, chain.now, j)
+    refresh(chain, j)
+    return current
+
+
+@kernel
+def has_own_matrix(chain: Chain) -> bool:
+    prior = chain.design.covariance
+    return prior.free and prior.full and (chain.design.k == 1 or not prior.shared)

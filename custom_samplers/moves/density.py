@@ -1,0 +1,194 @@
+"""Component and mixture densities for a block of rows. Missing cells are integrated out."""
+
+import math
+
+from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.maths.elementary import exp, fill, total
+from mixzoo.custom_samplers.maths.linalg import cholesky_into, invert_lower_into
+from mixzoo.custom_samplers.records import IndexMatrix, Matrix, Vector
+from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain, call_log_density, call_transform
+
+DELTA, SKEW, JACOBIAN, TOP, TOTAL, SPARE = range(6)  # rows of `scratch.vectors`
+
+
+@kernel
+def whiten_drift(chain: Chain, j: int, slot: int, pattern: int) -> None:
+    factors, columns = chain.factors, chain.rows.columns[pattern]
+    drift, d = chain.now.coefficients[DRIFT, j], chain.rows.observed[pattern]
+    factors.q[slot] = 0.0
+    for row in range(d):
+        value = 0.0
+        if chain.design.coefficients.tilts:
+            for column in range(row, d):
+                value += factors.lower[slot, column, row] * drift[column]
+        else:
+            for column in range(row + 1):
+                value += factors.whiten[slot, row, column] * drift[columns[column]]
+        factors.drift[slot, row] = value
+        factors.q[slot] += value * value
+
+
+@kernel
+def _factorise(chain: Chain, j: int, slot: int, pattern: int) -> None:
+    factors, columns, sigma = chain.factors, chain.rows.columns[pattern], chain.now.sigma[j]
+    lower = factors.lower[slot]
+    for row in range(columns.size):
+        for column in range(row + 1):
+            lower[row, column] = sigma[columns[row], columns[column]]
+    factors.half_log_det[slot] = cholesky_into(lower, lower)
+    for row in range(chain.rows.observed[pattern], columns.size):
+        factors.half_log_det[slot] -= math.log(lower[row, row])
+    invert_lower_into(lower, factors.whiten[slot])
+    whiten_drift(chain, j, slot, pattern)
+
+
+@kernel
+def refresh(chain: Chain, j: int) -> None:
+    """Bring component j's factors up to date with its parameters."""
+    _factorise(chain, j, j, COMPLETE)
+
+
+@kernel
+def factor_slot(chain: Chain, j: int, pattern: int, task: int) -> int:
+    """The slot of `chain.factors` that holds component j with the pattern's observed columns first."""
+    if pattern == 0:
+        return j
+    _factorise(chain, j, chain.design.k + task, pattern)
+    return chain.design.k + task
+
+
+@kernel
+def block_cells(
+    chain: Chain, j: int, y: Matrix, start: int, size: int, pattern: int, task: int
+) -> tuple[Matrix, int]:
+    """The block as component j sees it, as an array and the block's first place in it."""
+    if chain.transform == 0:
+        return y, start
+    log_jacobian = chain.scratch.vectors[task, JACOBIAN, :size]
+    call_transform(chain.transform, (chain, j, y, start, size, pattern, task, log_jacobian))
+    return chain.scratch.cells[task], 0
+
+
+@kernel
+def measure_block(
+    chain: Chain, j: int, slot: int, cells: Matrix, start: int, size: int, pattern: int, task: int
+) -> None:
+    """Fill the task's whitened residuals, and its DELTA and SKEW vectors."""
+    whiten, columns = chain.factors.whiten[slot], chain.rows.columns[pattern]
+    location, stop = chain.now.coefficients[LOCATION, j], start + size
+    delta, skew = chain.scratch.vectors[task, DELTA, :size], chain.scratch.vectors[task, SKEW, :size]
+    fill(delta, 0.0)
+    fill(skew, 0.0)
+    for row in range(chain.rows.observed[pattern]):
+        residual, offset = chain.scratch.residuals[task, row, :size], 0.0
+        for column in range(row + 1):
+            offset -= whiten[row, column] * location[columns[column]]
+        # Four columns per pass: the loop is bound by its stores.
+        for first in range(0, row + 1, 4):
+            second, third, fourth = min(first + 1, row), min(first + 2, row), min(first + 3, row)
+            y0, y1 = cells[columns[first], start:stop], cells[columns[second], start:stop]
+            y2, y3 = cells[columns[third], start:stop], cells[columns[fourth], start:stop]
+            w0, w1 = whiten[row, first], whiten[row, second] * (second > first)
+            w2, w3 = whiten[row, third] * (third > second), whiten[row, fourth] * (fourth > third)
+            if first == 0:
+                for i in range(size):
+                    residual[i] = offset + w0 * y0[i] + w1 * y1[i] + w2 * y2[i] + w3 * y3[i]
+            else:
+                for i in range(size):
+                    residual[i] += w0 * y0[i] + w1 * y1[i] + w2 * y2[i] + w3 * y3[i]
+        drift = chain.factors.drift[slot, row]
+        for i in range(size):
+            delta[i] += residual[i] * residual[i]
+        if drift != 0.0:
+            for i in range(size):
+                skew[i] += drift * residual[i]
+
+
+@inlined
+def apply_law(
+    chain: Chain, shape: float, d: int, q: float, delta: Vector, skew: Vector, out: Vector, task: int
+) -> None:
+    arguments = (chain.design.mixing, shape, d, q, delta, skew, out, chain.scratch.law[task])
+    call_log_density(chain.log_density, arguments)
+
+
+@kernel
+def component_block(
+    chain: Chain, j: int, cells: Matrix, start: int, pattern: int, task: int, offset: float, out: Vector
+) -> int:
+    """out = offset + component j's log-density of cells from `block_cells`. Returns the factors' slot."""
+    size, vectors = out.size, chain.scratch.vectors[task]
+    slot = factor_slot(chain, j, pattern, task)
+    measure_block(chain, j, slot, cells, start, size, pattern, task)
+    d, q = chain.rows.observed[pattern], chain.factors.q[slot]
+    apply_law(chain, chain.now.shape[j], d, q, vectors[DELTA, :size], vectors[SKEW, :size], out, task)
+    offset -= chain.factors.half_log_det[slot]
+    log_jacobian = vectors[JACOBIAN]  # stays 0 without a transform
+    for i in range(size):
+        value = out[i] + offset + log_jacobian[i]
+        out[i] = value if value > -1e300 else -1e300
+    return slot
+
+
+@kernel
+def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
+    """Weight times density per component and row, relative to exp(TOP); TOTAL holds each row's sum."""
+    rows, now, k = chain.rows, chain.now, chain.design.k
+    start, stop = rows.blocks[block], rows.blocks[block + 1]
+    size, pattern = stop - start, int(rows.pattern[start])
+    terms, vectors = chain.scratch.log_density[task], chain.scratch.vectors[task]
+    cells, first = rows.y, start
+    for j in range(k):
+        if j == 0 or now.lam[j] != now.lam[j - 1]:
+            cells, first = block_cells(chain, j, rows.y, start, size, pattern, task)
+        component_block(chain, j, cells, first, pattern, task, math.log(now.weights[j]), terms[j, :size])
+    if chain.design.noisy:
+        term, noise, log_weight = terms[k], rows.noise[start:stop], math.log(now.weights[k])
+        for i in range(size):
+            term[i] = log_weight + noise[i]
+    top, sums, known = vectors[TOP, :size], vectors[TOTAL, :size], rows.known[start:stop]
+    fill(top, -math.inf)
+    fill(sums, 0.0)
+    for j in range(k + chain.design.noisy):
+        term = terms[j]
+        if rows.labelled:
+            for i in range(size):
+                term[i] = term[i] if (known[i] < 0) | (known[i] == j) else -math.inf
+        for i in range(size):
+            top[i] = term[i] if term[i] > top[i] else top[i]
+    for j in range(k + chain.design.noisy):
+        term = terms[j]
+        for i in range(size):
+            term[i] = exp(term[i] - top[i])
+            sums[i] += term[i]
+    return terms
+
+
+@inlined
+def runs_of(chain: Chain, shard: int, j: int) -> IndexMatrix:
+    """(start, stop, pattern) of each run of component j's rows in a shard."""
+    groups = chain.groups
+    return groups.runs[shard, groups.first_run[shard, j] : groups.first_run[shard, j + 1]]
+
+
+@kernel
+def count_rows(chain: Chain, first: int, last: int) -> int:
+    """The rows in components first to last - 1."""
+    count = 0
+    for shard_counts in chain.groups.counts:
+        for j in range(first, last):
+            count += shard_counts[j]
+    return count
+
+
+@kernel
+def component_log_likelihood(chain: Chain, j: int, task: int) -> float:
+    """Of the rows now in component j, with w integrated out."""
+    result = 0.0
+    for shard in range(chain.groups.counts.shape[0]):
+        for start, stop, pattern in runs_of(chain, shard, j):
+            out = chain.scratch.vectors[task, SPARE, : stop - start]
+            cells, first = block_cells(chain, j, chain.groups.y, start, out.size, pattern, task)
+            component_block(chain, j, cells, first, pattern, task, 0.0, out)
+            result += total(out)
+    return result

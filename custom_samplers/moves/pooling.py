@@ -1,0 +1,139 @@
+"""The pooled prior: sigma[j] ~ InverseWishart(v, v Lambda), with Lambda ~ Wishart(d, I / d).
+
+Gibbs steps alone crawl when v is large, because sigma and Lambda then pin each other. So v moves with
+sigma integrated out, and Lambda is updated both centred and non-centred (Yu and Meng 2011).
+"""
+
+import math
+
+import numpy as np
+
+from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.maths.elementary import dot
+from mixzoo.custom_samplers.maths.linalg import (
+    add_scaled,
+    assign,
+    cholesky,
+    cholesky_into,
+    combine,
+    congruence,
+    inner_square,
+    invert_lower,
+    multiply,
+    outer_square,
+    transpose,
+)
+from mixzoo.custom_samplers.maths.random import bartlett, normal, uniform
+from mixzoo.custom_samplers.moves.covariance import log_evidence
+from mixzoo.custom_samplers.moves.density import refresh
+from mixzoo.custom_samplers.moves.tuned import POOLING, slice_sampler
+from mixzoo.custom_samplers.records import Cube, Matrix, Stream
+from mixzoo.custom_samplers.state import FIRST, Chain
+
+
+@kernel
+def _log_multigamma(twice_a: float, d: int) -> float:
+    """Up to a constant and a multiple of log 2 that cancels here; the duplication formula halves the work."""
+    value = math.lgamma(0.5 * (twice_a - d + 1)) if d % 2 else 0.0
+    for pair in range(d // 2):
+        value += math.lgamma(twice_a - 2 * pair - 1)
+    return value
+
+
+@kernel
+def _pooling_log_density(log_pooling: float, context: tuple[Chain, float]) -> float:
+    chain, half_log_det = context
+    if not 0.0 < log_pooling < chain.design.covariance.max_log_pooling:
+        return -math.inf
+    k, d = chain.design.k, chain.design.d
+    chain.now.log_pooling[0] = log_pooling
+    v = d + math.exp(log_pooling)
+    value = k * (v * (0.5 * d * math.log(v) + half_log_det) - _log_multigamma(v, d))
+    for j in range(k):
+        value += _log_multigamma(v + chain.groups.dof[j], d)
+    return value + log_evidence(chain, FIRST, k)
+
+
+_slice_pooling = slice_sampler(_pooling_log_density)
+
+
+@kernel
+def draw_pooling(chain: Chain, task: int) -> None:
+    """v with sigma integrated out; a draw of sigma must follow."""
+    now = chain.now
+    context = (chain, cholesky_into(now.pooled_scale, np.empty(now.pooled_scale.shape)))
+    stream = chain.streams[task]
+    now.log_pooling[0] = _slice_pooling(chain, FIRST, POOLING, FIRST, now.log_pooling[0], context, stream)
+
+
+@kernel
+def draw_pooled_scale(chain: Chain, task: int) -> None:
+    """Lambda given sigma: conjugate Wishart."""
+    k, d = chain.design.k, chain.design.d
+    v, rate = d + math.exp(chain.now.log_pooling[0]), np.zeros((d, d))
+    for axis in range(d):
+        rate[axis, axis] = d
+    for j in range(k):
+        combine(1.0, rate, v, inner_square(chain.factors.whiten[j]), rate)
+    root = multiply(transpose(invert_lower(cholesky(rate))), bartlett(chain.streams[task], d + k * v, d))
+    assign(outer_square(root), chain.now.pooled_scale)
+
+
+@kernel
+def _shear(precision: Cube, scatter: Cube, factor: Matrix, a: int, b: int, stream: Stream) -> None:
+    """Add t times whitened coordinate b to coordinate a > b. The conditional of t is normal."""
+    d = factor.shape[0]
+    curvature, slope = d * dot(factor[a], factor[a]), d * dot(factor[a], factor[b])
+    for j in range(scatter.shape[0]):
+        curvature += precision[j, a, a] * scatter[j, b, b]
+        slope -= dot(precision[j, a], scatter[j, b])
+    t = slope / curvature + normal(stream) / math.sqrt(curvature)
+    add_scaled(-t, factor[a], factor[b])
+    for matrix in scatter:
+        add_scaled(t, matrix[b], matrix[a])
+        for row in matrix:
+            row[a] += t * row[b]
+
+
+@kernel
+def _stretch(precision: Cube, scatter: Cube, factor: Matrix, a: int, dof: float, stream: Stream) -> None:
+    """Multiply column a of Lambda's factor by c, with a Metropolis step on log c."""
+    d = factor.shape[0]
+    square = cross = 0.0
+    for j in range(scatter.shape[0]):
+        square += precision[j, a, a] * scatter[j, a, a]
+        cross += dot(precision[j, a], scatter[j, a])
+    log_c = 1.7 * normal(stream) / math.sqrt(dof + 2 * d)
+    c = math.exp(log_c)
+    log_ratio = (2 * (d - a) - 1 - dof) * log_c - 0.5 * d * dot(factor[a], factor[a]) * (c * c - 1.0)
+    log_ratio -= 0.5 * square * (1.0 / (c * c) - 1.0) + (cross - square) * (1.0 / c - 1.0)
+    if math.log(uniform(stream)) < log_ratio:
+        for other in range(d):
+            factor[a, other] *= c
+            for matrix in scatter:
+                matrix[a, other] /= c
+                matrix[other, a] /= c
+
+
+@kernel
+def move_pooled_scale(chain: Chain, task: int) -> None:
+    """Lambda = C C', with each inv(C) sigma inv(C)' held fixed. The random scan makes it reversible."""
+    now, k, d, stream = chain.now, chain.design.k, chain.design.d, chain.streams[task]
+    lower = cholesky(now.pooled_scale)
+    whiten, factor = invert_lower(lower), transpose(lower)  # C by column
+    precision, scatter, dof = np.empty((k, d, d)), np.empty((k, d, d)), 0.0
+    for j in range(k):
+        assign(inner_square(multiply(chain.factors.whiten[j], lower)), precision[j])
+        assign(congruence(whiten, chain.groups.scatter[j]), scatter[j])
+        dof += chain.groups.dof[j]
+    for _ in range(d * (d + 3) // 2):
+        a, b = int(uniform(stream) * d), int(uniform(stream) * (d + 3))
+        if a == b or b >= d:
+            _stretch(precision, scatter, factor, a, dof, stream)
+        else:
+            _shear(precision, scatter, factor, max(a, b), min(a, b), stream)
+    assign(inner_square(factor), now.pooled_scale)
+    change = multiply(transpose(factor), whiten)
+    for j in range(k):
+        assign(outer_square(multiply(change, chain.factors.lower[j])), now.sigma[j])
+        refresh(chain, j)

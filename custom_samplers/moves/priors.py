@@ -1,0 +1,72 @@
+"""Log prior densities, up to constants."""
+
+import math
+
+import numpy as np
+
+from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.maths.elementary import dot
+from mixzoo.custom_samplers.maths.linalg import apply, combine, difference, whitened_trace
+from mixzoo.custom_samplers.records import Matrix
+from mixzoo.custom_samplers.state import DRIFT, Chain, ScalarPrior
+
+
+@kernel
+def scalar_log_prior(prior: ScalarPrior, j: int, x: float) -> float:
+    """One formula that covers the Gamma, inverse Gamma, Beta, normal, log-normal and Wald families."""
+    if not prior.limits[j, 0] < x < prior.limits[j, 1]:
+        return -math.inf
+    power, mirror_power, rate, inverse_rate, precision, mean, log_precision, log_mean = prior.coefficients[j]
+    log_x = math.log(x)
+    value = power * log_x - rate * x - inverse_rate / x
+    value -= 0.5 * (precision * (x - mean) ** 2 + log_precision * (log_x - log_mean) ** 2)
+    return value + mirror_power * math.log1p(-x) if mirror_power != 0.0 else value
+
+
+@inlined
+def strength_of(chain: Chain, row: int, j: int) -> float:
+    prior = chain.design.coefficients
+    return chain.now.strength[0] if row == prior.learned else prior.strength[row, j]
+
+
+@kernel
+def inverse_wishart_prior(chain: Chain, j: int) -> tuple[float, Matrix]:
+    """Degrees of freedom and a fresh copy of the scale matrix of sigma[j]'s prior."""
+    prior, d = chain.design.covariance, chain.design.d
+    if not prior.pooled:
+        return prior.dof[j], prior.scale[j].copy()
+    dof, scale = d + math.exp(chain.now.log_pooling[0]), np.empty((d, d))
+    combine(dof, chain.now.pooled_scale, 0.0, chain.now.pooled_scale, scale)
+    return dof, scale
+
+
+@kernel
+def covariance_log_prior(chain: Chain, j: int) -> float:
+    """For a full matrix."""
+    dof, scale = inverse_wishart_prior(chain, j)
+    log_det_term = (dof + chain.design.d + 1) * chain.factors.half_log_det[j]
+    return -log_det_term - 0.5 * whitened_trace(chain.factors.whiten[j], scale)
+
+
+@kernel
+def prior_distance(chain: Chain, row: int, j: int) -> float:
+    """Squared Mahalanobis distance of a coefficient from its prior mean, under sigma[j]."""
+    offset = difference(chain.now.coefficients[row, j], chain.design.coefficients.mean[row, j])
+    whitened = apply(chain.factors.whiten[j], offset)
+    return dot(whitened, whitened)
+
+
+@kernel
+def coefficient_log_prior(chain: Chain, j: int) -> float:
+    """Of location and drift, given sigma."""
+    prior, half_log_det, value = chain.design.coefficients, chain.factors.half_log_det[j], 0.0
+    for row in range(2):
+        strength = strength_of(chain, row, j)
+        if strength == 0.0:
+            offset = difference(chain.now.coefficients[row, j], prior.mean[row, j])
+            value -= 0.5 * dot(offset, apply(prior.precision[row, j], offset))
+        elif row == DRIFT and prior.tilts:  # psi ~ N(0, I / strength), so eta ~ N(0, inv(sigma) / strength)
+            value += half_log_det - 0.5 * strength * chain.factors.q[j]
+        else:
+            value -= half_log_det + 0.5 * strength * prior_distance(chain, row, j)
+    return value

@@ -1,0 +1,136 @@
+"""Updates of the law's shape parameter: nu, lambda2, p or kappa."""
+
+import math
+
+from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
+from mixzoo.custom_samplers.maths.elementary import copy, fill, total
+from mixzoo.custom_samplers.maths.random import beta, gamma
+from mixzoo.custom_samplers.moves.density import (
+    DELTA,
+    SKEW,
+    SPARE,
+    apply_law,
+    block_cells,
+    count_rows,
+    factor_slot,
+    measure_block,
+    runs_of,
+)
+from mixzoo.custom_samplers.moves.priors import scalar_log_prior
+from mixzoo.custom_samplers.moves.scale import (
+    Terms,
+    apply_scale,
+    can_scale,
+    scale_log_ratio,
+    scale_prior_terms,
+)
+from mixzoo.custom_samplers.moves.tuned import SHAPE, slice_sampler
+from mixzoo.custom_samplers.state import Chain, ScalarPrior
+
+
+@inlined
+def tied_components(chain: Chain, prior: ScalarPrior, first: int) -> int:
+    """One past the last component that has the same parameter as `first`."""
+    return chain.design.k if prior.shared else first + 1
+
+
+@kernel
+def measure_rows(chain: Chain, shard: int) -> None:
+    """Keep each row's distance to its own component, so that trying a shape costs nothing per column."""
+    groups, vectors = chain.groups, chain.scratch.vectors[shard]
+    for j in range(chain.design.k):
+        for offset, (start, stop, pattern) in enumerate(runs_of(chain, shard, j)):
+            size, slot = stop - start, factor_slot(chain, j, pattern, shard)
+            cells, first = block_cells(chain, j, groups.y, start, size, pattern, shard)
+            measure_block(chain, j, slot, cells, first, size, pattern, shard)
+            copy(vectors[DELTA, :size], groups.delta[start:stop])
+            copy(vectors[SKEW, :size], groups.skew[start:stop])
+            groups.run_q[shard, groups.first_run[shard, j] + offset] = chain.factors.q[slot]
+
+
+@kernel
+def ridge_log_scale(chain: Chain, shape: float) -> float:
+    """The log scale of sigma that goes with a shape."""
+    power, offset = chain.design.ridge[0], chain.design.ridge[1]
+    return power * math.log(shape / (shape + offset) if offset > 0.0 else shape)
+
+
+@kernel
+def _shape_log_density(log_shape: float, context: tuple[Chain, int, int, bool, Terms]) -> float:
+    chain, first, last, on_ridge, terms = context
+    shape, groups, vectors = math.exp(log_shape), chain.groups, chain.scratch.vectors[first]
+    value = scalar_log_prior(chain.design.shape, first, shape) + log_shape
+    if value == -math.inf:
+        return value
+    log_c = (
+        ridge_log_scale(chain, shape) - ridge_log_scale(chain, chain.now.shape[first]) if on_ridge else 0.0
+    )
+    shrink = math.exp(-log_c)
+    for j in range(first, last):
+        for shard in range(groups.counts.shape[0]):
+            for offset, (start, stop, pattern) in enumerate(runs_of(chain, shard, j)):
+                size, d = stop - start, chain.rows.observed[pattern]
+                measured, delta, out = groups.delta[start:stop], vectors[DELTA, :size], vectors[SPARE, :size]
+                for i in range(size):
+                    delta[i] = measured[i] * shrink
+                q = groups.run_q[shard, groups.first_run[shard, j] + offset] / shrink
+                apply_law(chain, shape, d, q, delta, groups.skew[start:stop], out, first)
+                value += total(out) - 0.5 * d * size * log_c
+    return value + scale_log_ratio(terms, log_c)
+
+
+_slice_shape = slice_sampler(_shape_log_density)
+
+
+@kernel
+def slice_shape(chain: Chain, first: int) -> None:
+    """The shape with w integrated out, and sigma following it along the ridge. A fresh w must follow."""
+    last, current = tied_components(chain, chain.design.shape, first), chain.now.shape[first]
+    on_ridge = chain.design.ridge[0] != 0.0 and can_scale(chain, first, last)
+    terms = scale_prior_terms(chain, first, last) if on_ridge else (0.0, 0.0, 0.0)
+    context, rows = (chain, first, last, on_ridge, terms), count_rows(chain, first, last)
+    shape = math.exp(
+        _slice_shape(chain, first, SHAPE, rows, math.log(current), context, chain.streams[first])
+    )
+    fill(chain.now.shape[first:last], shape)
+    if on_ridge:
+        apply_scale(
+            chain, first, last, math.exp(ridge_log_scale(chain, shape) - ridge_log_scale(chain, current))
+        )
+
+
+@kernel
+def _latent_sums(chain: Chain, first: int) -> tuple[float, float]:
+    count = latent_total = 0.0
+    for j in range(first, tied_components(chain, chain.design.shape, first)):
+        count += chain.groups.moments[j, 0, 1]
+        latent_total += chain.groups.moments[j, 1, 1]
+    return count, latent_total
+
+
+@kernel
+def _keep_within_limits(chain: Chain, first: int, shape: float) -> None:
+    """Staying put when a draw falls outside is the Metropolis step for the truncated conditional."""
+    prior = chain.design.shape
+    if prior.limits[first, 0] < shape < prior.limits[first, 1]:
+        fill(chain.now.shape[first : tied_components(chain, prior, first)], shape)
+
+
+@kernel
+def draw_geometric_rate(chain: Chain, first: int) -> None:
+    """p given w ~ Geometric(p), under a Beta prior."""
+    count, latent_total = _latent_sums(chain, first)
+    prior = chain.design.shape.coefficients[first]
+    p = beta(chain.streams[first], prior[0] + 1.0 + count, prior[1] + 1.0 + latent_total - count)
+    _keep_within_limits(chain, first, p)
+
+
+@kernel
+def draw_gamma_rate(chain: Chain, first: int) -> None:
+    """The shape given w ~ Gamma(order, rate shape * psi / 2), under a Gamma prior."""
+    count, latent_total = _latent_sums(chain, first)
+    order, _, psi = gig_parameters(chain.design.mixing, 1.0)
+    prior = chain.design.shape.coefficients[first]
+    draw = gamma(chain.streams[first], prior[0] + 1.0 + count * order)
+    _keep_within_limits(chain, first, draw / (prior[2] + 0.5 * psi * latent_total))

@@ -1,0 +1,123 @@
+"""Starting partitions of several kinds. No one kind finds the best mode on all data."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.cluster.vq import vq
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from mixzoo.custom_samplers.problem import Problem, transforms, unflatten
+
+_FAR = 12.0  # standard deviations: beyond this a row should not attract a centre more
+_WARD_ROWS = 300
+
+
+def _standardised(problem: Problem) -> np.ndarray:
+    y = problem.y
+    if transforms(problem.design):  # at lam = 1, whatever the power
+        anchors = problem.design.box_cox.anchors
+        y = (y - anchors.mean(axis=1)) / anchors.std(axis=1)
+    return np.nan_to_num(np.clip(y, -_FAR, _FAR))
+
+
+def _views(y: np.ndarray) -> list[np.ndarray]:
+    """The data scaled by column, whitened, and halfway between."""
+    y = y - y.mean(axis=0)
+    y = y / np.maximum(y.std(axis=0), 1e-12)
+    left, singular, _ = np.linalg.svd(y, full_matrices=False)
+    kept = singular >= 1e-6 * singular[0]
+    return [y, left[:, kept], left[:, kept] * np.sqrt(singular[kept])]
+
+
+def _lloyd(y: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """scipy's kmeans2 warns of empty clusters, which are fine here, and warnings cannot be muted per thread."""
+    z = vq(y, centres, check_finite=False)[0]
+    for _ in range(12):
+        members = z == np.arange(len(centres))[:, None]
+        sizes = members.sum(axis=1, keepdims=True)
+        centres = np.where(sizes > 0, members @ y / np.maximum(sizes, 1), centres)
+        z, previous = vq(y, centres, check_finite=False)[0], z
+        if np.array_equal(z, previous):
+            break
+    return z
+
+
+def _spread_centres(y: np.ndarray, k: int, rng: np.random.Generator, given: np.ndarray) -> np.ndarray:
+    """Greedy k-means++, after the given centres."""
+    centres = list(given) or [y[rng.integers(len(y))]]
+    nearest = cdist(centres, y, "sqeuclidean").min(axis=0) + 1e-300
+    while len(centres) < k:
+        candidates = y[rng.choice(len(y), 3, p=nearest / nearest.sum())]
+        outcomes = np.minimum(nearest, cdist(candidates, y, "sqeuclidean") + 1e-300)
+        best = outcomes.sum(axis=1).argmin()
+        nearest = outcomes[best]
+        centres.append(candidates[best])
+    return np.array(centres)
+
+
+def _k_means(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+    return _lloyd(y, _spread_centres(y, k, rng, y[:0]))
+
+
+def _ward(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+    sample = y[rng.permutation(len(y))[: max(_WARD_ROWS, k)]]
+    groups = cut_tree(linkage(sample, "ward"), n_clusters=k).ravel()
+    return groups[vq(y, sample)[0]]
+
+
+def _random_centres(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+    return vq(y, y[rng.choice(len(y), k, replace=False)])[0]
+
+
+def _prior_centres(problem: Problem) -> np.ndarray | None:
+    """Where the priors or fixed values put the components, if they tell them apart."""
+    design = problem.design
+    fixed = unflatten(design, problem.initial)["coefficients"]
+    rows = np.where(design.coefficients.free[:, None, None], design.coefficients.mean, fixed)
+    centres = rows[0] if design.coefficients.tilts else rows.sum(axis=0)
+    return centres if np.ptp(centres, axis=0).any() and not transforms(design) else None
+
+
+def _agree_with_design(problem: Problem, z: np.ndarray) -> np.ndarray:
+    """Number the clusters to match the known labels, and else the prior's order of weights."""
+    k, labelled = problem.design.k, problem.known >= 0
+    sizes, concentration = np.bincount(z, minlength=k) / len(z), problem.design.concentration[:k]
+    agreement = 0.5 * np.outer(sizes, concentration / concentration.sum())
+    np.add.at(agreement, (z[labelled], problem.known[labelled]), 1)
+    z = linear_sum_assignment(agreement, maximize=True)[1][z]
+    return np.where(labelled, problem.known, z)
+
+
+def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    y, k, known = _standardised(problem), problem.design.k, problem.known
+    centres = _prior_centres(problem)
+    if centres is not None:  # the likelihood cannot rank starts that differ only in their fit to the prior
+        while True:
+            yield np.where(known >= 0, known, vq(y, centres)[0])
+    views = _views(y)
+    if (known >= 0).any():
+        for view in views:
+            given = np.array([view[known == j].mean(axis=0) for j in np.unique(known[known >= 0])])
+            yield _agree_with_design(problem, vq(view, _spread_centres(view, k, rng, given))[0])
+    scaled, white, between = views
+    kinds = [(_k_means, scaled), (_k_means, white), (_ward, between), (_k_means, between)]
+    kinds += [(_random_centres, white), (_k_means, scaled), (_k_means, white), (_random_centres, scaled)]
+    for method, view in cycle(kinds):
+        yield _agree_with_design(problem, method(view, k, rng))
+
+
+def starting_partitions(problem: Problem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Up to `count` different partitions, each of shape (n,)."""
+    if problem.design.k == 1:
+        return [np.zeros(len(problem.y), int)]
+    distinct: dict[bytes, np.ndarray] = {}
+    for _, z in zip(range(2 * count), _candidates(problem, rng), strict=False):
+        first_rows = np.full(problem.design.k, len(z))
+        np.minimum.at(first_rows, z, np.arange(len(z)))
+        distinct.setdefault(first_rows[z].tobytes(), z)
+        if len(distinct) == count:
+            break
+    return list(distinct.values())

@@ -1,0 +1,96 @@
+"""Short runs from many starts. A Gibbs chain rarely leaves its mode, so these decide the answer."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
+from mixzoo.custom_samplers.laws.normal import NORMAL
+from mixzoo.custom_samplers.partitions import starting_partitions
+from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.custom_samplers.state import DRIFT, LOCATION
+
+STARTS = 12
+_ROWS = 4000  # larger data is sampled, so that the search takes constant time
+_ROWS_PER_PARAMETER = 5
+_SWEEPS, _KEPT, _THIN = 150, 60, 3
+Mapper = Callable[..., Iterable["Pilot"]]
+
+
+@dataclass(frozen=True)
+class Pilot:
+    draws: np.ndarray  # (draws, parameters)
+    evaluation: Evaluation  # of the rows that the pilots share
+
+    @property
+    def score(self) -> float:
+        """WAIC. The likelihood alone would favour modes that overfit."""
+        return float(np.nan_to_num(self.evaluation.waic, nan=np.inf))
+
+
+def pilot_problem(problem: Problem, rng: np.random.Generator) -> Problem:
+    """The problem on a sample of its rows, in which every labelled group appears."""
+    n, design = len(problem.y), problem.design
+    size = max(_ROWS, _ROWS_PER_PARAMETER * design.k * design.d * (design.d + 3) // 2)
+    if n <= size:
+        return problem
+    examples = [np.flatnonzero(problem.known == j)[:20] for j in range(design.k)]
+    return problem.subset(np.unique(np.concatenate([rng.choice(n, size, replace=False), *examples])))
+
+
+def _normal_stand_in(problem: Problem) -> Problem:
+    """The problem with w = 1 and one coefficient to place each centre, whose Gibbs steps need no start."""
+    design, prior = problem.design, problem.design.coefficients
+    free = prior.free.copy()
+    free[DRIFT] &= not (free[LOCATION] or prior.tilts)
+    design = replace(
+        design,
+        coefficients=replace(prior, free=free, tilts=False),
+        shape=replace(design.shape, free=False),
+        lam=replace(design.lam, free=False),
+    )
+    return replace(problem, design=design, law=NORMAL, draws_z=False)
+
+
+def _fit_partition(problem: Problem, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Parameters that suit a partition."""
+    flat = problem.initial
+    for held, sweeps in ((_normal_stand_in(problem), 12), (replace(problem, draws_z=False), 20)):
+        sampler = Sampler(held, rng)
+        sampler.load(flat)
+        sampler.set_latents(z)
+        sampler.set_tuning(True)
+        flat = sampler.run(1, sweeps)[0]
+    return flat
+
+
+def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, length: int = 1) -> Pilot:
+    sampler = Sampler(problem, rng)
+    sampler.load(flat)
+    sampler.set_tuning(True)
+    sampler.run(1, _SWEEPS * length)
+    draws = sampler.run(_KEPT * length, _THIN)
+    return Pilot(draws, evaluate(problem, draws))
+
+
+def run_pilots(
+    problem: Problem, rng: np.random.Generator, starts: int = STARTS, mapper: Mapper = map
+) -> list[Pilot]:
+    """Pilots from up to `starts` partitions, best first. The leaders run again, longer, before the ranking."""
+    problem = pilot_problem(problem, rng)
+    partitions = starting_partitions(problem, starts, rng)
+
+    def begin(z: np.ndarray, rng: np.random.Generator) -> Pilot:
+        return run_pilot(problem, _fit_partition(problem, z, rng), rng)
+
+    def extend(pilot: Pilot, rng: np.random.Generator) -> Pilot:
+        return run_pilot(problem, pilot.draws[-1], rng, length=3)
+
+    pilots = sorted(mapper(begin, partitions, rng.spawn(len(partitions))), key=lambda pilot: pilot.score)
+    leaders = len(pilots) // 3
+    if leaders > 1:
+        finalists = mapper(extend, pilots[:leaders], rng.spawn(leaders))
+        pilots[:leaders] = sorted(finalists, key=lambda pilot: pilot.score)
+    return pilots

@@ -1,0 +1,182 @@
+"""A sampling problem on plain arrays, and the memory that a chain needs for it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mixzoo.custom_samplers.laws import Law
+from mixzoo.custom_samplers.maths.random import new_streams
+from mixzoo.custom_samplers.moves.box_cox import transform_block
+from mixzoo.custom_samplers.state import (
+    BLOCK,
+    DRAW_LATENT,
+    LOG_DENSITY,
+    TRANSFORM,
+    TUNED_STEPS,
+    UNROTATED,
+    Chain,
+    Design,
+    Factors,
+    Groups,
+    Parameters,
+    Rows,
+    Scratch,
+)
+
+Seed = np.random.SeedSequence | np.random.Generator | int
+_ROWS_PER_SHARD, _MAX_SHARDS = 16384, 16  # set by the data alone, so that draws do not depend on cores
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    y: np.ndarray  # (n, d) standardised, NaN where missing
+    known: np.ndarray  # (n,) given component, or -1
+    noise: np.ndarray  # (n,) log-density of the noise component
+    design: Design
+    law: Law
+    initial: np.ndarray  # flat parameters, with every fixed value in place
+    draws_z: bool = True
+    draws_w: bool = True
+    draws_strength: bool = True
+    conjugate_shape: bool = False
+
+    @cached_property
+    def rows(self) -> Rows:
+        return _arrange_rows(self.y, self.known, self.noise)
+
+    def subset(self, rows: np.ndarray | slice) -> "Problem":
+        return replace(self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows])
+
+
+def transforms(design: Design) -> bool:
+    return design.box_cox.anchors.size > 0
+
+
+def _layout(design: Design) -> dict[str, tuple[int, ...]]:
+    k, d, covariance = design.k, design.d, design.covariance
+    return {
+        "weights": (k + 1,),
+        "coefficients": (2, k, d),
+        "sigma": (k, d, d),
+        "shape": (k,),
+        "lam": (k,),
+        "variances": (0 if covariance.full else k, d),
+        "orientation": (0 if covariance.axes == UNROTATED else k, d, d),
+        "log_pooling": (1,),
+        "pooled_scale": (d, d),
+        "strength": (1,),
+    }
+
+
+def parameter_count(design: Design) -> int:
+    return sum(map(math.prod, _layout(design).values()))
+
+
+def unflatten(design: Design, flat: np.ndarray) -> dict[str, np.ndarray]:
+    """Named views of flat parameters, with any leading axes."""
+    views, start = {}, 0
+    for name, shape in _layout(design).items():
+        stop = start + math.prod(shape)
+        views[name], start = flat[..., start:stop].reshape(*flat.shape[:-1], *shape), stop
+    return views
+
+
+def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray) -> Rows:
+    n, d = y.shape
+    missing = np.isnan(y)
+    incomplete = missing.any(axis=1)
+    masks, codes = np.unique(missing[incomplete], axis=0, return_inverse=True)
+    masks = np.vstack([np.zeros((1, d), bool), masks])
+    pattern = np.zeros(n, np.int32)
+    pattern[incomplete] = codes.ravel() + 1
+    source = np.argsort(pattern, kind="stable")
+    edges = np.cumsum([0, *np.bincount(pattern)])
+    starts = [np.arange(start, stop, BLOCK) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    blocks = np.concatenate([*starts, [n]])
+    shards = min(max(n // _ROWS_PER_SHARD, 1), _MAX_SHARDS)
+    by_column = np.empty((d, n))
+    for column in range(d):
+        by_column[column] = np.nan_to_num(y[source, column], nan=1.0)
+    return Rows(
+        y=by_column,
+        source=source,
+        known=known[source],
+        labelled=bool((known >= 0).any()),
+        noise=noise[source],
+        pattern=pattern[source],
+        columns=np.argsort(masks, axis=1, kind="stable"),
+        observed=d - masks.sum(axis=1),
+        blocks=blocks,
+        shards=np.searchsorted(blocks, np.linspace(0, n, shards + 1)),
+    )
+
+
+def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
+    d, shards = rows.y.shape[0], rows.shards.size - 1
+    n = rows.y.shape[1] if sampling else 0
+    longest = int(np.diff(rows.blocks[rows.shards]).max()) if sampling else 0
+    capacity = longest // BLOCK + min(k * rows.observed.size, longest) + 1
+    return Groups(
+        z=np.zeros(n, np.int32),
+        order=np.zeros(n, np.int32),
+        y=np.zeros((d, n)),
+        w=np.ones(n),
+        delta=np.zeros(n),
+        skew=np.zeros(n),
+        counts=np.zeros((shards, k + 1), np.int64),
+        runs=np.zeros((shards, capacity, 3), np.int64),
+        first_run=np.zeros((shards, k + 1), np.int64),
+        run_q=np.zeros((shards, capacity)),
+        shard_moments=np.zeros((shards, k, d + 2, d + 2)),
+        moments=np.zeros((k, d + 2, d + 2)),
+        dof=np.zeros(k),
+        scatter=np.zeros((k, d, d)),
+    )
+
+
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    """On a 64-byte boundary, so that no vector load straddles two cache lines."""
+    memory = np.zeros(math.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+
+def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
+    """A chain at `problem.initial`. Without `sampling` it can only evaluate densities, and is small."""
+    design, rows, law = problem.design, problem.rows, problem.law
+    k, d, shards = design.k, design.d, rows.shards.size - 1
+    tasks = max(k, shards)
+    slots = k + (tasks if rows.observed.size > 1 else 0)
+    now, before = problem.initial.copy(), problem.initial.copy()
+    return Chain(
+        rows=rows,
+        design=design,
+        now=Parameters(flat=now, **unflatten(design, now)),
+        before=Parameters(flat=before, **unflatten(design, before)),
+        factors=Factors(
+            lower=np.zeros((slots, d, d)),
+            whiten=np.zeros((slots, d, d)),
+            half_log_det=np.zeros(slots),
+            drift=np.zeros((slots, d)),
+            q=np.zeros(slots),
+            shift=np.zeros((k, d)),
+            spread=np.ones((k, d)),
+        ),
+        groups=_new_groups(rows, k, sampling),
+        scratch=Scratch(
+            log_density=_aligned_zeros(shards, k + 1, BLOCK),
+            cells=_aligned_zeros(tasks, d, BLOCK),
+            residuals=_aligned_zeros(tasks, d, BLOCK),
+            vectors=_aligned_zeros(tasks, 6, BLOCK),
+            law=_aligned_zeros(tasks, 4, BLOCK),
+        ),
+        streams=new_streams(seed, tasks),
+        steps=np.zeros((k, TUNED_STEPS)),
+        gain=np.zeros(1),
+        log_density=LOG_DENSITY.address(law.log_density),
+        draw_latent=DRAW_LATENT.address(law.draw_latent)
+        if law.draw_latent and sampling and problem.draws_w
+        else 0,
+        transform=TRANSFORM.address(transform_block) if transforms(design) else 0,
+    )

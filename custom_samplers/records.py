@@ -1,0 +1,137 @@
+"""Named bundles of arrays that Python and compiled code share without copying.
+
+Compiled code sees a record as one pointer to a table of array addresses and shapes. Passing it costs
+nothing, and its arrays carry no reference counts, which would otherwise be atomic writes in hot loops.
+The Python object owns the memory.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, dataclass_transform, get_args
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.np.arrayobj import populate_array
+
+Vector = np.ndarray[tuple[int], np.dtype[np.float64]]
+Matrix = np.ndarray[tuple[int, int], np.dtype[np.float64]]
+Cube = np.ndarray[tuple[int, int, int], np.dtype[np.float64]]
+Cubes = np.ndarray[tuple[int, int, int, int], np.dtype[np.float64]]
+Codes = np.ndarray[tuple[int], np.dtype[np.int32]]
+Indices = np.ndarray[tuple[int], np.dtype[np.int64]]
+IndexMatrix = np.ndarray[tuple[int, int], np.dtype[np.int64]]
+IndexCube = np.ndarray[tuple[int, int, int], np.dtype[np.int64]]
+Stream = np.ndarray[tuple[int], np.dtype[np.uint64]]
+Streams = np.ndarray[tuple[int, int], np.dtype[np.uint64]]
+
+_WORD = ir.IntType(64)
+_WORDS_PER_FIELD = 5  # an address and up to four lengths
+_SCALARS = {int: types.int64, bool: types.boolean, float: types.float64}
+
+
+class RecordType(types.Type):
+    def __init__(self, name: str, fields: dict[str, types.Type]) -> None:
+        self.fields = fields
+        super().__init__(f"record.{name}")
+
+
+def numba_type(annotation: Any) -> types.Type:
+    """The compiled type of a field's annotation."""
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if not get_args(annotation):
+        return annotation._numba_type_
+    shape, dtype = get_args(annotation)
+    return types.Array(from_dtype(np.dtype(get_args(dtype)[0])), len(get_args(shape)), "C")
+
+
+@dataclass_transform(kw_only_default=True)
+class Record:
+    """A dataclass whose fields kernels can read. Kernels write into its arrays, never to its scalars."""
+
+    _numba_type_: ClassVar[RecordType]
+    _table: np.ndarray
+    _address: int
+
+    def __init_subclass__(cls) -> None:
+        dataclass(kw_only=True, eq=False, repr=False)(cls)
+        fields = {name: numba_type(annotation) for name, annotation in cls.__annotations__.items()}
+        cls._numba_type_ = RecordType(cls.__name__, fields)
+        cls._positions = {name: position for position, name in enumerate(fields)}  # type: ignore[attr-defined]
+
+    def __new__(cls, **_: Any) -> "Record":
+        record = super().__new__(cls)
+        table = np.zeros((len(cls._numba_type_.fields), _WORDS_PER_FIELD), np.int64)
+        record.__dict__.update(_table=table, _address=table.ctypes.data)
+        return record
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        kind = self._numba_type_.fields[name]
+        words = self._table[self._positions[name]]  # type: ignore[attr-defined]
+        if isinstance(kind, types.Array):
+            value = np.require(value, kind.dtype.name, "CW")
+            if value.ndim != kind.ndim:
+                raise TypeError(f"{type(self).__name__}.{name} needs {kind.ndim} axes, not {value.ndim}.")
+            words[: 1 + value.ndim] = value.ctypes.data, *value.shape
+        elif isinstance(kind, RecordType):
+            words[0] = value._address
+        else:
+            words.view(np.float64 if kind == types.float64 else np.int64)[0] = value
+        self.__dict__[name] = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), {name: getattr(self, name) for name in self._numba_type_.fields})
+
+
+def _rebuild(cls: type[Record], fields: dict[str, Any]) -> Record:
+    return cls(**fields)
+
+
+@register_model(RecordType)
+class _RecordModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: RecordType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@unbox(RecordType)
+def _unbox_record(kind: RecordType, record: Any, c: Any) -> NativeValue:
+    address = c.pyapi.object_getattr_string(record, "_address")
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@infer_getattr
+class _RecordFields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, kind: RecordType, name: str) -> types.Type | None:
+        return kind.fields.get(name)
+
+
+@lower_getattr_generic(RecordType)
+def _read_field(context: Any, builder: Any, kind: RecordType, table: Any, name: str) -> Any:
+    field, first = kind.fields[name], list(kind.fields).index(name) * _WORDS_PER_FIELD
+
+    def word(offset: int) -> Any:
+        value = builder.load(builder.gep(table, [_WORD(first + offset)]))
+        # The table is constant while a kernel runs; saying so lets LLVM hoist the load out of loops.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(field, RecordType):
+        return builder.inttoptr(word(0), _WORD.as_pointer())
+    if field == types.float64:
+        return builder.bitcast(word(0), ir.DoubleType())
+    if not isinstance(field, types.Array):
+        return context.cast(builder, word(0), types.int64, field)
+    array = context.make_array(field)(context, builder)
+    shape = [word(1 + axis) for axis in range(field.ndim)]
+    strides = [_WORD(field.dtype.bitwidth // 8)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    data = builder.inttoptr(word(0), array.data.type)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()

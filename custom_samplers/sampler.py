@@ -1,0 +1,90 @@
+"""One chain, advanced by a compiled loop over the schedule's moves."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.maths.elementary import copy
+from mixzoo.custom_samplers.moves.allocate import group_rows
+from mixzoo.custom_samplers.problem import Problem, Seed, new_chain
+from mixzoo.custom_samplers.records import IndexMatrix, Indices, Matrix
+from mixzoo.custom_samplers.state import FIRST, Chain, call_move
+
+
+@kernel
+def _run_stage(chain: Chain, stage: Indices, first: int, stride: int) -> None:
+    for task in range(first, stage[0], stride):
+        for address in stage[1:]:
+            if address != 0:
+                call_move(address, (chain, task))
+
+
+@kernel
+def run_stages(chain: Chain, stages: IndexMatrix) -> None:
+    for stage in stages:
+        _run_stage(chain, stage, FIRST, FIRST + 1)
+
+
+@kernel
+def _run_sweeps(chain: Chain, stages: IndexMatrix, thin: int, out: Matrix) -> None:
+    for draw in out:
+        for _ in range(thin):
+            run_stages(chain, stages)
+        copy(chain.now.flat, draw)
+
+
+class Sampler:
+    """A chain with its schedule. It starts at `problem.initial`, not tuning."""
+
+    def __init__(self, problem: Problem, seed: Seed) -> None:
+        self.problem = problem
+        self.chain = new_chain(problem, seed)
+        self.stages = schedule.link(problem, schedule.sweep(problem))
+        self._preparation = schedule.link(problem, schedule.preparation(problem))
+        self.load(problem.initial)
+
+    def load(self, flat: np.ndarray) -> None:
+        self.chain.now.flat[:] = flat
+        run_stages(self.chain, self._preparation)
+
+    def set_tuning(self, tuning: bool) -> None:
+        self.chain.gain[0] = float(tuning)
+
+    def run(self, draws: int, thin: int = 1, pool: Executor | None = None, threads: int = 1) -> np.ndarray:
+        """(draws, parameters), `thin` sweeps apart. The draws are the same for any number of threads."""
+        out = np.empty((draws, self.problem.initial.size))
+        if pool is None or threads == 1 or self.chain.rows.shards.size == 2:
+            _run_sweeps(self.chain, self.stages, thin, out)
+            return out
+        for draw in out:
+            for stage in np.tile(self.stages, (thin, 1)):
+                helping = range(1, min(threads, stage[0]))
+                futures = [pool.submit(_run_stage, self.chain, stage, first, threads) for first in helping]
+                _run_stage(self.chain, stage, 0, threads)
+                for future in futures:
+                    future.result()
+            draw[:] = self.chain.now.flat
+        return out
+
+    def latents(self) -> tuple[np.ndarray, np.ndarray]:
+        """z and w in the data's order. A noise row's w means nothing."""
+        groups, source = self.chain.groups, self.chain.rows.source
+        z, w = np.empty_like(groups.z), np.empty_like(groups.w)
+        z[source], w[source[groups.order]] = groups.z, groups.w
+        return z, w
+
+    def set_latents(self, z: np.ndarray, w: np.ndarray | None = None) -> None:
+        groups, rows = self.chain.groups, self.chain.rows
+        groups.z[:] = z[rows.source]
+        if w is not None:
+            for shard in range(rows.shards.size - 1):
+                group_rows(self.chain, shard)
+            groups.w[:] = w[rows.source[groups.order]]
+
+
+def default_thin(problem: Problem) -> int:
+    """Sweeps per draw. On small data a sweep costs less than storing and diagnosing a draw, so take several."""
+    n, k, d = len(problem.y), problem.design.k, problem.design.d
+    return int(np.clip(16_000 // (n * d + k * d**3 // 4), 1, 8))

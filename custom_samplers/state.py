@@ -1,0 +1,202 @@
+"""What a compiled chain works on. Everything here is in standardised units.
+
+Given component j and a positive latent w, a row is N(location[j] + w drift[j], w sigma[j]).
+"""
+
+import numpy as np
+
+from mixzoo.custom_samplers.compiling import Interface
+from mixzoo.custom_samplers.records import (
+    Codes,
+    Cube,
+    Cubes,
+    IndexCube,
+    IndexMatrix,
+    Indices,
+    Matrix,
+    Record,
+    Stream,
+    Streams,
+    Vector,
+    numba_type,
+)
+
+BLOCK = 256  # rows handled at once: long enough to vectorise, short enough to stay in cache
+# These are numpy integers because numba compiles a kernel again for each Python constant passed to it.
+LOCATION, DRIFT = np.int64(0), np.int64(1)  # rows of the regression on (1, w)
+COMPLETE = np.int64(0)  # the pattern with no missing cell
+FIRST = np.int64(0)  # the first component, and the task of serial moves
+UNROTATED, SHARED_AXES, OWN_AXES = range(3)
+TUNED_STEPS = 12
+
+
+class Rows(Record):
+    """The data by column, sorted so that rows with the same missing cells are adjacent."""
+
+    y: Matrix  # (d, n)
+    source: Indices  # (n,) each row's position in the user's data
+    known: Codes  # (n,) its given component, or -1
+    labelled: bool  # whether any is given
+    noise: Vector  # (n,) log-density of the noise component
+    pattern: Codes  # (n,) row of `columns`; 0 is complete
+    columns: IndexMatrix  # (patterns, d) observed columns first
+    observed: Indices  # (patterns,) how many are observed
+    blocks: Indices  # (blocks + 1,) first row of each block; a block has one pattern
+    shards: Indices  # (shards + 1,) first block of each shard, the unit of parallel work
+
+
+class ScalarPrior(Record):
+    """The prior of a positive parameter with one value per component; see `moves.priors.scalar_log_prior`."""
+
+    coefficients: Matrix  # (k, 8)
+    limits: Matrix  # (k, 2)
+    shared: bool
+    free: bool
+
+
+class CoefficientPrior(Record):
+    """Priors of location and drift: N(mean, sigma / strength) or, at strength 0, N(mean, inv(precision))."""
+
+    free: Indices  # (2,)
+    mean: Cube  # (2, k, d)
+    strength: Matrix  # (2, k)
+    precision: Cubes  # (2, k, d, d)
+    learned: int  # the row whose strength is the parameter `strength`, or -1
+    learned_shape: float  # Gamma prior of that strength
+    learned_rate: float
+    tilts: bool  # the drift row holds eta, of the factor 2 Phi(eta'(y - location))
+
+
+class CovariancePrior(Record):
+    """Inverse Wishart matrices when `full`, else inverse gamma variances along orthogonal axes."""
+
+    free: bool
+    full: bool
+    shared: bool  # one matrix, or one set of variances, for all components
+    spherical: bool
+    axes: int  # UNROTATED, SHARED_AXES or OWN_AXES
+    pooled: bool  # sigma[j] ~ InverseWishart(v, v * pooled_scale)
+    learns_pooling: bool
+    learns_scale: bool
+    max_log_pooling: float
+    dof: Vector  # (k,)
+    scale: Cube  # (k, d, d)
+    variance_shape: Matrix  # (k, d)
+    variance_rate: Matrix  # (k, d)
+
+
+class BoxCox(Record):
+    """How transformed columns are standardised at each power."""
+
+    anchors: Matrix  # (d, points) quantiles of each column; empty without a transform
+    common: bool  # one spread for all columns
+    frozen_at: float  # the power that fixes the standardisation, or NaN to follow `lam`
+
+
+class Design(Record):
+    """The model, as far as the kernels need it."""
+
+    k: int
+    d: int
+    noisy: bool
+    concentration: Vector  # (k + 1,) Dirichlet; the last is the noise's
+    noise_rest: float  # noise weight ~ Beta(concentration[k], noise_rest)
+    weights_free: bool
+    noise_free: bool
+    coefficients: CoefficientPrior
+    covariance: CovariancePrior
+    shape: ScalarPrior
+    lam: ScalarPrior
+    box_cox: BoxCox
+    mixing: Matrix  # (2, 3): w ~ GIG(mixing[0] + shape * mixing[1])
+    ridge: Vector  # (2,) see `moves.shape`
+
+
+class Parameters(Record):
+    """Views into one flat vector, so that a draw is saved or loaded with one copy."""
+
+    flat: Vector
+    weights: Vector  # (k + 1,) the last is the noise's
+    coefficients: Cube  # (2, k, d)
+    sigma: Cube  # (k, d, d)
+    shape: Vector  # (k,)
+    lam: Vector  # (k,)
+    variances: Matrix  # (k, d), or empty
+    orientation: Cube  # (k, d, d) axes in columns, or empty
+    log_pooling: Vector  # (1,) log(v - d)
+    pooled_scale: Matrix  # (d, d)
+    strength: Vector  # (1,)
+
+
+class Factors(Record):
+    """Derived from the parameters. Slot j is component j; slot k + task is a marginal in use by a task."""
+
+    lower: Cube  # (slots, d, d) Cholesky factor of sigma
+    whiten: Cube  # its inverse
+    half_log_det: Vector
+    drift: Matrix  # (slots, d) whitened
+    q: Vector  # its squared length
+    shift: Matrix  # (k, d) Box-Cox standardisation
+    spread: Matrix
+
+
+class Groups(Record):
+    """The rows of each shard, sorted by component and cut into runs of one pattern."""
+
+    z: Codes  # (n,) in the order of `Rows`; k is noise
+    order: Codes  # (n,) the row at each sorted place
+    y: Matrix  # (d, n) sorted, with missing cells imputed
+    w: Vector  # (n,) sorted
+    delta: Vector  # (n,) sorted squared Mahalanobis distances
+    skew: Vector  # (n,) sorted projections on the drift
+    counts: IndexMatrix  # (shards, k + 1)
+    runs: IndexCube  # (shards, capacity, 3) start, stop, pattern
+    first_run: IndexMatrix  # (shards, k + 1)
+    run_q: Matrix  # (shards, capacity)
+    shard_moments: Cubes  # (shards, k, d + 2, d + 2)
+    moments: Cube  # (k, d + 2, d + 2) sum of v v' / w for v = (1, w, y)
+    dof: Vector  # (k,) and
+    scatter: Cube  # (k, d, d): sigma's likelihood is |sigma|**(-dof / 2) etr(-inv(sigma) scatter / 2)
+
+
+class Scratch(Record):
+    """Block-sized buffers, one set per task."""
+
+    log_density: Cube  # (shards, k + 1, BLOCK)
+    cells: Cube  # (tasks, d, BLOCK) transformed data
+    residuals: Cube  # (tasks, d, BLOCK)
+    vectors: Cube  # (tasks, 6, BLOCK)
+    law: Cube  # (tasks, 4, BLOCK) for the law's kernels alone
+
+
+class Chain(Record):
+    rows: Rows
+    design: Design
+    now: Parameters
+    before: Parameters  # what a rejected proposal returns to
+    factors: Factors
+    groups: Groups
+    scratch: Scratch
+    streams: Streams  # one per task
+    steps: Matrix  # (k, TUNED_STEPS) log step sizes
+    gain: Vector  # (1,) rate of adaptation; 0 after tuning
+    log_density: int  # addresses of the law's kernels; the last two may be 0
+    draw_latent: int
+    transform: int
+
+
+def _interface(*annotations: object) -> Interface:
+    return Interface(*map(numba_type, annotations))
+
+
+# (chain, task)
+MOVE = _interface(Chain, int)
+# (mixing, shape, d, q, delta, skew, out, scratch): the log-density at unit |sigma|
+LOG_DENSITY = _interface(Matrix, float, int, float, Vector, Vector, Vector, Matrix)
+# (mixing, shape, d, q, delta, out, scratch, stream): w given the row
+DRAW_LATENT = _interface(Matrix, float, int, float, Vector, Vector, Matrix, Stream)
+# (chain, component, y, start, size, pattern, task, log_jacobian): fills `scratch.cells`
+TRANSFORM = _interface(Chain, int, Matrix, int, int, int, int, Vector)
+
+call_move, call_log_density = MOVE.call, LOG_DENSITY.call
+call_draw_latent, call_transform = DRAW_LATENT.call, TRANSFORM.call

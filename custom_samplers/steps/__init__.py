@@ -1,0 +1,1 @@
+"""Thin PyMC step methods around the kernels."""

@@ -1,0 +1,67 @@
+"""A Gibbs step for any variable whose conditional is a generalised inverse Gaussian."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+
+from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.maths.gig import gig
+from mixzoo.custom_samplers.maths.random import new_streams
+from mixzoo.custom_samplers.records import Matrix, Stream, Vector
+from mixzoo.custom_samplers.steps.base import KernelStep, Point, Result, compile_on_point
+
+
+@kernel
+def _draw_each(stream: Stream, parameters: Matrix) -> Vector:
+    out = np.empty(parameters.shape[0])
+    for i, (order, chi, psi) in enumerate(parameters):
+        out[i] = gig(stream, order, chi, psi)
+    return out
+
+
+def draw_gig(rng: np.random.Generator, order: ArrayLike, chi: ArrayLike, psi: ArrayLike) -> np.ndarray:
+    """Elementwise draws, with density proportional to w**(order - 1) exp(-(chi / w + psi w) / 2)."""
+    parameters = np.stack(np.broadcast_arrays(order, chi, psi), axis=-1, dtype=float)
+    orders, chis, psis = np.moveaxis(parameters, -1, 0)
+    if not (((chis > 0) | (chis == 0) & (orders > 0)) & ((psis > 0) | (psis == 0) & (orders < 0))).all():
+        raise ValueError("A GIG needs chi > 0 (or 0 with order > 0) and psi > 0 (or 0 with order < 0).")
+    return _draw_each(new_streams(rng, 1)[0], parameters.reshape(-1, 3)).reshape(orders.shape)
+
+
+class GIGGibbs(KernelStep):
+    """Draw one positive variable exactly from GIG(order, chi, psi).
+
+    The three are numbers or expressions of the model's other variables, and must describe the
+    variable's full conditional: density proportional to w**(order - 1) exp(-(chi / w + psi w) / 2).
+    """
+
+    name = "gig_gibbs"
+
+    def __init__(
+        self,
+        vars: Sequence[Any],
+        *,
+        order: Any,
+        chi: Any,
+        psi: Any,
+        compile_kwargs: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(vars, **kwargs)
+        model = pm.modelcontext(kwargs.get("model"))
+        transform = model.rvs_to_transforms[model.values_to_rvs[self.vars[0]]]
+        if len(self.vars) != 1 or getattr(transform, "name", "log") != "log":
+            raise ValueError("GIGGibbs takes one positive variable, with a log transform or none.")
+        self._logged = transform is not None
+        self._parameters = compile_on_point(
+            model, list(map(pt.as_tensor_variable, (order, chi, psi))), compile_kwargs
+        )
+
+    def step(self, point: Point) -> Result:
+        name, (order, chi, psi) = self.vars[0].name, self._parameters(point)
+        draw = draw_gig(self.rng, order, np.broadcast_to(chi, point[name].shape), psi)
+        return {**point, name: np.asarray(np.log(draw) if self._logged else draw)}, [{}]
