@@ -1,0 +1,1 @@
+"""What each model is: families, distributions, priors, and their PyMC declaration. Not public."""

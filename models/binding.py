@@ -1,0 +1,119 @@
+"""Ties a declared PyMC model to its specification, and that to the compiled step."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from mixzoo.custom_samplers.pilots import run_pilots
+from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.models.conversion import to_values, write_values
+from mixzoo.models.edits import (
+    Edits,
+    Signature,
+    close_held,
+    find_edits,
+    own_terms_density,
+    signatures,
+    swap_components,
+)
+from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower
+from mixzoo.models.spec import Spec
+
+Values = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """Kept in the tag of each declared variable, which survives pm.do and copying."""
+
+    spec: Spec
+    graph: dict[str, Signature]
+
+    @classmethod
+    def attach(cls, spec: Spec, model: Any) -> None:
+        declaration = cls(spec, signatures(model))
+        for rv in model.basic_RVs:
+            rv.tag.mixzoo = declaration
+
+    @property
+    def has_latents(self) -> bool:
+        return not self.spec.marginalize
+
+    def bind(self, model: Any, names: Collection[str]) -> "ModelBinding":
+        return ModelBinding(model, find_edits(self.spec, self.graph, model), names)
+
+
+def inspect_model(model: Any) -> Edits:
+    """The specification behind a model, and what the user has changed since."""
+    for rv in getattr(model, "basic_RVs", ()):
+        if hasattr(rv.tag, "mixzoo"):
+            return find_edits(rv.tag.mixzoo.spec, rv.tag.mixzoo.graph, model)
+    raise TypeError(
+        f"Expected a model from a mixzoo factory, such as mixzoo.t_mixture(data, k=3); got {type(model).__name__}."
+    )
+
+
+def latent_values(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Values:
+    """z and the family's latent. The kernels skip a noise row's latent, which follows its prior."""
+    z, w = sampler.latents()
+    if spec.latent is None:
+        return {"z": z.astype(np.int64)}
+    idle = np.full(np.count_nonzero(z == spec.k), spec.family.shape.start if spec.family.shape else 0.0)
+    draws = spec.latent.draw(rng, idle, spec.d)
+    w[z == spec.k] = draws
+    return {"z": z.astype(np.int64), spec.latent.name: w.astype(draws.dtype)}
+
+
+class ModelBinding:
+    """See `custom_samplers.steps.mixture.Binding`."""
+
+    def __init__(self, model: Any, edits: Edits, offered: Collection[str]) -> None:
+        self.model, self.edits, self.spec = model, edits, edits.spec
+        free = {rv.name for rv in model.free_RVs}
+        self.latents = ["z", *([self.spec.latent.name] if self.spec.latent else [])]
+        self.held = close_held(self.spec, edits.held | (free - set(offered)))
+        self.owned = frozenset(() if self.spec.marginalize else free - self.held)
+        self.names = [name for name in [*self.spec.dims, *self.latents] if name in model.named_vars]
+
+    def sampler(self, rng: np.random.Generator) -> Sampler:
+        return Sampler(lower(self.spec, self.held), rng)
+
+    def load(self, sampler: Sampler, values: Values) -> None:
+        problem, flat = sampler.problem, sampler.chain.now.flat
+        write_values(self.spec, problem.design, values, flat)
+        sampler.load(flat)
+        if not problem.draws_z:
+            w = values[self.latents[-1]] if self.spec.latent and not problem.draws_w else None
+            sampler.set_latents(values.get("z", np.zeros(self.spec.n, int)), w)
+
+    def read(self, sampler: Sampler, rng: np.random.Generator) -> Values:
+        values = to_values(self.spec, sampler.problem.design, sampler.chain.now.flat)
+        values |= latent_values(self.spec, sampler, rng)
+        return {name: value for name, value in values.items() if name in self.owned}
+
+    def start(self, values: Values, rng: np.random.Generator, starts: int) -> Values:
+        """The best pilot's state. Its seed is fixed, so that all chains search the same mode."""
+        spec = compiled_stand_in(self.spec)
+        problem = lower(spec)
+        sampler = Sampler(problem, rng)
+        sampler.load(rng.choice(run_pilots(problem, np.random.default_rng(0), starts)[0].draws))
+        found = to_values(spec, problem.design, sampler.run(1)[0]) | latent_values(spec, sampler, rng)
+        found = {name: np.asarray(found.get(name, value), value.dtype) for name, value in values.items()}
+        return self._suit_own_terms(found, values) if self.edits.terms else found
+
+    def _suit_own_terms(self, found: Values, default: Values) -> Values:
+        """The pilots ignore a user's own terms: number the components as those prefer, and stay in their support."""
+        density, groups = own_terms_density(self.model, self.edits.terms), exchangeable_groups(self.spec)
+        pairs = [(a, b) for a, b in combinations(range(self.spec.k), 2) if groups[a] == groups[b]]
+        for a, b in pairs * 2:
+            found = max(found, swap_components(self.spec, found, a, b), key=density)
+        if density(found) > -np.inf:
+            return found
+        held = [name for name in found if name in self.held]
+        retreats = [found | {name: default[name]} for name in held] + [
+            found | {name: default[name] for name in held}
+        ]
+        return next((values for values in retreats if density(values) > -np.inf), default)

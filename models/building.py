@@ -1,0 +1,210 @@
+"""From a user's data and options to a checked `Spec`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mixzoo.models.families import FAMILIES, find_family
+from mixzoo.models.family import Family
+from mixzoo.models.memory import require_memory
+from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
+from mixzoo.models.priors.prior import Prior
+from mixzoo.models.scaling import measure_frame, tame_limits, with_transform
+from mixzoo.models.spec import Spec
+from mixzoo.models.structures import STRUCTURES
+from mixzoo.models.table import Table, as_table, encode_labels
+from mixzoo.models.ties import Spread, spread_ties
+
+COMMON_OPTIONS = ("noise", "covariance", "shared", "labels", "priors", "resolution", "marginalize")
+_MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
+
+
+def check_count(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number; got {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}; got {value}.")
+    return int(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def family_options(family: Family, options: Mapping[str, Any]) -> dict[str, Any]:
+    for name in options.keys() - {*COMMON_OPTIONS, *family.options}:
+        owners = [other.name for other in FAMILIES.values() if name in other.options]
+        hint = f" It belongs to the {owners[0]} family." if owners else ""
+        known = ", ".join([*COMMON_OPTIONS, *family.options])
+        raise TypeError(
+            f"Unknown option {name!r} for the {family.name} family.{hint} The options are: {known}."
+        )
+    chosen = {}
+    for name, default in family.options.items():
+        chosen[name] = options.get(name, default[0] if isinstance(default, tuple) else default)
+        if isinstance(default, tuple) and chosen[name] not in default:
+            raise ValueError(f"{name} must be one of {default}; got {chosen[name]!r}.")
+    return chosen
+
+
+def _read_covariance(family: Family, name: Any, priors: Mapping[str, Any]) -> tuple[str, str]:
+    """The structure, and the fourth letter of the power exponential paper's names if there is one."""
+    letter = ""
+    if family.tilts and isinstance(name, str) and name[:3] in STRUCTURES and name[3:] in ("E", "V"):
+        name, letter = name[:3], name[3]
+    if not isinstance(name, str) or name not in STRUCTURES:
+        raise ValueError(f"Unknown covariance {name!r}. Choose one of: {', '.join(STRUCTURES)}.")
+    if "Sigma" in priors and not STRUCTURES[name].full:
+        raise ValueError(
+            f'A prior on Sigma, or priors="paper", needs covariance "VVV" or "EEE". For {name}, set "variances".'
+        )
+    return ("VVV" if name == "pooled" and "Sigma" in priors else name), letter
+
+
+def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, Any]) -> tuple[str, ...]:
+    names = [scalar.name for scalar in family.scalars]
+    if shared is not None:
+        shared = [shared] if isinstance(shared, str) else shared
+        if not isinstance(shared, list | tuple | set) or any(name not in names for name in shared):
+            raise ValueError(
+                f"shared must list some of {names} for the {family.name} family; got {shared!r}."
+            )
+    if letter:
+        implied = names if letter == "E" else []
+        if shared is not None and list(shared) != implied:
+            raise ValueError(
+                f"The covariance's last letter means shared={implied}, but shared is {shared!r}."
+            )
+        shared = implied
+    if shared is None:
+        return tuple(
+            s.name for s in family.scalars if s.shared and not is_per_component(priors.get(s.name, 0))
+        )
+    return tuple(name for name in names if name in shared)
+
+
+def _check_missing(family: Family, table: Table) -> list[str]:
+    missing = np.isnan(table.values)
+    for name in np.array(table.columns)[missing.all(axis=0)]:
+        raise ValueError(f"Column {str(name)!r} has no values at all; leave it out.")
+    if not missing.any():
+        return []
+    if family.tilts:
+        raise ValueError(
+            f"The {family.name} family cannot take missing values; use family 't', 'nig' or 'sal'."
+        )
+    return [f"{missing.sum()} missing cells, in {missing.any(axis=1).sum()} rows, are integrated out."]
+
+
+def _shape_cautions(table: Table, k: int) -> list[str]:
+    n, d = table.values.shape
+    cautions = []
+    if n <= d + k:
+        cautions.append(
+            f"{n} rows are too few for {d} columns and k = {k}, so the covariances rest largely on their prior. "
+            "Consider fewer columns, or principal components."
+        )
+    for name, column in zip(table.columns, table.values.T, strict=True):
+        low, high = tame_limits(column)
+        wild = np.flatnonzero((column < low - 4 * (high - low)) | (column > high + 4 * (high - low)))
+        if 0 < wild.size <= max(1, n // 100):
+            cautions.append(
+                f"Column {name!r} has an extreme value, {column[wild[0]]:g}, in row {table.index[wild[0]]!r}. "
+                "Such a row may take a component of its own; correct it, or use noise=True."
+            )
+    return cautions
+
+
+def _clear_zeros(table: Table, spread: Spread, widths: np.ndarray, allowed: bool) -> np.ndarray:
+    """Move exact zeros, where the Box-Cox Jacobian is singular. Returns each column's stand-in for 0."""
+    zero = np.where(spread.steps > 0, spread.steps / 4, 1e-3 * widths)
+    zeros = spread.values == 0
+    if zeros.any() and not allowed:
+        name = table.columns[zeros.any(axis=0).argmax()]
+        raise ValueError(
+            f"Column {name!r} has exact zeros, where the Box-Cox density is singular. Use resolution='auto'."
+        )
+    values = np.where(zeros, zero, spread.values)
+    spread.values = np.where(np.nanmin(table.values, axis=0) >= 0, np.abs(values), values)
+    if (table.values == 0).any():
+        spread.notes.append("Exact zeros were moved just off 0, where the Box-Cox transform is singular.")
+    return zero
+
+
+def _frozen_power(family: Family, priors: Mapping[str, Any]) -> float:
+    """A prior in the transformed data's units needs a standardisation that does not move with the power."""
+    if family.power is None or not priors.keys() & {"mu", "Sigma", "variances"}:
+        return math.nan
+    given = priors.get(family.power.name, 1.0)
+    try:
+        return float(
+            np.mean(
+                given["value"] if isinstance(given, Prior) and given.is_fixed else np.asarray(given, float)
+            )
+        )
+    except (TypeError, ValueError):
+        return 1.0
+
+
+def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) -> Spec:
+    family = find_family(family_name)
+    own_options, table = family_options(family, options), as_table(data)
+    n, d = table.values.shape
+    k = check_count("k", k, 1)
+    if k > n:
+        raise ValueError(f"k = {k} is more than the {n} rows of the data; lower k.")
+    require_memory(
+        _MATRIX_COPIES * 8 * k * d * d,
+        f"A mixture with k = {k} on {d} columns",
+        "Use fewer columns, or principal components.",
+    )
+    notes = _check_missing(family, table)
+    known, classes = encode_labels(options.get("labels"), table, k)
+    requested = requested_priors(options.get("priors"), family, d)
+    covariance, letter = _read_covariance(family, options.get("covariance", "pooled"), requested)
+    resolution = options.get("resolution", "auto")
+    spread = spread_ties(table, resolution, k)
+    origin, common = own_options.pop("origin", "mean"), STRUCTURES[covariance].needs_common_scale
+    frame = measure_frame(spread.values, table.values, origin, common)
+    if family.power:
+        zero = _clear_zeros(table, spread, frame.spread, not np.array_equal(resolution, 0))
+        frame = measure_frame(spread.values, table.values, origin, common)
+        frame = with_transform(frame, spread.values, zero, _frozen_power(family, requested))
+    spec = Spec(
+        family_name=family.name,
+        k=k,
+        table=table,
+        observed=spread.values,
+        frame=frame,
+        known=known,
+        classes=classes,
+        noise=check_flag("noise", options.get("noise", False)),
+        covariance=covariance,
+        shared=_read_shared(family, options.get("shared"), letter, requested),
+        family_options=own_options,
+        priors={},
+        marginalize=check_flag("marginalize", options.get("marginalize", False)),
+        notes=(*notes, *spread.notes),
+        cautions=(*spread.cautions, *_shape_cautions(table, k)),
+        request={name: value for name, value in options.items() if name not in ("labels", "priors")},
+    )
+    return replace(spec, priors=choose_priors(spec, requested))
+
+
+def rebuild(spec: Spec, priors: Mapping[str, Any] | str) -> Spec:
+    """The same model with some priors swapped."""
+    swapped = requested_priors(priors, spec.family, spec.d)
+    # A new prior replaces the upper level of the old one.
+    outdated = {"mu_strength"} if "mu" in swapped else set()
+    outdated |= {"log_pooling", "pooled_scale"} if "Sigma" in swapped else set()
+    kept = {name: prior for name, prior in spec.priors.items() if prior.given and name not in outdated}
+    labels = None if spec.classes is None else [spec.classes[j] if j >= 0 else None for j in spec.known]
+    return build_spec(
+        spec.table, spec.k, spec.family_name, {**spec.request, "labels": labels, "priors": kept | swapped}
+    )

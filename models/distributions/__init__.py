@@ -1,0 +1,1 @@
+"""PyMC distributions that the families share."""

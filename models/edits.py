@@ -1,0 +1,132 @@
+"""Find what a user has changed in a declared model, and which variables the kernels may still draw."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pymc.model.transform.conditioning import remove_value_transforms
+from pytensor.graph.traversal import ancestors
+
+from mixzoo.models.building import rebuild
+from mixzoo.models.priors.choosing import slots
+from mixzoo.models.spec import Spec
+
+Signature = tuple[str, frozenset[str]]  # a variable's role, and the named variables that it reads directly
+
+
+def signatures(model: Any) -> dict[str, Signature]:
+    roles = {"free": model.free_RVs, "observed": model.observed_RVs, "potential": model.potentials}
+    role_of = {var.name: role for role, group in roles.items() for var in group}
+    role_of |= {var.name: "derived" for var in model.deterministics}
+    named = set(model.named_vars.values())
+    found = {}
+    for name, var in model.named_vars.items():
+        reached = ancestors(var.owner.inputs, blockers=named) if var.owner else []
+        found[name] = role_of.get(name, "data"), frozenset(other.name for other in reached if other in named)
+    return found
+
+
+def _free_parents(graph: Mapping[str, Signature], names: Iterable[str]) -> set[str]:
+    """The free variables that the named ones read, through any deterministic ones."""
+    found: set[str] = set()
+    for parent in {parent for name in names for parent in graph[name][1]}:
+        found |= {parent} if graph[parent][0] == "free" else _free_parents(graph, [parent])
+    return found
+
+
+@dataclass(frozen=True)
+class Edits:
+    spec: Spec  # with any values that pm.do fixed
+    held: frozenset[str]  # the variables that the kernels must leave alone
+    terms: tuple[str, ...]  # log-density terms that the kernels do not know
+    description: tuple[str, ...]
+    replaced: tuple[str, ...]  # by something other than a fixed value of a parameter
+    graph: Mapping[str, Signature]
+
+
+def covariance_variables(spec: Spec) -> set[str]:
+    return {"Sigma", "Sigma_shared", "variances", "orientation"} & spec.dims.keys()
+
+
+def close_held(spec: Spec, held: Collection[str]) -> frozenset[str]:
+    """Add the variables whose moves would disturb, or integrate out, a held one."""
+    family, covariance = spec.family, covariance_variables(spec)
+    held = {*held, *(spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom)}
+    if spec.latent and spec.latent.name in held:
+        held |= {"z", *([family.shape.name] if family.shape else [])}
+    if family.tilts and family.drift:  # the kernels move Sigma with eta, not psi, held fixed
+        tilt = spec.priors[family.drift]
+        if family.drift in held or (tilt.is_fixed and tilt["value"].any()):
+            held |= covariance
+    if held & covariance:
+        held |= covariance | {"log_pooling"}
+    if family.power and spec.frame.moves and held & {"mu", *covariance}:
+        held.add(family.power.name)
+    return frozenset(held)
+
+
+def _fold_constants(spec: Spec, model: Any, names: list[str]) -> tuple[Spec, set[str]]:
+    """pm.do with constants on parameters is the same model as one built with those values fixed."""
+    prior_names = {spec.variable(name): name for name in slots(spec)}
+    if spec.frame.moves or "orientation" in spec.dims:
+        prior_names = {name: name for name in [scalar.name for scalar in spec.family.scalars]}
+    folded = {name for name in names if name in prior_names}
+    values = {prior_names[name]: model[name].eval(mode="FAST_COMPILE") for name in folded}
+    if not values or any(np.isinf(value).any() for value in values.values()):
+        return spec, set()
+    return rebuild(spec, values), folded
+
+
+def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edits:
+    graph = signatures(model)
+    if graph.get("x", ("",))[0] != "observed" or not np.array_equal(
+        model.rvs_to_values[model["x"]].data, np.nan_to_num(spec.observed, nan=1.0)
+    ):
+        raise ValueError(
+            "The model's observed data 'x' was replaced or removed. Build a new model for new data."
+        )
+    altered = [name for name, signature in declared.items() if graph.get(name) != signature]
+    added = [
+        name for name in graph.keys() - declared.keys() if graph[name][0] in ("free", "observed", "potential")
+    ]
+    description = [f"{graph[name][0]} variable {name!r} was added" for name in sorted(added)]
+    description += [f"{name!r} was replaced" for name in altered]
+    spec, folded = _fold_constants(
+        spec, model, [name for name in altered if graph.get(name) == ("data", frozenset())]
+    )
+    replaced = [name for name in altered if name not in folded]
+    held = _free_parents(graph, added) | set(replaced)
+    if any(declared[name][0] != "free" or name not in graph for name in replaced):
+        held |= declared.keys()
+    else:  # their parents have lost a child, or gained one
+        held |= _free_parents(declared, replaced) | _free_parents(graph, replaced)
+    held |= declared.keys() - {*spec.dims, "z", spec.latent.name if spec.latent else ""}
+    custom = [spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom]
+    terms = [name for name in [*added, *custom] if name in graph and graph[name][0] != "derived"]
+    return Edits(
+        spec, close_held(spec, held), tuple(sorted(terms)), tuple(description), tuple(replaced), graph
+    )
+
+
+def own_terms_density(model: Any, terms: Collection[str]) -> Callable[[Mapping[str, Any]], float]:
+    """The sum of the named log-density terms as a function of untransformed values; absent ones are at their start."""
+    plain = remove_value_transforms(model)
+    start = plain.initial_point(random_seed=0)
+    logp = plain.logp([plain[name] for name in terms])
+    density = plain.compile_fn(logp, inputs=plain.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")
+    return lambda values: float(
+        density({name: np.asarray(values.get(name, v), v.dtype) for name, v in start.items()})
+    )
+
+
+def swap_components(spec: Spec, values: Mapping[str, Any], a: int, b: int) -> dict[str, Any]:
+    """One draw's values with two components exchanged."""
+    order = np.arange(spec.k + 1)
+    order[[a, b]] = b, a
+    swapped = {
+        name: values[name][order[:-1]]
+        for name, dims in spec.dims.items()
+        if "component" in dims and name in values
+    }
+    return {**values, **swapped, **({"z": order[values["z"]]} if "z" in values else {})}

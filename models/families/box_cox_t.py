@@ -1,0 +1,32 @@
+"""(sign(x) |x|**lam - 1) / lam follows the t family. Its mu and Sigma live on that transformed scale."""
+
+from dataclasses import replace
+from typing import Any
+
+from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.models.families import student
+from mixzoo.models.family import Scalar, Tensor
+from mixzoo.models.priors.prior import Prior
+
+# Below 0 the density does not integrate to 1.
+POWER_PRIOR = Prior("TruncatedNormal", {"mu": 1.0, "sigma": 1.0, "lower": 0.0, "upper": 3.0})
+
+FAMILY = replace(
+    student.FAMILY,
+    name="tbc",
+    title="Box-Cox t",
+    power=Scalar("lam", POWER_PRIOR, start=1.0, shared=True, closed=(0.0,)),
+)
+
+
+class BoxCoxT(ComponentDistribution):
+    """x such that (sign(x) |x|**lam - 1) / lam is multivariate t with location mu, scale Sigma and nu degrees.
+
+    lam = 0 is the logarithm, and needs x > 0. nu = inf gives the normal version.
+    """
+
+    rv_op = component_rv("BoxCoxT", FAMILY)
+
+    @classmethod
+    def dist(cls, mu: Any, Sigma: Any, nu: Any, lam: Any, **kwargs: Any) -> Tensor:
+        return cls.from_values({"mu": mu, "Sigma": Sigma, "nu": nu, "lam": lam}, **kwargs)

@@ -1,0 +1,59 @@
+"""n | z ~ Geometric(p) on 1, 2, ...;  x | z, n ~ N(origin + n mu, n Sigma)."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from mixzoo.custom_samplers.laws import Law, geometric
+from mixzoo.custom_samplers.moves.shape import draw_geometric_rate
+from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.models.distributions.densities import LOG_2PI
+from mixzoo.models.distributions.series import log_series
+from mixzoo.models.families.gaussian import vague_priors
+from mixzoo.models.family import Family, Geometry, Latent, Scalar, Tensor
+from mixzoo.models.priors.prior import Prior
+
+LIMITS = (1e-3, 1.0)  # the series' length grows as 1 / p
+
+
+def log_density(geometry: Geometry, p: Tensor) -> Tensor:
+    log_failure = pt.log(pt.maximum(1 - p, 1e-300))
+    series = log_series(geometry.delta, geometry.q - 2 * log_failure, geometry.observed)
+    return pt.log(p) - log_failure + geometry.skew - geometry.observed / 2 * LOG_2PI + series
+
+
+FAMILY = Family(
+    name="gsn",
+    title="geometric skew normal",
+    law=lambda d, options: Law(
+        geometric.log_density, geometric.draw_latent, conjugate=("Beta", draw_geometric_rate)
+    ),
+    log_density=log_density,
+    location=None,
+    drift="mu",
+    shape=Scalar(
+        "p",
+        Prior("Beta", {"alpha": 1.0, "beta": 1.0}, LIMITS),
+        start=0.95,
+        support=(0, 1),
+        limits=LIMITS,
+        closed=(1,),
+    ),
+    latent=Latent("n", lambda p, d: pm.Geometric.dist(p), lambda rng, p, d: rng.geometric(p)),
+    options={"origin": "mean"},
+    paper_priors=lambda d: vague_priors(d + 1, 1e-3, d),
+)
+
+
+class GSN(ComponentDistribution):
+    """The geometric skew normal: the sum of n draws from N(mu, Sigma), with n ~ Geometric(p) on 1, 2, ...
+
+    The density is the sum over n of p (1 - p)**(n - 1) N(x; n mu, n Sigma). At p = 1 it is normal.
+    """
+
+    rv_op = component_rv("GSN", FAMILY)
+
+    @classmethod
+    def dist(cls, mu: Any, Sigma: Any, p: Any, **kwargs: Any) -> Tensor:
+        return cls.from_values({"mu": mu, "Sigma": Sigma, "p": p}, **kwargs)

@@ -1,0 +1,55 @@
+"""tau2 | z ~ Gamma((d + 1) / 2, rate lambda2 / 2);  x | z, tau2 ~ N(mu, tau2 Sigma)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+
+from mixzoo.custom_samplers.laws import Law, hyperbolic
+from mixzoo.custom_samplers.moves.shape import draw_gamma_rate
+from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.models.distributions.densities import hyperbolic_log_density
+from mixzoo.models.families.gaussian import vague_priors
+from mixzoo.models.family import Family, Latent, Scalar, Tensor
+from mixzoo.models.priors.prior import fixed
+
+
+def law(d: int, options: Mapping[str, Any]) -> Law:
+    return Law(
+        hyperbolic.log_density,
+        hyperbolic.draw_latent_by_arms if options["latent_step"] == "arms" else hyperbolic.draw_latent,
+        mixing=(((d + 1) / 2, 0, 0), (0, 0, 1)),
+        ridge=(1.0, 0.0),  # the likelihood sees only Sigma / lambda2
+        conjugate=("Gamma", draw_gamma_rate),
+    )
+
+
+FAMILY = Family(
+    name="laplace",
+    title="M-Laplace",
+    law=law,
+    log_density=lambda geometry, lambda2: hyperbolic_log_density(
+        geometry, (geometry.d + 1) / 2, 0.0, lambda2
+    ),
+    shape=Scalar("lambda2", fixed(2.0), start=2.0),
+    latent=Latent(
+        "tau2",
+        lambda lambda2, d: pm.Gamma.dist((d + 1) / 2, lambda2 / 2),
+        lambda rng, lambda2, d: rng.gamma((d + 1) / 2, 2 / lambda2),
+    ),
+    options={"latent_step": ("exact", "arms")},
+    paper_priors=lambda d: vague_priors(d + 3, 1e-6, d),  # the paper's 5 degrees of freedom at d = 2
+)
+
+
+class MLaplace(ComponentDistribution):
+    """The multivariate Laplace distribution, with density proportional to exp(-sqrt(lambda2 * delta)).
+
+    delta = (x - mu)' inv(Sigma) (x - mu). The covariance is (d + 1) Sigma / lambda2.
+    """
+
+    rv_op = component_rv("MLaplace", FAMILY)
+
+    @classmethod
+    def dist(cls, mu: Any, Sigma: Any, lambda2: Any = 2.0, **kwargs: Any) -> Tensor:
+        return cls.from_values({"mu": mu, "Sigma": Sigma, "lambda2": lambda2}, **kwargs)

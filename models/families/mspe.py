@@ -1,0 +1,71 @@
+"""x | z has density 2 PowerExponential(x; mu, Sigma, beta) Phi(psi' Sigma**-1/2 (x - mu)). No latent."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import normal_lcdf
+
+from mixzoo.custom_samplers.laws.power import POWER_EXPONENTIAL
+from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.models.family import Component, Family, Geometry, Scalar, Tensor
+from mixzoo.models.priors.prior import Prior, fixed
+from mixzoo.models.simulation import matrix_root, polar_rotation
+
+LIMITS = (0.1, 20.0)
+_TYPICAL_SKEW = 8.0  # the prior's root mean square of |psi|, in any dimension
+
+
+def log_density(geometry: Geometry, beta: Tensor) -> Tensor:
+    d = geometry.d
+    constant = pt.gammaln(1 + d / 2) - pt.gammaln(1 + d / (2 * beta)) - d / 2 * math.log(math.pi)
+    symmetric = constant - d / (2 * beta) * math.log(2) - geometry.delta**beta / 2
+    return symmetric + math.log(2) + normal_lcdf(0.0, 1.0, geometry.skew)
+
+
+def draw_residual(rng: np.random.Generator, component: Component) -> np.ndarray:
+    """Draw the symmetric law, then keep the sign with probability Phi."""
+    beta, d = component.shape, component.Sigma.shape[-1]
+    direction = rng.normal(size=(*beta.shape, d))
+    # Gamma(a) as Gamma(a + 1) U**(1 / a), because a = d / (2 beta) can be small enough to underflow.
+    radius = rng.gamma(d / (2 * beta) + 1, 2) ** (0.5 / beta) * rng.random(beta.shape) ** (1 / d)
+    white = direction * (radius / np.linalg.norm(direction, axis=-1))[..., None]
+    lower = matrix_root(component.Sigma)
+    kept = rng.normal(size=beta.shape) < np.vecdot(component.drift, np.matvec(polar_rotation(lower), white))
+    return np.matvec(lower, np.where(kept[..., None], white, -white))
+
+
+def psi_prior(d: int, options: Mapping[str, Any]) -> Prior:
+    return (
+        Prior("Normal", {"mu": 0.0, "sigma": _TYPICAL_SKEW / math.sqrt(d)}) if options["skew"] else fixed(0.0)
+    )
+
+
+FAMILY = Family(
+    name="mspe",
+    title="skewed power exponential",
+    law=lambda d, options: POWER_EXPONENTIAL,
+    log_density=log_density,
+    drift="psi",
+    shape=Scalar("beta", Prior("LogNormal", {"mu": 0.0, "sigma": 0.75}, LIMITS), start=1.0, limits=LIMITS),
+    options={"skew": (True, False)},
+    drift_prior=psi_prior,
+    tilts=True,
+    draw_residual=draw_residual,
+)
+
+
+class MSPE(ComponentDistribution):
+    """The multivariate skewed power exponential: density proportional to exp(-delta**beta / 2) Phi(s).
+
+    delta = (x - mu)' inv(Sigma) (x - mu) and s = psi' Sigma**-1/2 (x - mu), with the symmetric root.
+    beta below 1 gives heavy tails, above 1 light ones; beta = 1 with psi = 0 is normal.
+    """
+
+    rv_op = component_rv("MSPE", FAMILY)
+
+    @classmethod
+    def dist(cls, mu: Any, Sigma: Any, beta: Any, psi: Any, **kwargs: Any) -> Tensor:
+        return cls.from_values({"mu": mu, "Sigma": Sigma, "beta": beta, "psi": psi}, **kwargs)

@@ -1,0 +1,39 @@
+"""W | z ~ InverseGaussian(mean 1, shape kappa);  x | z, W ~ N(mu + W alpha, W Sigma)."""
+
+from typing import Any
+
+import pymc as pm
+
+from mixzoo.custom_samplers.laws import Law, hyperbolic
+from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.models.distributions.densities import hyperbolic_log_density
+from mixzoo.models.family import Family, Latent, Scalar, Tensor
+from mixzoo.models.priors.prior import Prior
+
+# That inverse Gaussian is GIG(-1/2, kappa, kappa).
+LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((-0.5, 0, 0), (0, 1, 1)))
+
+FAMILY = Family(
+    name="nig",
+    title="normal inverse Gaussian",
+    law=lambda d, options: LAW,
+    log_density=lambda geometry, kappa: hyperbolic_log_density(geometry, -0.5, kappa, kappa),
+    drift="alpha",
+    shape=Scalar("kappa", Prior("LogNormal", {"mu": 1.0, "sigma": 1.0}), start=3.0),
+    latent=Latent(
+        "W", lambda kappa, d: pm.Wald.dist(mu=1.0, lam=kappa), lambda rng, kappa, d: rng.wald(1.0, kappa)
+    ),
+)
+
+
+class NIG(ComponentDistribution):
+    """The normal inverse Gaussian: mu + W alpha + sqrt(W) N(0, Sigma), W inverse Gaussian with mean 1, shape kappa.
+
+    The mean is mu + alpha, and the covariance Sigma + alpha alpha' / kappa. Small kappa gives heavy tails.
+    """
+
+    rv_op = component_rv("NIG", FAMILY)
+
+    @classmethod
+    def dist(cls, mu: Any, Sigma: Any, alpha: Any, kappa: Any, **kwargs: Any) -> Tensor:
+        return cls.from_values({"mu": mu, "Sigma": Sigma, "alpha": alpha, "kappa": kappa}, **kwargs)

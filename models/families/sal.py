@@ -1,0 +1,53 @@
+"""W ~ Exponential(1);  x | z, W ~ N(mu + W alpha, W Sigma).
+
+For d >= 2 that density is infinite at mu, and tied rows make the posterior improper. The mixture
+therefore takes W ~ GIG(1, EPSILON, 2), which only adds EPSILON to each squared distance.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mixzoo.custom_samplers.laws import Law, hyperbolic
+from mixzoo.custom_samplers.steps.gig import draw_gig
+from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.models.distributions.densities import hyperbolic_log_density
+from mixzoo.models.distributions.gig import GIG
+from mixzoo.models.family import Family, Latent, Tensor
+
+EPSILON = 1e-6
+
+FAMILY = Family(
+    name="sal",
+    title="shifted asymmetric Laplace",
+    law=lambda d, options: Law(hyperbolic.log_density, hyperbolic.draw_latent, ((1, EPSILON, 2), (0, 0, 0))),
+    log_density=lambda geometry, _: hyperbolic_log_density(geometry, 1.0, EPSILON, 2.0),
+    drift="alpha",
+    latent=Latent(
+        "W",
+        lambda _, d: GIG.dist(1.0, EPSILON, 2.0),
+        lambda rng, shape, d: draw_gig(rng, 1.0, np.full(shape.shape, EPSILON), 2.0),
+    ),
+    set_back=1e-3,
+)
+_PURE = replace(
+    FAMILY,
+    log_density=lambda geometry, _: hyperbolic_log_density(geometry, 1.0, 0.0, 2.0),
+    latent=Latent(
+        "W", lambda _, d: GIG.dist(1.0, 0.0, 2.0), lambda rng, shape, d: rng.exponential(size=shape.shape)
+    ),
+)
+
+
+class SAL(ComponentDistribution):
+    """The shifted asymmetric Laplace: mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1).
+
+    The mean is mu + alpha, and the covariance Sigma + alpha alpha'. For d >= 2 the density is infinite at mu.
+    """
+
+    rv_op = component_rv("SAL", _PURE)
+
+    @classmethod
+    def dist(cls, mu: Any, Sigma: Any, alpha: Any, **kwargs: Any) -> Tensor:
+        return cls.from_values({"mu": mu, "Sigma": Sigma, "alpha": alpha}, **kwargs)

@@ -1,0 +1,1 @@
+"""Priors: what users may give, the defaults, and their form for the kernels."""

@@ -1,0 +1,117 @@
+"""The frozen specification of one model: both drivers, EM and saved fits start from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mixzoo.custom_samplers.state import OWN_AXES, SHARED_AXES
+from mixzoo.models.families import FAMILIES
+from mixzoo.models.family import Family, Latent
+from mixzoo.models.priors.prior import Prior
+from mixzoo.models.scaling import Frame
+from mixzoo.models.structures import STRUCTURES, Structure
+from mixzoo.models.table import Table
+
+MAX_LOG_POOLING = math.log(1000)
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    family_name: str
+    k: int
+    table: Table  # as the user gave it
+    observed: np.ndarray  # (n, d) as modelled, with ties spread
+    frame: Frame
+    known: np.ndarray  # (n,) given component, or -1
+    classes: tuple[Any, ...] | None
+    noise: bool
+    covariance: str
+    shared: tuple[str, ...]
+    family_options: Mapping[str, Any]
+    priors: Mapping[str, Prior]
+    marginalize: bool = False
+    notes: tuple[str, ...] = ()  # routine remarks, for the summary
+    cautions: tuple[str, ...] = ()  # degenerate data, for warnings
+    request: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # the options as given, but for labels and priors
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
+
+    @property
+    def n(self) -> int:
+        return self.observed.shape[0]
+
+    @property
+    def d(self) -> int:
+        return self.observed.shape[1]
+
+    @property
+    def structure(self) -> Structure:
+        return STRUCTURES[self.covariance]
+
+    @property
+    def pooled(self) -> bool:
+        return self.covariance == "pooled"
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the shape is fixed at infinity, where the latent is 1."""
+        prior = self.priors[self.family.shape.name] if self.family.shape else None
+        return prior is not None and prior.is_fixed and bool(np.isinf(prior["value"]).all())
+
+    @property
+    def latent(self) -> Latent | None:
+        return None if self.is_normal else self.family.latent
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        features = list(self.table.columns)
+        return {
+            "component": range(self.k),
+            "feature": features,
+            "feature_bis": features,
+            "axis": range(self.d),
+        }
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """Every parameter that the posterior reports, with its dims."""
+        family, structure, matrix = self.family, self.structure, ("feature", "feature_bis")
+        dims: dict[str, tuple[str, ...]] = {"weights": ("component",)}
+        dims |= dict.fromkeys(family.vectors, ("component", "feature")) | {"Sigma": ("component", *matrix)}
+        dims |= {
+            scalar.name: () if scalar.name in self.shared else ("component",) for scalar in family.scalars
+        }
+        optional = {
+            "center": (family.power, ("component", "feature")),
+            "noise_weight": (self.noise, ()),
+            "relative_weights": (self.noise, ("component",)),
+            "Sigma_shared": (structure.full and structure.shared, matrix),
+            "variances": (not structure.full, structure.dims),
+            "orientation": (
+                structure.axes in (OWN_AXES, SHARED_AXES),
+                ("component", "feature", "axis")[structure.axes == SHARED_AXES :],
+            ),
+            "log_pooling": (self.pooled, ()),
+            "pooled_scale": (self.pooled, matrix),
+            "mu_strength": ("mu_strength" in self.priors, ()),
+        }
+        return dims | {name: its_dims for name, (present, its_dims) in optional.items() if present}
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in self.dims[name])
+
+    def variable(self, prior_name: str) -> str:
+        """The model's variable that a prior is put on."""
+        if prior_name == "weights" and self.noise:
+            return "relative_weights"
+        return "Sigma_shared" if prior_name == "Sigma" and self.structure.shared else prior_name
+
+    def with_priors(self, priors: Mapping[str, Prior]) -> "Spec":
+        return replace(self, priors={**self.priors, **priors})

@@ -1,0 +1,150 @@
+"""Users' data, in any container, as a checked float matrix with names."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from mixzoo.models.memory import require_memory
+
+_COPIES = 5  # as given, dequantised, declared, standardised, and by column
+_LARGEST = 1e100  # a variance, and its square, must not overflow
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    values: np.ndarray  # (n, d), NaN where missing
+    columns: tuple[str, ...]
+    index: pd.Index
+    named: bool  # whether the user named the columns
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if sparse.issparse(data):
+        raise TypeError("Sparse data is not supported; convert it with data.toarray().")
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise TypeError(f"Expected numbers, not the text {data!r}. Read a file with mixzoo.read_table(path).")
+    if isinstance(data, xr.DataArray) and data.ndim in (1, 2):
+        data = data.to_pandas()
+    if isinstance(data, pd.DataFrame | pd.Series | dict):
+        return pd.DataFrame(data)
+    if hasattr(data, "to_pandas"):  # Polars and Arrow
+        return pd.DataFrame(data.to_pandas())
+    if np.ma.isMaskedArray(data):
+        data = data.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ValueError(
+            "The rows of the data have different lengths; give every row every column."
+        ) from None
+    if array.ndim not in (1, 2):
+        raise ValueError(f"The data must be a table of rows and columns, but has shape {array.shape}.")
+    return pd.DataFrame(array if array.dtype.kind not in "US" else np.asarray(data, object), copy=False)
+
+
+def _as_numbers(name: str, column: pd.Series) -> np.ndarray:
+    if column.dtype.kind in "cmM":
+        raise TypeError(
+            f"Column {name!r} holds {column.dtype} values. Convert it to real numbers, or leave it out."
+        )
+    if column.dtype.kind not in "biuf":
+        cells = column.astype(object)
+        unreadable = (cells.notna() & pd.to_numeric(cells, errors="coerce").isna()).to_numpy()
+        if unreadable.any():
+            row = int(unreadable.argmax())
+            raise ValueError(
+                f"Column {name!r} holds text or another non-number: {cells.iloc[row]!r} in row "
+                f"{column.index[row]!r}. Correct the cell, or leave the column out."
+            )
+        column = pd.to_numeric(cells)
+    values = column.to_numpy(float, na_value=np.nan)
+    too_large = np.abs(values) > _LARGEST
+    if too_large.any():
+        row = int(too_large.argmax())
+        raise ValueError(
+            f"Column {name!r} has an infinite or huge value, {values[row]:g}, in row {column.index[row]!r}. "
+            "Correct it, or set it to NaN to treat it as missing."
+        )
+    return values
+
+
+def _names(frame: pd.DataFrame) -> tuple[tuple[str, ...], bool]:
+    named = list(frame.columns) != list(range(frame.shape[1]))
+    return tuple(str(name) if named else f"x{name}" for name in frame.columns), named
+
+
+def as_table(data: Any, like: Table | None = None) -> Table:
+    """With `like`, the columns are matched to that table's: by name if both have names, else by position."""
+    if isinstance(data, Table):
+        return data
+    frame = _as_frame(data)
+    if frame.shape[0] == 0 or frame.shape[1] == 0:
+        raise ValueError(
+            f"The data has no {'rows' if frame.shape[0] == 0 else 'columns'}; there is nothing to fit."
+        )
+    columns, named = _names(frame)
+    repeated = [name for name, count in Counter(columns).items() if count > 1]
+    if repeated:
+        raise ValueError(f"More than one column is named {repeated[0]!r}; rename or drop one.")
+    if like is not None:
+        frame, columns = _match_columns(frame, columns, named, like), like.columns
+    require_memory(
+        _COPIES * 8 * frame.size,
+        f"A table of {frame.shape[0]:,} x {frame.shape[1]:,}",
+        "Fit a sample of the rows, then predict the rest in parts.",
+    )
+    values = np.empty(frame.shape)
+    for place, name in enumerate(columns):
+        values[:, place] = _as_numbers(name, frame.iloc[:, place])
+    return Table(values, columns, frame.index, named)
+
+
+def _match_columns(frame: pd.DataFrame, columns: tuple[str, ...], named: bool, like: Table) -> pd.DataFrame:
+    absent = [name for name in like.columns if name not in columns]
+    if named and not absent:
+        return frame.iloc[:, [columns.index(name) for name in like.columns]]
+    if named and like.named:
+        raise ValueError(f"The new data lacks the columns {absent}. The fit needs {list(like.columns)}.")
+    if len(columns) != len(like.columns):
+        raise ValueError(
+            f"The new data has {len(columns)} columns, but the fit needs {len(like.columns)}: "
+            f"{list(like.columns)}. Give a single row as [[...]]."
+        )
+    return frame
+
+
+def encode_labels(labels: Any, table: Table, k: int) -> tuple[np.ndarray, tuple[Any, ...] | None]:
+    """Each row's component, -1 if unknown, and the groups' names in order."""
+    n = len(table.values)
+    if labels is None:
+        return np.full(n, -1, np.int32), None
+    if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != n:
+        raise ValueError(
+            f"labels needs one value for each of the {n} rows, with None, NaN or -1 where unknown."
+        )
+    if isinstance(labels, pd.Series) and not labels.index.equals(table.index):
+        reordered = labels.index.is_unique and table.index.isin(labels.index).all()
+        if reordered and not table.index.equals(pd.RangeIndex(n)):
+            labels = labels.loc[table.index]
+        elif reordered:
+            raise ValueError(
+                "labels and the data are indexed in different orders. Align them, or pass labels.to_numpy()."
+            )
+    series = pd.Series(list(labels), dtype=object)
+    codes, groups = pd.factorize(series.where(series.notna() & ~series.isin([-1, "-1"])))
+    classes = [group.item() if isinstance(group, np.generic) else group for group in groups]
+    if len(classes) > k:
+        raise ValueError(
+            f"labels has {len(classes)} groups, but k is {k}. Raise k, or mark some as unknown (None)."
+        )
+    try:
+        ordered = sorted(classes)
+    except TypeError:
+        ordered = sorted(classes, key=str)
+    ranks = np.array([*(ordered.index(name) for name in classes), -1], np.int32)
+    return ranks[codes], tuple(ordered)
