@@ -1,0 +1,108 @@
+"""mixzoo as a scikit-learn estimator."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from mixzoo.fitting.entry import fit_spec
+from mixzoo.fitting.settings import Settings
+from mixzoo.models.building import build_spec
+from mixzoo.models.families import FAMILIES
+from mixzoo.results.verdict import issue_warnings
+
+
+class MixtureClusterer(ClusterMixin, BaseEstimator):
+    """A mixture of `k` components of one family, for pipelines and grid searches.
+
+    The arguments are those of `mixzoo.mixture` and `mixzoo.fit`; `options` is a dictionary of any other
+    model options. After `fit`, `labels_` holds the clusters (-1 is noise) and `fit_` the full `Fit`.
+    """
+
+    def __init__(
+        self,
+        k: int = 2,
+        family: str = "t",
+        *,
+        covariance: str = "pooled",
+        noise: bool = False,
+        priors: Any = None,
+        options: dict[str, Any] | None = None,
+        method: str = "mcmc",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.k = k
+        self.family = family
+        self.covariance = covariance
+        self.noise = noise
+        self.priors = priors
+        self.options = options
+        self.method = method
+        self.draws = draws
+        self.tune = tune
+        self.chains = chains
+        self.cores = cores
+        self.random_state = random_state
+
+    @property
+    def n_clusters(self) -> int:
+        """scikit-learn's name for `k`."""
+        return self.k
+
+    def set_params(self, **params: Any) -> "MixtureClusterer":
+        return super().set_params(
+            **{"k" if name == "n_clusters" else name: value for name, value in params.items()}
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = not (self.family in FAMILIES and FAMILIES[self.family].tilts)
+        return tags
+
+    def _validated(self, X: Any, reset: bool = False) -> np.ndarray:
+        if not reset:
+            check_is_fitted(self)
+        finite = "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
+        least = 2 if reset else 1
+        return validate_data(
+            self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite, ensure_min_samples=least
+        )
+
+    def fit(self, X: Any, y: Any = None) -> "MixtureClusterer":
+        """Cluster the rows of `X`. `y` is ignored."""
+        values = self._validated(X, reset=True)
+        options = {
+            "covariance": self.covariance,
+            "noise": self.noise,
+            "priors": self.priors,
+            **(self.options or {}),
+        }
+        spec = build_spec(X if hasattr(self, "feature_names_in_") else values, self.k, self.family, options)
+        settings = Settings(
+            self.draws, self.tune, self.chains, self.cores, self.random_state, False, self.method
+        )
+        self.fit_ = fit_spec(spec, settings)
+        self.labels_ = self.fit_.labels
+        issue_warnings(self.fit_.warnings)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        rows = self._validated(X)
+        return self.fit_.predict(rows)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        rows = self._validated(X)
+        return self.fit_.predict_proba(rows)
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        rows = self._validated(X)
+        return self.fit_.score_samples(rows)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log predictive density of the rows."""
+        return float(self.score_samples(X).mean())

@@ -1,0 +1,1 @@
+"""Running a fit: the compiled driver, PyMC as the driver, and EM."""

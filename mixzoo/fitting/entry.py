@@ -1,0 +1,79 @@
+"""`mixzoo.fit`: choose the driver, and wrap its result."""
+
+from dataclasses import replace
+from typing import Any
+
+from mixzoo.custom_samplers.pilots import STARTS
+from mixzoo.fitting.compiled import check_memory, sample_compiled
+from mixzoo.fitting.point_estimate import estimate_by_em
+from mixzoo.fitting.settings import Settings
+from mixzoo.fitting.through_pymc import sample_with_pymc
+from mixzoo.models.binding import inspect_model
+from mixzoo.models.declaration import declare
+from mixzoo.models.edits import close_held
+from mixzoo.models.spec import Spec
+from mixzoo.results.assembly import from_pymc, from_values
+from mixzoo.results.fit import Fit
+from mixzoo.results.verdict import issue_warnings
+
+
+def _fit_with_pymc(model: Any, settings: Settings) -> Fit:
+    edits = inspect_model(model)
+    if settings.method == "em":
+        raise ValueError(
+            f"EM cannot honour an edited model ({edits.description[0]}). Use method='mcmc', or pm.find_MAP "
+            "on the model built with marginalize=True."
+        )
+    check_memory(edits.spec, settings)
+    idata, run = from_pymc(model, edits, sample_with_pymc(model, edits, settings))
+    stopped = (
+        idata.posterior.sizes["draw"] < settings.draws or idata.posterior.sizes["chain"] < settings.chains
+    )
+    cautions = (*run.cautions, *["Sampling was interrupted; the fit holds the draws made so far."] * stopped)
+    return Fit(
+        edits.spec, idata, replace(run, seed=settings.random_seed, cautions=cautions, interrupted=stopped)
+    )
+
+
+def fit_spec(spec: Spec, settings: Settings) -> Fit:
+    """Fit without warnings, and without a PyMC graph unless a custom prior needs one."""
+    if settings.method == "em":
+        values, run = estimate_by_em(spec, settings)
+    elif close_held(spec, ()):
+        return _fit_with_pymc(declare(replace(spec, marginalize=False)), settings)
+    else:
+        check_memory(spec, settings)
+        values, run = sample_compiled(spec, settings)
+    return Fit(spec, *from_values(spec, values, run))
+
+
+def fit(
+    model: Any,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+    method: str = "mcmc",
+    store_latents: bool = False,
+    *,
+    thin: int | None = None,
+    starts: int = STARTS,
+) -> Fit:
+    """Sample a mixzoo model, relabel its components and diagnose the chains.
+
+    The same seed gives the same draws, whatever `cores` is. Ctrl-C returns the draws so far.
+
+    method : "mcmc", or "em" for a point estimate.
+    store_latents : also keep z and the family's latent for every draw and row.
+    thin : sweeps per draw; by default up to 8 on small data, and 1 on large.
+    starts : how many short pilot runs compete to start the chains.
+    """
+    settings = Settings(
+        draws, tune, chains, cores, random_seed, progressbar, method, store_latents, thin, starts
+    )
+    edits = inspect_model(model)
+    result = _fit_with_pymc(model, settings) if edits.description else fit_spec(edits.spec, settings)
+    issue_warnings(result.warnings)
+    return result

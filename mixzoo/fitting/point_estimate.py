@@ -1,0 +1,106 @@
+"""method="em": the posterior mode under pooling or given priors, and otherwise maximum likelihood."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pymc as pm
+
+from mixzoo.custom_samplers.em.climber import Climber
+from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
+from mixzoo.custom_samplers.pilots import pilot_problem, run_pilots
+from mixzoo.custom_samplers.problem import Problem, unflatten
+from mixzoo.fitting.progress import progress_bar
+from mixzoo.fitting.settings import Settings
+from mixzoo.models.conversion import to_values
+from mixzoo.models.declaration import declare
+from mixzoo.models.edits import close_held
+from mixzoo.models.lowering import compiled_stand_in, lower
+from mixzoo.models.spec import Spec
+from mixzoo.results.run import Run
+
+_SHAPE_RANGE = (1e-3, 200.0)  # the likelihood of a near-normal component rises for ever with nu or kappa
+
+
+def _without_default_priors(spec: Spec) -> Problem:
+    """Flat priors wherever the user gave none, in the form of the proper ones."""
+    problem, family = lower(spec), spec.family
+    design, coefficients, covariance = problem.design, problem.design.coefficients, problem.design.covariance
+    default = {name for name, prior in spec.priors.items() if not prior.given}
+    if "noise_weight" in default:
+        design.noise_rest = 1.0
+    for row, name in enumerate((family.location, family.drift)):
+        if name in default and not (name == "mu" and "mu_strength" not in default):
+            coefficients.strength[row] = 0
+            coefficients.learned = -1 if row == coefficients.learned else coefficients.learned
+    if spec.structure.parameter in default:
+        covariance.dof[:], covariance.scale[:] = -(spec.d + 1), RIDGE * np.eye(spec.d)
+        covariance.variance_shape[:], covariance.variance_rate[:] = -1, RIDGE / 2
+    for scalar, prior in ((family.shape, design.shape), (family.power, design.lam)):
+        if scalar and scalar.name in default:
+            prior.coefficients[:] = 0
+            prior.limits[:] = np.clip(prior.limits, *_SHAPE_RANGE) if prior is design.shape else prior.limits
+    return problem
+
+
+def _search(spec: Spec, settings: Settings) -> tuple[Climber, list[str]]:
+    rng, proper = np.random.default_rng(settings.random_seed), lower(spec)
+    sample = pilot_problem(proper, rng)
+    with ThreadPoolExecutor(settings.threads) as pool:
+        pilots = run_pilots(sample, rng, settings.starts, pool.map)
+    starts = np.array([draws for pilot in pilots for draws in pilot.draws[[len(pilot.draws) // 2, -1]]])
+    # Their joint mode with Sigma lies at a limit whatever the data, so they are held at posterior medians.
+    for name in ("log_pooling", "strength"):
+        unflatten(proper.design, starts)[name][:] = np.median(unflatten(proper.design, pilots[0].draws)[name])
+    cautions = []
+    for problem in [proper] if spec.pooled else [_without_default_priors(spec), proper]:
+        on_sample = problem if sample is proper else replace(sample, design=problem.design)
+        found = find_mode(problem, on_sample, list(starts), spec.family.set_back)
+        if found is not None:
+            return found, cautions
+        cautions.append(
+            "Maximum likelihood degenerates here, so this is the mode under the default priors; try a smaller k."
+        )
+    raise FloatingPointError(
+        "EM found no finite optimum. Check for extreme values in the data or the priors."
+    )
+
+
+def _mode_under_custom_priors(
+    spec: Spec, values: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], bool]:
+    """From EM's estimate under stand-in priors, by PyMC's optimiser on the marginal model."""
+    model = declare(replace(spec, marginalize=True))
+    varied = [rv for rv in model.free_RVs if rv.name not in ("log_pooling", "mu_strength")]
+    start = {rv.name: values[rv.name] for rv in model.free_RVs}
+    if not np.isfinite(
+        model.compile_logp()(pm.initial_point.make_initial_point_fn(model=model, overrides=start)(0))
+    ):
+        start = {name: value for name, value in start.items() if name not in close_held(spec, ())}
+    mode, result = pm.find_MAP(
+        start, vars=varied, model=model, progressbar=False, return_raw=True, maxeval=20_000
+    )
+    return {name: np.asarray(mode.get(name, values[name]), float) for name in spec.dims}, bool(
+        result and result.success
+    )
+
+
+def estimate_by_em(spec: Spec, settings: Settings) -> tuple[dict[str, np.ndarray], Run]:
+    """Named values with a chain and a draw axis of length 1."""
+    stand_in = compiled_stand_in(spec)
+    with progress_bar("EM (the first run compiles)", None, settings.progressbar):
+        climber, cautions = _search(stand_in, settings)
+        values = to_values(stand_in, climber.problem.design, climber.chain.now.flat)
+        offset = spec.frame.log_jacobian(spec.observed).sum()
+        objective, settled = (
+            tuple(float(value + offset) for value in climber.objective),
+            has_converged(climber.objective),
+        )
+        if close_held(spec, ()):
+            (values, settled), objective = _mode_under_custom_priors(spec, values), ()
+    if not settled:
+        cautions.append(
+            f"The estimate was still improving at the limit of {MAX_ITERATIONS} iterations; try a simpler model, or MCMC."
+        )
+    run = Run("em", settings.random_seed, cautions=tuple(cautions), objective=objective, settled=settled)
+    return {name: value[None, None] for name, value in values.items()}, run

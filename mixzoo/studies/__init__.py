@@ -1,0 +1,1 @@
+"""Many fits at once: selection, sensitivity, and one fit per data set."""

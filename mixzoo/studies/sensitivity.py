@@ -1,0 +1,138 @@
+"""Did the prior decide the answer? Refit under alternatives, and compare."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+
+from mixzoo.fitting.entry import fit_spec
+from mixzoo.fitting.progress import progress_bar
+from mixzoo.fitting.settings import Settings
+from mixzoo.metrics import adjusted_rand_index
+from mixzoo.models.binding import inspect_model
+from mixzoo.models.building import rebuild
+from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.spec import Spec
+from mixzoo.results.criteria import needs_draws
+from mixzoo.results.fit import Fit
+from mixzoo.results.relabelling import permute_posterior
+from mixzoo.results.verdict import issue_warnings
+
+BASELINE = "baseline"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """`fits` maps each prior's description to its `Fit`, the baseline first.
+
+    `table` has a row per prior and parameter: the mean, sd and 90% interval, the `shift` of the mean in
+    baseline standard deviations, and the `ari` of that fit's partition with the baseline's.
+    """
+
+    table: pd.DataFrame
+    fits: dict[str, Fit]
+
+    def plot(self) -> Any:
+        """The shifts and intervals of the parameters that moved most."""
+        from mixzoo.display import plot_sensitivity
+
+        return plot_sensitivity(self)
+
+    def __repr__(self) -> str:
+        largest = self.table.loc[self.table["shift"].abs().groupby(self.table["prior"], sort=False).idxmax()]
+        return "Largest shift under each prior:\n" + largest.iloc[1:].to_string(
+            index=False, float_format="{:.3g}".format
+        )
+
+
+def _variants(spec: Spec, alternatives: Any) -> dict[str, Spec]:
+    if not isinstance(alternatives, Mapping) or not alternatives:
+        raise TypeError('Give the alternatives as a dictionary, such as {"nu": [4, pm.Gamma.dist(2, 0.5)]}.')
+    variants = {BASELINE: spec}
+    for name, priors in alternatives.items():
+        for prior in priors if isinstance(priors, list | tuple) else [priors]:
+            variant = rebuild(spec, {name: prior})
+            label = f"{name}: {variant.priors[name]}"
+            variants[label if label not in variants else f"{label} ({len(variants)})"] = variant
+    return variants
+
+
+def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
+    """The fit with its components matched to the baseline's by shared rows, and any matching left to do.
+
+    A fit whose own priors tell its components apart keeps its numbering; only its table rows are matched.
+    """
+    k, unchanged = fit.k, np.arange(fit.k)
+    order = linear_sum_assignment(baseline.probabilities[:, :k].T @ fit.probabilities[:, :k], maximize=True)[
+        1
+    ]
+    groups = np.atleast_1d(
+        fit.idata["posterior"].attrs.get("exchangeable_groups", exchangeable_groups(fit._spec))
+    )
+    if (groups[order] != groups).any():
+        return fit, order
+    idata = fit.idata.copy()
+    idata["posterior"] = permute_posterior(idata["posterior"].to_dataset(), order)
+    return Fit(fit._spec, idata, fit._run), unchanged
+
+
+def _describe(posterior: xr.Dataset) -> pd.DataFrame:
+    draws = az.dataset_to_dataframe(posterior)
+    draws = draws.loc[:, np.isfinite(draws).all()]
+    return pd.DataFrame(
+        {
+            "mean": draws.mean(),
+            "sd": draws.std(),
+            "lower": draws.quantile(0.05),
+            "upper": draws.quantile(0.95),
+        }
+    )
+
+
+def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any) -> Sensitivity:
+    """Refit with each alternative prior in turn, one parameter at a time. Other arguments go to `mixzoo.fit`."""
+    edits, settings = inspect_model(model), Settings(**fit_options)
+    if edits.description:
+        raise ValueError(
+            f"An edited model cannot be rebuilt with other priors ({edits.description[0]}). Fit each variant yourself."
+        )
+    if settings.method == "em":
+        raise needs_draws("A sensitivity analysis")
+    variants, fits, tables = _variants(edits.spec, alternatives), dict[str, Fit](), []
+    with progress_bar("Refitting", len(variants), settings.progressbar) as update:
+        for label, spec in variants.items():
+            fit = fit_spec(spec, replace(settings, progressbar=False))
+            baseline = fits.get(BASELINE, fit)
+            fits[label], order = _align(fit, baseline)
+            table = _describe(
+                permute_posterior(fits[label].idata["posterior"].to_dataset()[fit._variables], order)
+            )
+            tables.append(
+                table.assign(
+                    prior=label, ari=adjusted_rand_index(baseline.labels, fit.labels), converged=fit.converged
+                )
+            )
+            update(advance=1)
+            if fit._run.interrupted:
+                break
+    issue_warnings(edits.spec.cautions)
+    issue_warnings(
+        f"Under {label}: {text}"
+        for label, fit in fits.items()
+        for text in fit.warnings
+        if text not in edits.spec.cautions
+    )
+    table = pd.concat(tables).rename_axis("parameter").reset_index()
+    reference = tables[0].reindex(table["parameter"]).reset_index(drop=True)
+    # A parameter that the baseline fixes has no spread there, so its own is the unit.
+    unit = reference["sd"].where(reference["sd"] > 1e-12 * reference["mean"].abs(), table["sd"])
+    table["shift"] = ((table["mean"] - reference["mean"]) / unit).where(
+        unit > 1e-12 * table["mean"].abs(), 0.0
+    )
+    columns = ["prior", "parameter", "mean", "sd", "lower", "upper", "shift", "ari", "converged"]
+    return Sensitivity(table.loc[reference["mean"].notna(), columns].reset_index(drop=True), fits)
