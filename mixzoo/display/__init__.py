@@ -1,0 +1,16 @@
+"""Fits for the eye: plots, the Jupyter dashboard and the HTML report."""
+
+from mixzoo.display.dashboard import build_dashboard
+from mixzoo.display.markup import summary_html
+from mixzoo.display.plots import plot_fit
+from mixzoo.display.report import write_report
+from mixzoo.display.studies import plot_selection, plot_sensitivity
+
+__all__ = [
+    "build_dashboard",
+    "plot_fit",
+    "plot_selection",
+    "plot_sensitivity",
+    "summary_html",
+    "write_report",
+]

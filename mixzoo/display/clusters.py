@@ -1,0 +1,187 @@
+"""The rows, coloured by cluster, inside each component's outline."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from mixzoo.display.canvas import INK, add_panel, cluster_names, colour, finish, marker, new_figure, shorten
+from mixzoo.display.framing import (
+    View,
+    axis_limits,
+    column_view,
+    count_rows,
+    fill_missing,
+    find_columns,
+    principal_view,
+    thin_rows,
+)
+from mixzoo.display.outlines import Outline, find_outlines
+
+if TYPE_CHECKING:
+    from mixzoo.results.fit import Fit
+
+VIEWS = ("auto", "pairs", "pca")
+USUAL_PAIRS, MOST_PAIRS = 5, 10  # columns
+
+
+class _Rows(NamedTuple):
+    points: np.ndarray  # (rows, axes)
+    labels: np.ndarray
+    outliers: np.ndarray
+    limits: np.ndarray  # (axes, 2)
+
+    @property
+    def beyond(self) -> np.ndarray:
+        return (self.points < self.limits[:, 0]) | (self.points > self.limits[:, 1])
+
+    def on(self, panel: list[int]) -> _Rows:
+        seen = ~np.isnan(self.points[:, panel]).any(axis=1)
+        return _Rows(self.points[seen][:, panel], self.labels[seen], self.outliers[seen], self.limits[panel])
+
+
+def _choose_view(fit: Fit, x: np.ndarray, columns: list[int], view: str) -> View:
+    if view not in VIEWS:
+        raise ValueError(f"Unknown view {view!r}. Choose from: {', '.join(VIEWS)}.")
+    if view == "pca" and len(columns) < 2:
+        raise ValueError("Principal components need at least two columns.")
+    if view == "pairs" and len(columns) > MOST_PAIRS:
+        raise ValueError(f"A pairs plot holds at most {MOST_PAIRS} columns. Choose fewer, or the view 'pca'.")
+    if view == "pca" or (view == "auto" and len(columns) > USUAL_PAIRS):
+        return principal_view(x, columns)
+    return column_view(fit, columns)
+
+
+def _scatter(axes: Axes, rows: _Rows, size: float) -> None:
+    beyond = rows.beyond.any(axis=1)
+    for j in np.unique(rows.labels):  # noise first, so that it lies underneath
+        own = (rows.labels == j) & ~beyond
+        style: dict[str, Any] = {"marker": marker(j), "markersize": size, "linestyle": "", "color": colour(j)}
+        if j < 0:
+            axes.plot(*rows.points[own].T, markeredgewidth=0.8, **style)
+            continue
+        axes.plot(*rows.points[own & ~rows.outliers].T, markeredgewidth=0, alpha=0.7, **style)
+        axes.plot(*rows.points[own & rows.outliers].T, markerfacecolor="none", markeredgewidth=0.8, **style)
+    if beyond.any():
+        pinned = np.clip(rows.points[beyond], *rows.limits.T)
+        axes.plot(*pinned.T, "*", color=INK, markersize=8, clip_on=False, in_layout=False)
+    axes.set(xlim=rows.limits[0], ylim=rows.limits[1])
+
+
+def _number_clusters(axes: Axes, rows: _Rows) -> None:
+    """So that colour is not the only cue. A number that would cover another is left out."""
+    taken: list[np.ndarray] = []
+    for j in np.unique(rows.labels[rows.labels >= 0]):
+        middle = np.median(rows.points[rows.labels == j], axis=0)
+        place = (middle - rows.limits[:, 0]) / np.ptp(rows.limits, axis=1)
+        if ((place > 0) & (place < 1)).all() and all(np.abs(place - other).max() > 0.05 for other in taken):
+            halo = [withStroke(linewidth=3, foreground="white")]
+            axes.text(*middle, str(j), ha="center", va="center", weight="bold", color=INK, path_effects=halo)
+            taken.append(place)
+
+
+def _draw_strips(rows: _Rows, name: str, outlines: dict[int, list[Outline]], size: float) -> Figure:
+    """One column: a strip of jittered rows for each cluster, over its region."""
+    rows = rows.on([0])
+    clusters = np.unique(rows.labels)
+    figure = new_figure(6.5, max(3.0, 1.4 + 0.36 * len(clusters)))
+    axes = add_panel(figure)
+    heights = np.searchsorted(clusters, rows.labels) + np.random.default_rng(0).uniform(
+        -0.3, 0.3, len(rows.labels)
+    )
+    limits = np.array([rows.limits[0], [len(clusters) - 0.4, -0.6]])
+    _scatter(
+        axes, rows._replace(points=np.column_stack([rows.points, heights]), limits=np.sort(limits)), size
+    )
+    for height, j in enumerate(clusters):
+        for outline in outlines.get(j, []):
+            style: dict[str, Any] = {
+                "facecolor": (colour(j), 0.1),
+                "edgecolor": colour(j),
+                "gid": f"outline {j}",
+            }
+            axes.fill_between(outline.points[:, 0], height - 0.4, height + 0.4, outline.excess <= 0, **style)
+    axes.set_yticks(range(len(clusters)), ["noise" if j < 0 else str(j) for j in clusters])
+    axes.set(xlabel=shorten(name, 60), ylabel="cluster", ylim=limits[1])
+    return figure
+
+
+def _draw_pairs(
+    rows: _Rows, names: list[str], panels: list[list[int]], outlines: dict[int, list[Outline]], size: float
+) -> Figure:
+    side = len(names) - 1
+    inches = max(5.6, 2.1 * side + 0.6)
+    figure, letters = new_figure(inches + 0.4, inches), int(10.5 * (inches - 0.6) / side)
+    grid = figure.add_gridspec(side, side)
+    for place, (across, down) in enumerate(panels):
+        axes, shown = add_panel(figure, grid[down - 1, across]), rows.on([across, down])
+        for j, found in outlines.items():
+            points, excess = found[place]
+            if excess.min() < 0 < excess.max():
+                lines = axes.contour(
+                    *np.moveaxis(points, -1, 0), excess, [0], colors=colour(j), linewidths=1.3
+                )
+                lines.set(gid=f"outline {j}", zorder=3)
+        _scatter(axes, shown, size)
+        axes.set(xlabel=shorten(names[across], letters), ylabel=shorten(names[down], letters))
+        axes.label_outer()
+        if side == 1:
+            _number_clusters(axes, shown)
+    return figure
+
+
+def _legend(fit: Fit, rows: _Rows, level: float) -> list[Line2D]:
+    keys = [
+        Line2D([], [], linestyle="", marker=marker(j), color=colour(j), label=name)
+        for j, name in cluster_names(fit).items()
+    ]
+    keys.append(Line2D([], [], color=INK, label=f"{100 * level:g}% region"))
+    keys.append(Line2D([], [], linestyle="", marker="o", color=INK, markerfacecolor="none", label="outlier"))
+    if rows.beyond.any():
+        keys.append(Line2D([], [], linestyle="", marker="*", color=INK, label="off the scale"))
+    return keys
+
+
+def plot_clusters(
+    fit: Fit, *, columns: Any = None, view: str = "auto", level: float = 0.9, max_rows: int = 5000
+) -> Figure:
+    labels = fit.labels
+    kept, notes = thin_rows(labels, max_rows)
+    x, labels = fit._spec.table.values[kept], labels[kept]
+    chosen = _choose_view(fit, x, find_columns(fit, columns), view)
+    incomplete = int(np.isnan(x[:, chosen.columns]).any(axis=1).sum())
+    if incomplete and chosen.loadings is None:
+        notes.append(f"Left out where a cell is missing: {count_rows(incomplete)}.")
+    elif incomplete:
+        x = fill_missing(x, labels)
+        notes.append(f"Placed by the cluster's median where a cell is missing: {count_rows(incomplete)}.")
+    points = chosen.project(x)
+    limits = np.array([axis_limits(values, labels) for values in points.T])
+    rows = _Rows(points, labels, fit.outliers(level)[kept], limits)
+    if rows.beyond.any():
+        notes.append(f"Off the scale, and drawn at its edge: {count_rows(rows.beyond.any(axis=1).sum())}.")
+    if fit._spec.d > min(len(chosen.names), 2):
+        notes.append(
+            f"Outliers are judged on all {fit._spec.d} columns, so some lie inside the regions drawn."
+        )
+    panels = [[across, down] for down in range(len(chosen.names)) for across in range(down)] or [[0]]
+    outlines = {
+        int(j): find_outlines(fit._posterior, int(j), chosen, panels, level)
+        for j in np.flatnonzero(fit._sizes)
+    }
+    size = float(np.clip(110 / np.sqrt(len(x) * np.sqrt(len(panels))), 2.2, 5.0))
+    if len(chosen.names) == 1:
+        figure = _draw_strips(rows, chosen.names[0], outlines, size)
+    else:
+        figure = _draw_pairs(rows, chosen.names, panels, outlines, size)
+    title = (
+        "Clusters"
+        if chosen.loadings is None
+        else f"Clusters, on principal components of {len(chosen.columns)} columns"
+    )
+    return finish(figure, title, notes, _legend(fit, rows, level))

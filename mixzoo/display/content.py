@@ -1,0 +1,99 @@
+"""The panes of HTML that the dashboard and the report both show."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mixzoo.display.canvas import cluster_names
+from mixzoo.display.chains import parameter_entries, plot_chains, plot_rhat, why_no_chains
+from mixzoo.display.framing import telling_columns
+from mixzoo.display.markup import figure_html, note_html, table_html
+from mixzoo.display.plots import plot_fit
+from mixzoo.display.predictive import draw_check
+from mixzoo.models.description import prior_table
+from mixzoo.results.criteria import needs_draws
+
+if TYPE_CHECKING:
+    from mixzoo.results.fit import Fit
+
+CHAIN_TABS = {"Trace": "trace", "Rank": "rank", "ESS": "ess"}
+_DIAGNOSED_COLUMNS, _MOST_ESTIMATES = 5, 500
+
+
+class Content:
+    """A pane that does not apply to this fit says why."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self.usual_columns = tuple(telling_columns(fit, _DIAGNOSED_COLUMNS))
+        self._entries: dict[tuple[str, tuple[int, ...]], pd.DataFrame] = {}
+
+    def entries(self, parameter: str, columns: tuple[int, ...]) -> pd.DataFrame:
+        if (parameter, columns) not in self._entries:
+            self._entries[parameter, columns] = parameter_entries(self.fit, parameter, list(columns))
+        return self._entries[parameter, columns]
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those with something to diagnose: a fixed one has not, nor has the weight of a lone component."""
+        return [name for name in self.fit._variables if len(self.entries(name, self.usual_columns))]
+
+    def _scope(self, columns: tuple[int, ...]) -> str:
+        names = self.fit._spec.table.columns
+        if len(columns) == len(names):
+            return ""
+        shown = ", ".join(names[place] for place in columns)
+        return note_html(
+            f"For the columns {shown}. The verdict covers all {len(names)}, as does fit.summary()."
+        )
+
+    def plot(self, kind: str, **options: Any) -> str:
+        return figure_html(plot_fit(self.fit, kind, **options))
+
+    def similarity(self) -> str:
+        if self.fit.method == "em":
+            return note_html(str(needs_draws("The similarity matrix")))
+        return self.plot("similarity")
+
+    def chains(self, view: str, parameter: str | None, columns: tuple[int, ...], most: int) -> str:
+        if reason := why_no_chains(self.fit, view):
+            return note_html(reason)
+        if parameter is None or self.entries(parameter, columns).empty:
+            return note_html("Nothing varies between the draws, so there is nothing to diagnose.")
+        scope = self._scope(columns) if "feature" in self.fit.idata["posterior"][parameter].dims else ""
+        return figure_html(plot_chains(self.entries(parameter, columns), view, most)) + scope
+
+    def rhat(self, columns: tuple[int, ...]) -> str:
+        if why_no_chains(self.fit, "rhat") or not self.parameters:
+            return self.chains("rhat", None, columns, 0)
+        entries = {name: self.entries(name, columns) for name in self.parameters}
+        return figure_html(plot_rhat(entries, cluster_names(self.fit))) + self._scope(columns)
+
+    def estimates(self, columns: tuple[int, ...]) -> str:
+        if self.fit.method == "em" or not self.parameters:
+            table = self.fit.summary().rename_axis("parameter")
+            cut = f"The first {_MOST_ESTIMATES} of {len(table):,}; fit.summary() has them all."
+            return table_html(table.head(_MOST_ESTIMATES)) + note_html(cut) * (len(table) > _MOST_ESTIMATES)
+        table = pd.concat([self.entries(name, columns) for name in self.parameters])
+        table = table.drop(columns=["component", "draws"]).round({"ESS": 0})
+        return table_html(table) + self._scope(columns)
+
+    def checks(self) -> str:
+        if self.fit.method == "em":
+            return note_html(str(needs_draws("A posterior predictive check")))
+        check = self.fit.check()
+        table = check.table.sort_values("flagged", ascending=False, kind="stable")
+        reading = "A p-value near 0 or 1 shows misfit. The flags allow for the number of statistics."
+        return figure_html(draw_check(check)) + note_html(reading) + table_html(table)
+
+    def priors(self) -> str:
+        table = prior_table(self.fit._spec, self.fit._run.held)
+        if self.fit.method == "em":
+            reading = (
+                "EM samples nothing. It honours fixed values, and finds the mode under a prior that you gave."
+            )
+            return table_html(table[["prior"]]) + note_html(reading)
+        reading = "Priors are in the data's units. mixzoo.sensitivity shows whether they decide the answer."
+        return table_html(table) + note_html(reading)

@@ -1,0 +1,122 @@
+"""What of the data a plot shows: which rows, which columns, and over what range."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.models.building import check_count
+from mixzoo.models.scaling import robust_moments, tame_limits
+
+if TYPE_CHECKING:
+    from mixzoo.results.fit import Fit
+
+_FEWEST_OF_A_CLUSTER = 5
+
+
+def count_rows(count: int) -> str:
+    return f"{count:,} row{'' if count == 1 else 's'}"
+
+
+def thin_rows(labels: np.ndarray, max_rows: int) -> tuple[np.ndarray, list[str]]:
+    """A repeatable random sample in which no small cluster vanishes, and the note that owns up to it."""
+    if len(labels) <= check_count("max_rows", max_rows, 1):
+        return np.arange(len(labels)), []
+    order = np.random.default_rng(0).permutation(len(labels))
+    reserved = pd.Series(order).groupby(labels[order]).cumcount().to_numpy() < _FEWEST_OF_A_CLUSTER
+    rows = np.concatenate([order[reserved], order[~reserved]])[:max_rows]
+    return np.sort(rows), [f"Thinned for drawing: {max_rows:,} of {len(labels):,} rows, at random."]
+
+
+def find_columns(fit: Fit, columns: Any) -> list[int]:
+    """Positions of columns given by name or position; None means all."""
+    names = fit._spec.table.columns
+    if columns is None:
+        return list(range(len(names)))
+    places = []
+    for column in columns if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]:
+        if str(column) in names:
+            places.append(names.index(str(column)))
+        elif (
+            isinstance(column, int | np.integer) and not isinstance(column, bool) and 0 <= column < len(names)
+        ):
+            places.append(int(column))
+        else:
+            raise ValueError(f"Unknown column {column!r}. Give names or positions from: {list(names)}.")
+    if not places or len(set(places)) < len(places):
+        raise ValueError(f"columns must name at least one column, and each only once; got {columns!r}.")
+    return places
+
+
+def _standardise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With wild values pulled in and missing ones at the centre; also the centres and scales."""
+    x = np.where(np.isnan(x).all(axis=0), 0.0, x)
+    centre, scale = np.array([robust_moments(column) for column in x.T]).T
+    scale = np.where(scale > 0, scale, 1.0)
+    tamed = np.column_stack([np.clip(column, *tame_limits(column)) for column in x.T])
+    return np.nan_to_num((tamed - centre) / scale), centre, scale
+
+
+def telling_columns(fit: Fit, most: int) -> list[int]:
+    """Up to `most` columns, in the data's order: those with the most variance between clusters."""
+    if fit._spec.d <= most:
+        return list(range(fit._spec.d))
+    labels = fit.labels
+    rows = thin_rows(labels, 5000)[0]
+    standard = pd.DataFrame(_standardise(fit._spec.table.values[rows])[0])
+    between = standard.groupby(labels[rows]).transform("mean").var(ddof=0).to_numpy().round(9)
+    return sorted(np.argsort(-between, kind="stable")[:most].tolist())
+
+
+def axis_limits(values: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
+    """A range that holds every real cluster, but that no wild row can stretch."""
+    seen = np.isfinite(values)
+    values, labels = values[seen], labels[seen]
+    if not values.size:
+        return 0.0, 1.0
+    clusters = [values[labels == j] for j in np.unique(labels[labels >= 0])]
+    ends = []
+    for group in [values, *(cluster for cluster in clusters if cluster.size >= _FEWEST_OF_A_CLUSTER)]:
+        low, high = tame_limits(group)
+        tame = group[(group >= low) & (group <= high)]
+        ends += [tame.min(), tame.max()]
+    margin = 0.08 * (np.ptp(ends) or abs(ends[0]) or 1.0)
+    return float(min(ends) - margin), float(max(ends) + margin)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Axes to draw on: some of the data's columns, or linear combinations of them."""
+
+    names: list[str]
+    columns: list[int]
+    loadings: np.ndarray | None = None  # (columns, axes)
+    centre: np.ndarray | float = 0.0
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        chosen = x[:, self.columns]
+        return chosen if self.loadings is None else (chosen - self.centre) @ self.loadings
+
+
+def column_view(fit: Fit, columns: list[int]) -> View:
+    return View([fit._spec.table.columns[place] for place in columns], columns)
+
+
+def principal_view(x: np.ndarray, columns: list[int]) -> View:
+    """The first two principal components of the standardised columns."""
+    standard, centre, scale = _standardise(x[:, columns])
+    variances, directions = np.linalg.eigh(standard.T @ standard)
+    shares, directions = variances[::-1] / (variances.sum() or 1.0), directions[:, ::-1][:, :2]
+    directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]])
+    names = [f"principal component {axis + 1} ({abs(shares[axis]):.0%} of variance)" for axis in range(2)]
+    return View(names, columns, directions / scale[:, None], centre)
+
+
+def fill_missing(x: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """With the cluster's median, or failing that the column's."""
+    table = pd.DataFrame(x)
+    return table.fillna(table.groupby(labels).transform("median")).fillna(table.median()).fillna(0).to_numpy()

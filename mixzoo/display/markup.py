@@ -1,0 +1,80 @@
+"""HTML from the templates beside this file, with all text escaped."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mixzoo.display.canvas import colour
+from mixzoo.results.verdict import title
+
+if TYPE_CHECKING:
+    from mixzoo.results.fit import Fit
+
+_SUMMARY_COLUMNS = 8
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else ""
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+    return str(value)
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("mixzoo.display", ""),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {"cell": _cell, "colour": lambda j: colour(-1 if j == "noise" else j)}
+
+
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)
+
+
+def _piece(name: str, *values: Any) -> str:
+    return str(getattr(_TEMPLATES.get_template("pieces.html").module, name)(*values))
+
+
+def note_html(text: str) -> str:
+    return _piece("note", text)
+
+
+def table_html(table: pd.DataFrame) -> str:
+    return _piece("table", table.reset_index())
+
+
+def figure_html(figure: Any) -> str:
+    """The picture inline, described by its own title, axis names and notes."""
+    names = dict.fromkeys(
+        name for axes in figure.axes for name in (axes.get_xlabel(), axes.get_ylabel()) if name
+    )
+    description = f"{figure.get_suptitle()}: {'; '.join(names)}. {figure.get_supxlabel()}"
+    return _piece("picture", b64encode(figure._repr_png_()).decode(), description)
+
+
+def summary_html(fit: Fit) -> str:
+    """The verdict, any warnings, and the table of clusters."""
+    table = fit._cluster_table()
+    notes = [*fit._spec.notes, *fit._run.edits]
+    if table.shape[1] > _SUMMARY_COLUMNS:
+        notes.append(f"The table leaves out the medians of {table.shape[1] - _SUMMARY_COLUMNS} more columns.")
+    return render(
+        "summary.html",
+        title=title(fit._spec),
+        verdict=fit._verdict,
+        converged=fit.converged,
+        warnings=[text for text in fit.warnings if text != fit._verdict],
+        notes=notes,
+        clusters=table.iloc[:, :_SUMMARY_COLUMNS].reset_index(),
+    )

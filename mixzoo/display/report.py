@@ -1,0 +1,71 @@
+"""One HTML file that needs no network and no Python."""
+
+from __future__ import annotations
+
+import os
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mixzoo.display.chains import why_no_chains
+from mixzoo.display.clusters import USUAL_PAIRS
+from mixzoo.display.content import CHAIN_TABS, Content
+from mixzoo.display.framing import telling_columns
+from mixzoo.display.markup import render, summary_html
+from mixzoo.results.verdict import title
+from mixzoo.tables import atomic_path
+
+if TYPE_CHECKING:
+    from mixzoo.results.fit import Fit
+
+# Every choice is drawn in advance, and each panel costs about a tenth of a second.
+_ENTRIES_PER_PARAMETER, _PAIRS_OF_MANY = 2, 3
+
+
+def _cluster_panes(content: Content) -> dict[str, str]:
+    fit = content.fit
+    if fit._spec.d <= USUAL_PAIRS:
+        panes = {"Clusters": content.plot("clusters")}
+    else:
+        panes = {
+            "Clusters: principal components": content.plot("clusters"),
+            "Clusters: the most telling columns": content.plot(
+                "clusters", columns=telling_columns(fit, _PAIRS_OF_MANY)
+            ),
+        }
+    return panes | {
+        "Density": content.plot("density"),
+        "Uncertainty": content.plot("uncertainty"),
+        "Similarity": content.similarity(),
+    }
+
+
+def _tabs(content: Content) -> dict[str, tuple[str, dict[str, str]]]:
+    """By title: what the tab's menu chooses, and the pane for each choice."""
+    columns = content.usual_columns
+    tabs = {"Clusters": ("Plot", _cluster_panes(content))}
+    for name, view in CHAIN_TABS.items():
+        parameters = [] if why_no_chains(content.fit, view) else content.parameters
+        panes = {each: content.chains(view, each, columns, _ENTRIES_PER_PARAMETER) for each in parameters}
+        tabs[name] = "Parameter", panes or {"": content.chains(view, None, columns, 0)}
+    single = {
+        "R-hat": content.rhat(columns),
+        "Estimates": content.estimates(columns),
+        "Checks": content.checks(),
+        "Priors": content.priors(),
+    }
+    return tabs | {name: ("", {"": pane}) for name, pane in single.items()}
+
+
+def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
+    with atomic_path(path) as temporary:  # first, so that a bad path fails before the drawing
+        page = render(
+            "report.html",
+            title=title(fit._spec),
+            summary=summary_html(fit),
+            tabs=_tabs(Content(fit)),
+            version=version("mixzoo"),
+            seed=fit._run.seed,
+        )
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return Path(path).expanduser()
