@@ -1,0 +1,25 @@
+"""The `mixzoo` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from mixzoo.cli.arguments import build_parser
+from mixzoo.cli.commands import run_fit, run_predict
+from mixzoo.results.verdict import MixzooWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0, 1 if some groups of --by failed, 2 for bad input, 130 if interrupted."""
+    arguments = build_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):  # a column's name must not crash a legacy console
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(action="ignore", category=MixzooWarning):  # the summary prints them
+            return {"fit": run_fit, "predict": run_predict}[arguments.command](arguments)
+    except (ValueError, TypeError, OSError, FloatingPointError) as error:
+        print(f"mixzoo: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("mixzoo: interrupted.", file=sys.stderr)
+        return 130

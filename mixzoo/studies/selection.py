@@ -24,6 +24,7 @@ from mixzoo.results.diagnostics import diagnose
 from mixzoo.results.fit import Fit
 from mixzoo.results.verdict import issue_warnings
 
+DEFAULT_KS = range(1, 10)
 DEFAULT_FAMILIES = ("t", "sal", "gsn", "tbc")
 RULES = ("minimum", "first_minimum", "parsimony")
 _FINALISTS, _CLOSE = 3, 10.0  # a runner-up gets a full run if its short run came this close
@@ -183,7 +184,7 @@ def _run_finalists(
 
 def select(
     data: Any,
-    k: int | Iterable[int] = range(1, 10),
+    k: int | Iterable[int] = DEFAULT_KS,
     family: str | Iterable[str] = DEFAULT_FAMILIES,
     covariance: str | Iterable[str] = "pooled",
     criterion: str = "wicl",

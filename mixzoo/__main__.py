@@ -1,0 +1,3 @@
+from mixzoo.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,76 @@
+"""The command line's flags."""
+
+import argparse
+import csv
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import NoReturn
+
+from mixzoo.models.families import FAMILIES
+from mixzoo.models.structures import STRUCTURES
+
+READING_FLAGS = {
+    "sep": "the character between cells",
+    "decimal": "the decimal mark, . or ,",
+    "thousands": "the thousands separator",
+    "encoding": "the text encoding, such as cp1252",
+    "header": "the line of the column names, from 1, or none",
+    "sheet": "the name or number, from 1, of an Excel sheet",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mixzoo: error: {message}. See '{self.prog} --help'.\n")
+
+
+def _component_counts(text: str) -> list[int]:
+    match = re.fullmatch(r"(\d+)(?:-(\d+))?", text.strip())
+    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= 10_000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least 1, such as 3, or a range, such as 1-6")
+    return list(range(int(match[1]), int(match[2] or match[1]) + 1))
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading FILE (each is detected if not given)")
+    for name, meaning in READING_FLAGS.items():
+        group.add_argument(f"--{name}", help=meaning)
+
+
+def _add_fit_flags(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("file", type=Path, metavar="FILE", help="CSV, TSV, text, Excel, Parquet or FCS")
+    fit.add_argument("--k", type=_component_counts, help="components: 3, or a range such as 1-6 (default: select from 1-9)")
+    fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
+    fit.add_argument("--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)")
+    fit.add_argument("--noise", action="store_true", help="add a uniform component for outliers")
+    fit.add_argument("--columns", type=_names, help="a,b,c (default: the measurements)")
+    fit.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
+    fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
+    fit.add_argument("--method", choices=("mcmc", "em"), default="mcmc", help="em gives a point estimate")
+    fit.add_argument("--draws", type=int, default=1000, help="per chain (default: 1000)")
+    fit.add_argument("--tune", type=int, help="warm-up draws per chain (default: as many as --draws, up to 1000)")
+    fit.add_argument("--chains", type=int, default=4, help="default: 4")
+    fit.add_argument("--cores", type=int, help="default: all")
+    fit.add_argument("--seed", type=int, default=0, help="default: 0")
+    fit.add_argument("--out", type=Path, metavar="DIR", help="default: FILE's name plus _mixzoo, in this folder")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mixzoo", description="Bayesian clustering for skewed, heavy-tailed or noisy groups.")
+    parser.add_argument("--version", action="version", version=f"mixzoo {version('mixzoo')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,predict}")
+    fit = commands.add_parser("fit", help="cluster a file; write assignments.csv, fit.nc and report.html")
+    _add_fit_flags(fit)
+    predict = commands.add_parser("predict", help="assign a file's rows to the clusters of a saved fit")
+    predict.add_argument("fit", type=Path, metavar="FIT", help="a fit.nc")
+    predict.add_argument("file", type=Path, metavar="FILE", help="with the columns that were fitted")
+    predict.add_argument("--out", type=Path, metavar="FILE", help="default: print the CSV")
+    for command in (fit, predict):
+        command.add_argument("--force", action="store_true", help="replace earlier results")
+        _add_reading_flags(command)
+    return parser

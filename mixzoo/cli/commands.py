@@ -1,0 +1,139 @@
+"""`mixzoo fit` and `mixzoo predict`."""
+
+import shutil
+import sys
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mixzoo.cli.arguments import READING_FLAGS
+from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.fitting.entry import fit_spec
+from mixzoo.fitting.settings import split_options
+from mixzoo.models.building import build_spec
+from mixzoo.results.fit import Fit, load
+from mixzoo.studies.many import fit_many
+from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
+from mixzoo.tables import choose_columns, read_table, write_csv
+
+_FITS = "fits"
+
+
+def _read(arguments: Namespace, log: Any) -> pd.DataFrame:
+    flags = {name: getattr(arguments, name) for name in READING_FLAGS if getattr(arguments, name) is not None}
+    table = read_table(arguments.file, **flags)
+    for note in table.attrs.get("notes", ()):
+        print(f"Note: {note}", file=log)
+    return table
+
+
+def _measurements(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
+    roles = {flag: name for flag, name in (("--labels", arguments.labels), ("--by", arguments.by)) if name is not None}
+    for flag, name in roles.items():
+        if name not in table.columns:
+            raise ValueError(f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}.")
+    data, left_out = choose_columns(table, arguments.columns, exclude=list(roles.values()))
+    print(f"Clustering {len(data):,} rows on: {', '.join(data.columns)}")
+    for name, reason in left_out.items():
+        print(f"Left out {name}: {reason}")
+    return data
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in ("covariance", "noise", "method", "draws", "chains", "cores")}
+    tune = min(arguments.draws, 1000) if arguments.tune is None else arguments.tune
+    return options | {"tune": tune, "random_seed": arguments.seed}
+
+
+def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
+    options = _options(arguments) | {"labels": None if arguments.labels is None else table[arguments.labels].to_numpy()}
+    fit, selection = None, None
+    if arguments.k and len(arguments.k) == 1:
+        settings, options = split_options(options)
+        fit = fit_spec(build_spec(data, arguments.k[0], arguments.family or "t", options), settings)
+    else:
+        criterion = "icl" if arguments.method == "em" else "wicl"
+        selection = select(data, arguments.k or DEFAULT_KS, arguments.family or DEFAULT_FAMILIES, criterion=criterion, **options)
+        fit = selection.best
+    # The fit goes first: the other files can be made again from it.
+    fit.save(out / "fit.nc")
+    write_csv(beside_identifiers(table, data.columns, fit.assignments), out / "assignments.csv")
+    if selection:
+        write_csv(selection.table, out / "selection.csv")
+    else:
+        (out / "selection.csv").unlink(missing_ok=True)  # it would describe the fit that --force replaced
+    print(f"\n{selection or fit!r}\n")
+    fit.report(out / "report.html")
+    print(f"Wrote {out / 'assignments.csv'} and {out / 'fit.nc'}\nReport: {out / 'report.html'}")
+    return 130 if fit._run.interrupted else 0
+
+
+def _group_row(key: Any, outcome: Fit | Exception) -> dict[str, Any]:
+    if isinstance(outcome, Exception):
+        return {"group": key, "error": str(outcome)}
+    facts = {"rows": outcome._spec.n, "occupied": (outcome._sizes > 0).sum(), "converged": outcome.converged}
+    return {"group": key, **facts, "warnings": " ".join(outcome.warnings), "error": ""}
+
+
+def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
+    keys, data = table[arguments.by].reset_index(drop=True), data.reset_index(drop=True)
+    if keys.isna().any():
+        raise ValueError(f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in.")
+    rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(arguments)
+    if arguments.labels is not None:
+        labels = table[arguments.labels].to_numpy()
+        options["labels"] = {key: labels[places] for key, places in rows.items()}
+    if arguments.force:
+        for saved in (out / _FITS).glob("*.nc"):
+            saved.unlink()
+    groups, parts = {}, []
+    datasets = ((key, data.iloc[places]) for key, places in rows.items())
+    for key, outcome in fit_many(datasets, arguments.k[0], arguments.family or "t", out=out / _FITS, **options):
+        groups[key] = _group_row(key, outcome)
+        if isinstance(outcome, Exception):
+            print(f"{arguments.by} {key} failed: {outcome}", file=sys.stderr)
+        else:
+            parts.append(outcome.assignments)
+    if not parts:
+        raise ValueError("No group could be fitted; the reasons are above.")
+    assignments = pd.concat(parts).astype({"cluster": "Int64"}).reindex(data.index)
+    summary = pd.DataFrame([groups[key] for key in rows]).convert_dtypes()
+    write_csv(beside_identifiers(table, data.columns, assignments), out / "assignments.csv")
+    write_csv(summary, out / "groups.csv")
+    print(f"Fitted {len(parts)} of {len(rows)} groups; {summary['converged'].sum()} converged.")
+    print(f"Wrote {out / 'assignments.csv'}, {out / 'groups.csv'} with each group's warnings, and the fits in {out / _FITS}")
+    return int(len(parts) < len(rows))
+
+
+def run_fit(arguments: Namespace) -> int:
+    if arguments.by is not None and len(arguments.k or ()) != 1:
+        raise ValueError("--by needs one number of components, such as --k 3.")
+    table = _read(arguments, sys.stdout)
+    data, out = _measurements(table, arguments), arguments.out or Path(f"{arguments.file.stem}_mixzoo")
+    whole = arguments.by is None
+    results = ["fit.nc", "report.html", "selection.csv"] if whole else ["groups.csv"]
+    claim(out, ["assignments.csv", *results], arguments.force, arguments.file)
+    return (_fit_whole if whole else _fit_groups)(table, data, arguments, out)
+
+
+def run_predict(arguments: Namespace) -> int:
+    fit, table = load(arguments.fit), _read(arguments, sys.stderr)
+    fitted = fit._spec.table
+    by_name = fitted.named or set(fitted.columns) <= set(table.columns)
+    data, _ = choose_columns(table, list(fitted.columns) if by_name else None)
+    if arguments.out:
+        for source in (arguments.file, arguments.fit):
+            claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
+    result = beside_identifiers(table, data.columns, fit._assignment_table(fit.predict_proba(data), data.index))
+    if arguments.out:
+        write_csv(result, arguments.out)
+        print(f"Wrote {arguments.out}")
+        return 0
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(result, Path(folder, "assignments.csv"))
+        with open(Path(folder, "assignments.csv"), encoding="utf-8-sig") as text:
+            shutil.copyfileobj(text, sys.stdout)
+    return 0

@@ -1,0 +1,20 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "reference").is_dir():
+        pytest.skip("needs the reference values and data sets in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference_densities(shared):
+    return json.loads((shared / "reference" / "densities.json").read_text())

@@ -1,0 +1,89 @@
+"""Geweke's joint test: alternating "simulate data" and "sweep" must leave the prior as it is.
+
+Each replicate starts at its own draw from the declared PyMC prior, so replicates are independent and
+the Monte Carlo error is known exactly.
+"""
+
+import numpy as np
+import pymc as pm
+from scipy import stats
+
+from mixzoo.custom_samplers.problem import unflatten
+from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.models.building import build_spec
+from mixzoo.models.conversion import components_of, to_values, write_values
+from mixzoo.models.declaration import declare
+from mixzoo.models.distributions.likelihood import draw_mixture_rows
+from mixzoo.models.edits import close_held
+from mixzoo.models.lowering import lower
+from tests.families import NO_COMPILING
+
+ROWS, ALTERNATIONS, SWEEPS = 8, 2, 8
+THRESHOLD = 4.6  # about 3,000 statistics in all cases together, at a 1% chance of any false alarm
+
+
+def small_spec(family, d=2, k=2, missing=False, **options):
+    """Whatever is taken from the data is frozen here; the test then replaces the rows."""
+    x = np.random.default_rng(0).lognormal(1.0, 0.3, (ROWS, d)) * np.arange(1, d + 1)
+    if missing:
+        x[0, 0] = x[1, 0] = x[2, -1] = x[3, :] = np.nan
+    return build_spec(x, k, family, {"resolution": 0, **options})
+
+
+def prior_draws(spec, design, initial, replicates):
+    model = declare(spec)
+    names = [name for name in spec.dims if name != "center"]
+    draws = pm.draw([model[name] for name in names], replicates, random_seed=1, mode=NO_COMPILING)
+    flat = np.tile(initial, (replicates, 1))
+    write_values(spec, design, dict(zip(names, draws, strict=True)), flat)
+    return flat
+
+
+def simulate_into(sampler, spec, rng):
+    chain, design = sampler.chain, sampler.problem.design
+    components = components_of(spec, to_values(spec, design, chain.now.flat))
+    z = np.minimum(np.searchsorted(chain.now.weights.cumsum(), rng.random(spec.n)), spec.k - 1 + spec.noise)
+    w = spec.latent.draw(rng, np.append(components.shape, components.shape[0])[z], spec.d) if spec.latent else None
+    x = np.where(np.isnan(spec.observed), np.nan, draw_mixture_rows(spec, rng, components, z, w))
+    rows = chain.rows
+    rows.y[:] = np.nan_to_num(spec.frame.standardise(x), nan=1.0)[rows.source].T
+    rows.known[:] = np.where(spec.known >= 0, z, -1)[rows.source]
+    rows.noise[:] = np.where(spec.frame.in_box(x), sampler.problem.noise, -np.inf)[rows.source]
+    sampler.set_latents(z, w)
+    return z, np.ones(spec.n) if w is None else w
+
+
+def row_statistics(sampler, z, w):
+    """These tie the parameters to the data, which a sampler that ignored the data would fail."""
+    now, row = sampler.chain.now, np.flatnonzero(sampler.chain.rows.source == ROWS - 1)[0]
+    j = min(z[-1], len(now.shape) - 1)
+    residual = sampler.chain.rows.y[-1, row] - now.coefficients[0, j, -1]
+    return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, residual**2 / now.sigma[j, -1, -1]]
+
+
+def joint_scores(spec, held=(), replicates=1500, sabotage=None):
+    """z-scores of the change in each statistic's rank, and in its distance from the middle rank."""
+    problem, rng = lower(spec, close_held(spec, held)), np.random.default_rng(2)
+    sampler = Sampler(problem, 3)
+    if sabotage:
+        sabotage(sampler)
+    before = prior_draws(spec, problem.design, problem.initial, replicates)
+    after, rows = np.empty_like(before), np.empty((2, replicates, 4))
+    for replicate, flat in enumerate(before):
+        sampler.load(flat)
+        for _ in range(ALTERNATIONS):
+            rows[0, replicate] = row_statistics(sampler, *simulate_into(sampler, spec, rng))
+            after[replicate] = sampler.run(1, SWEEPS)[0]
+        rows[1, replicate] = row_statistics(sampler, *sampler.latents())
+    assert np.isfinite(after[np.isfinite(before)]).all()
+    first, second = (unflatten(problem.design, flat) for flat in (before, after))
+    first["rows"], second["rows"] = rows
+    scores = {}
+    for name in first:
+        pair = np.stack([first[name], second[name]]).reshape(2 * replicates, -1)
+        ranks = (stats.rankdata(pair.astype(np.float32), axis=0) / (2 * replicates) - 0.5).reshape(2, replicates, -1)
+        change = np.hstack([ranks[1] - ranks[0], np.abs(ranks[1]) - np.abs(ranks[0])])
+        moved = change.std(axis=0) > 0
+        if moved.any():
+            scores[name] = np.abs(change.mean(axis=0)[moved] / change.std(axis=0)[moved]).max() * replicates**0.5
+    return scores

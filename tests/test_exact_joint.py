@@ -1,0 +1,83 @@
+"""Exactness checks 3 and 5: the joint test, and proof that it can fail."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import mixzoo
+from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.moves.regression import reduce_moments
+from tests.families import FAMILIES, every_family
+from tests.joint import THRESHOLD, joint_scores, small_spec
+
+# Near lam = 0, heavy tails leave the range of a float when transformed back.
+SAFE = {"tbc": {"priors": {"lam": pm.Uniform.dist(0.4, 2.0)}}}
+CONJUGATE = mixzoo.ConjugateNormal([[2.0, 4.0], [3.0, 7.0]], [0.5, 2.0])
+WISHART = mixzoo.InverseWishart.dist(4.5, [[1.0, 0.3], [0.3, 2.0]])
+OPTIONS = {
+    **{f"t {name}": ("t", {"covariance": name, "d": 3}) for name in ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVE", "VVV")},
+    **{f"mspe {name}": ("mspe", {"covariance": name}) for name in ("EIIV", "VVIE", "EEEV", "EEVE", "VVEV", "VVVV")},
+    "symmetric mspe": ("mspe", {"skew": False, "d": 3}),
+    "one dimension": ("sal", {"d": 1}),
+    "one component": ("nig", {"k": 1, "d": 3}),
+    "own nu": ("t", {"shared": []}),
+    "arms": ("laplace", {"latent_step": "arms"}),
+    "free lambda2": ("laplace", {"priors": {"lambda2": pm.Gamma.dist(3, 1)}}),
+    "paper": ("gsn", {"priors": "paper", "origin": 0}),
+    "own lam": ("tbc", {"shared": [], "covariance": "EEV", **SAFE["tbc"]}),
+    "normal box-cox": ("tbc", {"covariance": "VVI", "priors": {"nu": np.inf, **SAFE["tbc"]["priors"]}}),
+    "box-cox priors": ("tbc", {"priors": {"mu": CONJUGATE, "Sigma": WISHART, **SAFE["tbc"]["priors"]}}),
+    "swapped conjugate": ("sal", {"priors": {"mu": CONJUGATE, "alpha": CONJUGATE, "Sigma": WISHART, "weights": pm.Dirichlet.dist([5, 2])}}),
+    "swapped beta": ("gsn", {"priors": {"p": pm.Beta.dist([5, 2], 1)}}),
+    "non-conjugate nu": ("t", {"priors": {"nu": pm.LogNormal.dist(2, 0.5)}}),
+    "non-conjugate p": ("gsn", {"priors": {"p": pm.TruncatedNormal.dist(0.7, 0.2, lower=0.2, upper=1)}}),
+    "independent normals": ("nig", {"priors": {"mu": pm.Normal.dist([3, 5], 2), "alpha": pm.MvNormal.dist([0, 1], np.eye(2))}}),
+    "fixed location": ("sal", {"priors": {"mu": [[2, 4], [3, 7]]}, "covariance": "VII"}),
+    "fixed sigma": ("t", {"priors": {"Sigma": np.eye(2), "weights": [0.7, 0.3]}}),
+}
+
+
+@every_family
+@pytest.mark.parametrize("extras", [False, True], ids=["plain", "noise and missing cells"])
+def test_sweeps_keep_the_prior(family, extras):
+    options = {"noise": True, "missing": family != "mspe"} if extras else {}
+    scores = joint_scores(small_spec(family, **options, **SAFE.get(family, {})))
+    assert {"weights", "coefficients", "sigma", "log_pooling", "pooled_scale", "strength"} <= scores.keys()
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@pytest.mark.parametrize("case", OPTIONS)
+def test_sweeps_keep_the_prior_under_every_option(case):
+    family, options = OPTIONS[case]
+    scores = joint_scores(small_spec(family, **options))
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+def test_sweeps_keep_the_prior_with_labels():
+    scores = joint_scores(small_spec("t", labels=["a", "b", "a", None, None, None, None, None]))
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@pytest.mark.parametrize("held", ["mu", "alpha", "Sigma", "W", "z", "pooled_scale", "mu_strength"])
+def test_sweeps_keep_the_prior_when_pymc_samples_a_block(held):
+    scores = joint_scores(small_spec("nig"), held=[held], replicates=1000)
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@kernel
+def reduce_with_a_degree_of_freedom_too_few(chain, task):
+    reduce_moments(chain, task)
+    for j in range(chain.design.k):
+        chain.groups.dof[j] -= 1.0
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "mspe"])
+def test_a_wrong_update_is_caught(family):
+    def sabotage(sampler):
+        wrong = {reduce_moments: reduce_with_a_degree_of_freedom_too_few}
+        moves = [(over, wrong.get(move, move)) for over, move in schedule.sweep(sampler.problem)]
+        sampler.stages = schedule.link(sampler.problem, moves)
+
+    spec = small_spec(family, covariance="VVV", priors={"lam": 0.8} if family == "tbc" else None)
+    assert joint_scores(spec, sabotage=sabotage)["sigma"] > THRESHOLD
