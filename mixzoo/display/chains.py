@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mixzoo.display.canvas import GREY, PLAIN, colour, finish, marker, shorten, wrapped_panels
+from mixzoo.display.canvas import GREY, INK, PLAIN, colour, finish, marker, shorten, wrapped_panels
 from mixzoo.results.diagnostics import MAX_RHAT, MIN_ESS, diagnose
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def why_no_chains(fit: Fit, view: str) -> str | None:
 
 def parameter_entries(fit: Fit, name: str, columns: list[int]) -> pd.DataFrame:
     """A row for each entry that varies, of the occupied components and the given columns, with its draws."""
-    occupied, variable = np.flatnonzero(fit._sizes), fit.idata["posterior"][name]
+    occupied, variable = np.flatnonzero(fit._sizes), fit.idata["posterior"].to_dataset()[name]
     variable = variable.isel(component=occupied, feature=columns, feature_bis=columns, missing_dims="ignore")
     dims, values, rows = variable.dims[2:], variable.values.astype(float), {}
     coords = [variable[dim].values for dim in dims]
@@ -65,7 +65,7 @@ def parameter_entries(fit: Fit, name: str, columns: list[int]) -> pd.DataFrame:
 
 def _run_arviz(view: str, draws: np.ndarray, figure: Figure, panels: list[Axes], colours: list[str]) -> None:
     """On our own panels and with nameless entries, so that ArviZ meets neither pyplot nor users' text."""
-    if view == "rank":  # its test of uniformity assumes independent draws, and is slow on many
+    if view == "rank":  # its test of uniformity is slow on long chains
         draws = draws[:, :: -(-draws.shape[1] // _MOST_DRAWS_RANKED)]
     dims = ("chain", "draw", "entry")
     data = xr.Dataset(
@@ -89,7 +89,7 @@ def _run_arviz(view: str, draws: np.ndarray, figure: Figure, panels: list[Axes],
         options["visuals"] |= {"remove_axis": False}
         az.plot_rank(tree, **options)
     else:
-        options["visuals"] |= {"ylabel": False}
+        options["visuals"] |= {"ylabel": False, "ess": {"color": INK}}
         az.plot_ess(tree, n_points=10, min_ess=MIN_ESS, **options)
 
 
@@ -107,6 +107,8 @@ def plot_chains(entries: pd.DataFrame, view: str, most: int) -> Figure:
         axes.set_xlabel({"trace": "draw", "rank": "fractional rank", "ess": "quantile"}[view])
     title, reading = _TITLES[view]
     notes = [reading, *[f"The {most} of {len(entries)} entries with the lowest ESS."] * (len(entries) > most)]
+    if view == "rank" and draws.shape[1] > _MOST_DRAWS_RANKED:
+        notes.append(f"Thinned to at most {_MOST_DRAWS_RANKED} draws of each chain.")
     keys = [Line2D([], [], color=shade, label=f"chain {chain}") for chain, shade in enumerate(colours)]
     return finish(figure, title, notes, [] if view == "ess" else keys)
 

@@ -81,7 +81,7 @@ def _number_clusters(axes: Axes, rows: _Rows) -> None:
         place = (middle - rows.limits[:, 0]) / np.ptp(rows.limits, axis=1)
         if ((place > 0) & (place < 1)).all() and all(np.abs(place - other).max() > 0.05 for other in taken):
             halo = [withStroke(linewidth=3, foreground="white")]
-            axes.text(*middle, str(j), ha="center", va="center", weight="bold", color=INK, path_effects=halo)
+            axes.annotate(str(j), middle, ha="center", va="center", weight="bold", path_effects=halo)
             taken.append(place)
 
 
@@ -163,8 +163,8 @@ def plot_clusters(
     points = chosen.project(x)
     limits = np.array([axis_limits(values, labels) for values in points.T])
     rows = _Rows(points, labels, fit.outliers(level)[kept], limits)
-    if rows.beyond.any():
-        notes.append(f"Off the scale, and drawn at its edge: {count_rows(rows.beyond.any(axis=1).sum())}.")
+    if beyond := int(rows.beyond.any(axis=1).sum()):
+        notes.append(f"Off the scale, and drawn at its edge: {count_rows(beyond)}.")
     if fit._spec.d > min(len(chosen.names), 2):
         notes.append(
             f"Outliers are judged on all {fit._spec.d} columns, so some lie inside the regions drawn."

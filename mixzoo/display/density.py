@@ -34,7 +34,12 @@ def _evaluate(posterior: Posterior, column: int, grid: np.ndarray) -> _Marginal:
     found = posterior.evaluate(rows, flats, pointwise=True, boxed=True)
     assert found.pointwise is not None
     draws = np.nan_to_num(np.exp(found.pointwise))
-    return _Marginal(draws, np.nan_to_num(found.probabilities.T) * draws.mean(axis=0))
+    # A row of a known component has that component's term of the mixture as its likelihood.
+    k = posterior.spec.k
+    terms = posterior.evaluate(np.tile(rows, (k, 1)), flats, np.arange(k, dtype=np.int32).repeat(len(rows)))
+    parts = np.nan_to_num(np.exp(terms.log_mean)).reshape(k, -1)
+    noise = np.maximum(draws.mean(axis=0) - parts.sum(axis=0), 0)
+    return _Marginal(draws, np.vstack([parts, noise]) if posterior.spec.noise else parts)
 
 
 def _smoothed_counts(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
@@ -59,9 +64,11 @@ def _simulate(posterior: Posterior, columns: list[int], grids: list[np.ndarray])
     return [_Marginal(part.sum(axis=1), part.mean(axis=0)) for part in parts]
 
 
-def _draw_histogram(axes: Axes, values: np.ndarray, grid: np.ndarray) -> Artist:
+def _draw_histogram(axes: Axes, values: np.ndarray, grid: np.ndarray, peak: float) -> Artist:
     values = values[~np.isnan(values)]
-    edges = np.linspace(grid[0], grid[-1], int(np.clip(2 * np.sqrt(values.size), 10, 100)) + 1)
+    # Narrow, distant clusters need more bins than the number of rows suggests; a high peak reveals them.
+    bins = max(2 * np.sqrt(values.size), 0.8 * np.cbrt(values.size) * peak * (grid[-1] - grid[0]))
+    edges = np.linspace(grid[0], grid[-1], int(np.clip(bins, 10, 120)) + 1)
     distinct = np.unique(values[:10_000])
     step = np.diff(distinct).min(initial=np.inf)
     if (
@@ -71,7 +78,7 @@ def _draw_histogram(axes: Axes, values: np.ndarray, grid: np.ndarray) -> Artist:
         start = distinct[distinct >= grid[0]][0] - step / 2
         edges = np.arange(start - width * np.ceil((start - grid[0]) / width), grid[-1] + width, width)
     heights = np.histogram(values, edges)[0] / (max(values.size, 1) * np.diff(edges))
-    return axes.stairs(heights, edges, fill=True, color="#D9D9D9", label="data")
+    return axes.stairs(heights, edges, fill=True, color="#E8E0CF", label="data")
 
 
 def _draw_marginal(axes: Axes, grid: np.ndarray, marginal: _Marginal, names: dict[int, str]) -> list[Artist]:
@@ -100,7 +107,8 @@ def plot_density(fit: Fit, *, columns: Any = None) -> Figure:
     figure, panels = wrapped_panels(len(places), 3, *((6.5, 3.8) if len(places) == 1 else (3.2, 2.5)))
     names, beyond = cluster_names(fit), np.zeros(spec.n, bool)
     for axes, place, values, grid, marginal in zip(panels, places, x.T, grids, marginals, strict=True):
-        keys = [_draw_histogram(axes, values, grid), *_draw_marginal(axes, grid, marginal, names)]
+        histogram = _draw_histogram(axes, values, grid, marginal.draws.mean(axis=0).max())
+        keys = [histogram, *_draw_marginal(axes, grid, marginal, names)]
         if fit.method != "em":
             low, high = np.quantile(marginal.draws, [0.05, 0.95], axis=0)
             keys.insert(

@@ -10,8 +10,8 @@ from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import excess
 
 _CELLS = {1: 400, 2: 64}  # along each axis, by the number of axes
-_DRAWS_TO_PLACE, _DRAWS_TO_ESTIMATE = 2000, 20_000
-_BANDWIDTH = 0.16  # in standard deviations
+_DRAWS_TO_PLACE, _DRAWS_TO_ESTIMATE = 2000, 30_000
+_BANDWIDTH = 0.27  # in standard deviations
 
 
 class Outline(NamedTuple):

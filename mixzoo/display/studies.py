@@ -107,6 +107,6 @@ def plot_sensitivity(result: Sensitivity) -> Figure:
         name += "" if row["converged"] else ", not converged"
         keys.append(Line2D([], [], color=colour(height), marker=marker(height), label=name))
     notes = [
-        "Means and 90% intervals. Shifts are in the baseline's standard deviations; ARI compares the clusters."
+        "Means and 90% intervals. Shifts are in baseline standard deviations; ARI compares the clusters."
     ]
     return finish(figure, "The parameters that the priors moved most", notes, keys)
