@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from mixzoo.results.fit import Fit
 
 _FEWEST_DRAWS, _MOST_DRAWS_RANKED, _MOST_ENTRIES = 20, 250, 400
-# Unlike the components' colours, so that a chain is not taken for a cluster.
 _CHAIN_COLOURS = ("#000004", "#F98E09", "#7B2382", "#9A9A9A", "#D1495B", "#30638E")
 _TITLES = {
     "trace": ("Trace", "Chains that agree overlap, with no trend."),

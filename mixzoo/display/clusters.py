@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 VIEWS = ("auto", "pairs", "pca")
 USUAL_PAIRS, MOST_PAIRS = 5, 10  # columns
+_HALO: list[Any] = [withStroke(linewidth=2.8, foreground="white")]  # stands out from rows of the same colour
 
 
 class _Rows(NamedTuple):
@@ -74,14 +75,13 @@ def _scatter(axes: Axes, rows: _Rows, size: float) -> None:
 
 
 def _number_clusters(axes: Axes, rows: _Rows) -> None:
-    """So that colour is not the only cue. A number that would cover another is left out."""
+    """So that colour is not the only cue. A number that would hide another, or its rows, is left out."""
     taken: list[np.ndarray] = []
-    for j in np.unique(rows.labels[rows.labels >= 0]):
+    for j in np.flatnonzero(np.bincount(rows.labels[rows.labels >= 0]) > 2):
         middle = np.median(rows.points[rows.labels == j], axis=0)
         place = (middle - rows.limits[:, 0]) / np.ptp(rows.limits, axis=1)
         if ((place > 0) & (place < 1)).all() and all(np.abs(place - other).max() > 0.05 for other in taken):
-            halo = [withStroke(linewidth=3, foreground="white")]
-            axes.annotate(str(j), middle, ha="center", va="center", weight="bold", path_effects=halo)
+            axes.annotate(str(j), tuple(middle), ha="center", va="center", weight="bold", path_effects=_HALO)
             taken.append(place)
 
 
@@ -126,7 +126,7 @@ def _draw_pairs(
                 lines = axes.contour(
                     *np.moveaxis(points, -1, 0), excess, [0], colors=colour(j), linewidths=1.3
                 )
-                lines.set(gid=f"outline {j}", zorder=3)
+                lines.set(gid=f"outline {j}", zorder=3, path_effects=_HALO)
         _scatter(axes, shown, size)
         axes.set(xlabel=shorten(names[across], letters), ylabel=shorten(names[down], letters))
         axes.label_outer()

@@ -9,7 +9,7 @@ import pandas as pd
 from mixzoo.display.canvas import cluster_names
 from mixzoo.display.chains import parameter_entries, plot_chains, plot_rhat, why_no_chains
 from mixzoo.display.framing import telling_columns
-from mixzoo.display.markup import figure_html, note_html, table_html
+from mixzoo.display.markup import figure_html, note_html, table_html, verdict_html
 from mixzoo.display.plots import plot_fit
 from mixzoo.display.predictive import draw_check
 from mixzoo.models.description import prior_table
@@ -86,7 +86,8 @@ class Content:
         check = self.fit.check()
         table = check.table.sort_values("flagged", ascending=False, kind="stable")
         reading = "A p-value near 0 or 1 shows misfit. The flags allow for the number of statistics."
-        return figure_html(draw_check(check)) + note_html(reading) + table_html(table)
+        verdict = verdict_html(check.verdict, check.passed)
+        return verdict + figure_html(draw_check(check)) + note_html(reading) + table_html(table)
 
     def priors(self) -> str:
         table = prior_table(self.fit._spec, self.fit._run.held)
@@ -95,5 +96,5 @@ class Content:
                 "EM samples nothing. It honours fixed values, and finds the mode under a prior that you gave."
             )
             return table_html(table[["prior"]]) + note_html(reading)
-        reading = "Priors are in the data's units. mixzoo.sensitivity shows whether they decide the answer."
+        reading = "mixzoo.sensitivity refits under other priors, to show whether these decide the answer."
         return table_html(table) + note_html(reading)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mixzoo.results.fit import Fit
 
 _POINTS, _USUAL_COLUMNS = 300, 9
-_EXACT_DRAWS, _SIMULATED_DRAWS, _SIMULATED_ROWS = 200, 40, 10_000
+_EXACT_DRAWS, _SIMULATED_DRAWS, _SIMULATED_ROWS = 100, 40, 10_000
 _BANDWIDTH = 0.1  # in a component's interquartile ranges
 
 

@@ -52,6 +52,10 @@ def note_html(text: str) -> str:
     return _piece("note", text)
 
 
+def verdict_html(text: str, good: bool) -> str:
+    return _piece("verdict", text, good)
+
+
 def table_html(table: pd.DataFrame) -> str:
     return _piece("table", table.reset_index())
 

@@ -81,7 +81,10 @@ def plot_selection(selection: Selection) -> Figure:
 
 def plot_sensitivity(result: Sensitivity) -> Figure:
     table = result.table
-    moved = table["shift"].abs().groupby(table["parameter"], sort=False).max()
+    distinct = table.drop_duplicates(
+        ["prior", "mean", "sd", "shift"]
+    )  # a symmetric matrix repeats its entries
+    moved = distinct["shift"].abs().groupby(distinct["parameter"], sort=False).max()
     parameters, priors = moved.nlargest(_MOST_PARAMETERS).index, list(dict.fromkeys(table["prior"]))
     across = min(len(parameters), 3)
     down = -(-len(parameters) // across)
