@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
 
 from mixzoo.custom_samplers.problem import Problem, transforms, unflatten
 
@@ -103,7 +104,10 @@ def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarr
             given = np.array([view[known == j].mean(axis=0) for j in np.unique(known[known >= 0])])
             yield _agree_with_design(problem, vq(view, _spread_centres(view, k, rng, given))[0])
     scaled, white, between = views
-    kinds = [(_k_means, scaled), (_k_means, white), (_ward, between), (_k_means, between)]
+    # Ranks resist heavy tails. Components that grow from one origin differ in direction.
+    rays = y / np.maximum(np.linalg.norm(y, axis=1, keepdims=True), 1e-12)
+    robust = rankdata(y, axis=0) if problem.design.coefficients.free[0] else rays
+    kinds = [(_k_means, scaled), (_k_means, white), (_ward, between), (_k_means, robust), (_k_means, between)]
     kinds += [(_random_centres, white), (_k_means, scaled), (_k_means, white), (_random_centres, scaled)]
     for method, view in cycle(kinds):
         yield _agree_with_design(problem, method(view, k, rng))

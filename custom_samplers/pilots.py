@@ -8,7 +8,7 @@ import numpy as np
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
 from mixzoo.custom_samplers.laws.normal import NORMAL
 from mixzoo.custom_samplers.partitions import starting_partitions
-from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.problem import Problem, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.custom_samplers.state import DRIFT, LOCATION
 
@@ -51,19 +51,28 @@ def _normal_stand_in(problem: Problem) -> Problem:
         shape=replace(design.shape, free=False),
         lam=replace(design.lam, free=False),
     )
-    return replace(problem, design=design, law=NORMAL, draws_z=False)
+    return replace(problem, design=design, law=NORMAL)
 
 
-def _fit_partition(problem: Problem, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _settle(
+    problem: Problem, flat: np.ndarray, z: np.ndarray, sweeps: int, rng: np.random.Generator
+) -> np.ndarray:
     """Parameters that suit a partition."""
-    flat = problem.initial
-    for held, sweeps in ((_normal_stand_in(problem), 12), (replace(problem, draws_z=False), 20)):
-        sampler = Sampler(held, rng)
-        sampler.load(flat)
-        sampler.set_latents(z)
-        sampler.set_tuning(True)
-        flat = sampler.run(1, sweeps)[0]
-    return flat
+    sampler = Sampler(replace(problem, draws_z=False), rng)
+    sampler.load(flat)
+    sampler.set_latents(z)
+    sampler.set_tuning(True)
+    return sampler.run(1, sweeps)[0]
+
+
+def _starting_point(problem: Problem, z: np.ndarray, attempt: int, rng: np.random.Generator) -> np.ndarray:
+    flat, design = _settle(_normal_stand_in(problem), problem.initial, z, 12, rng), problem.design
+    if problem.law.restarts and design.shape.free and design.coefficients.free[DRIFT]:
+        shape, mean_w = problem.law.restarts[attempt % len(problem.law.restarts)]
+        parts, (low, high) = unflatten(design, flat), design.shape.limits.T
+        parts["shape"][:] = np.where((low < shape) & (shape < high), shape, parts["shape"])
+        parts["coefficients"][DRIFT] /= mean_w
+    return _settle(problem, flat, z, 20, rng)
 
 
 def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, length: int = 1) -> Pilot:
@@ -81,14 +90,17 @@ def run_pilots(
     """Pilots from up to `starts` partitions, best first. The leaders run again, longer, before the ranking."""
     problem = pilot_problem(problem, rng)
     partitions = starting_partitions(problem, starts, rng)
+    count = max(len(partitions), min(len(problem.law.restarts), starts))
 
-    def begin(z: np.ndarray, rng: np.random.Generator) -> Pilot:
-        return run_pilot(problem, _fit_partition(problem, z, rng), rng)
+    def begin(attempt: int, rng: np.random.Generator) -> Pilot:
+        return run_pilot(
+            problem, _starting_point(problem, partitions[attempt % len(partitions)], attempt, rng), rng
+        )
 
     def extend(pilot: Pilot, rng: np.random.Generator) -> Pilot:
         return run_pilot(problem, pilot.draws[-1], rng, length=3)
 
-    pilots = sorted(mapper(begin, partitions, rng.spawn(len(partitions))), key=lambda pilot: pilot.score)
+    pilots = sorted(mapper(begin, range(count), rng.spawn(count)), key=lambda pilot: pilot.score)
     leaders = len(pilots) // 3
     if leaders > 1:
         finalists = mapper(extend, pilots[:leaders], rng.spawn(leaders))

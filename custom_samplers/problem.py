@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mixzoo.custom_samplers.laws import Law
+from mixzoo.custom_samplers.maths.lanes import WIDTH
 from mixzoo.custom_samplers.maths.random import new_streams
 from mixzoo.custom_samplers.moves.box_cox import transform_block
 from mixzoo.custom_samplers.state import (
@@ -39,7 +40,6 @@ class Problem:
     initial: np.ndarray  # flat parameters, with every fixed value in place
     draws_z: bool = True
     draws_w: bool = True
-    draws_strength: bool = True
     conjugate_shape: bool = False
 
     @cached_property
@@ -66,7 +66,7 @@ def _layout(design: Design) -> dict[str, tuple[int, ...]]:
         "orientation": (0 if covariance.axes == UNROTATED else k, d, d),
         "log_pooling": (1,),
         "pooled_scale": (d, d),
-        "strength": (1,),
+        "strength": (2,),
     }
 
 
@@ -96,7 +96,7 @@ def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray) -> Rows:
     starts = [np.arange(start, stop, BLOCK) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
     blocks = np.concatenate([*starts, [n]])
     shards = min(max(n // _ROWS_PER_SHARD, 1), _MAX_SHARDS)
-    by_column = np.empty((d, n))
+    by_column = _aligned_zeros(d, n)
     for column in range(d):
         by_column[column] = np.nan_to_num(y[source, column], nan=1.0)
     return Rows(
@@ -121,7 +121,7 @@ def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
     return Groups(
         z=np.zeros(n, np.int32),
         order=np.zeros(n, np.int32),
-        y=np.zeros((d, n)),
+        y=_aligned_zeros(d, n),
         w=np.ones(n),
         delta=np.zeros(n),
         skew=np.zeros(n),
@@ -137,8 +137,8 @@ def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
 
 
 def _aligned_zeros(*shape: int) -> np.ndarray:
-    """On a 64-byte boundary, so that no vector load straddles two cache lines."""
-    memory = np.zeros(math.prod(shape) + 8)
+    """On a 64-byte boundary, so that vector loads stay within cache lines, and with room to read lanes."""
+    memory = np.zeros(math.prod(shape) + 8 + WIDTH)
     return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
@@ -168,6 +168,7 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
             log_density=_aligned_zeros(shards, k + 1, BLOCK),
             cells=_aligned_zeros(tasks, d, BLOCK),
             residuals=_aligned_zeros(tasks, d, BLOCK),
+            offsets=np.zeros((tasks, d + 16)),
             vectors=_aligned_zeros(tasks, 6, BLOCK),
             law=_aligned_zeros(tasks, 4, BLOCK),
         ),

@@ -63,7 +63,7 @@ def sweep(problem: Problem) -> Schedule:
         moves += _normal_mixture_moves(problem)
     if design.covariance.learns_scale:
         moves.append((Over.ONCE, pooling.draw_pooled_scale))
-    if design.coefficients.learned >= 0 and problem.draws_strength:
+    if design.coefficients.draws_strength.any():
         moves.append((Over.ONCE, regression.draw_strength))
     return [*moves, (Over.ONCE, allocate.draw_weights), (Over.ONCE, cool)]
 

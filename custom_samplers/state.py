@@ -61,9 +61,9 @@ class CoefficientPrior(Record):
     mean: Cube  # (2, k, d)
     strength: Matrix  # (2, k)
     precision: Cubes  # (2, k, d, d)
-    learned: int  # the row whose strength is the parameter `strength`, or -1
-    learned_shape: float  # Gamma prior of that strength
-    learned_rate: float
+    learned: Indices  # (2,) whether the row's strength is the parameter `strength` instead
+    draws_strength: Indices  # (2,) and whether the sweep draws that
+    strength_prior: Matrix  # (2, 2) each row's Gamma shape and rate
     tilts: bool  # the drift row holds eta, of the factor 2 Phi(eta'(y - location))
 
 
@@ -109,6 +109,7 @@ class Design(Record):
     lam: ScalarPrior
     box_cox: BoxCox
     mixing: Matrix  # (2, 3): w ~ GIG(mixing[0] + shape * mixing[1])
+    resolved_q: float  # above this, w is so well determined that the shape needs only its Gibbs step
     ridge: Vector  # (2,) see `moves.shape`
 
 
@@ -125,7 +126,7 @@ class Parameters(Record):
     orientation: Cube  # (k, d, d) axes in columns, or empty
     log_pooling: Vector  # (1,) log(v - d)
     pooled_scale: Matrix  # (d, d)
-    strength: Vector  # (1,)
+    strength: Vector  # (2,)
 
 
 class Factors(Record):
@@ -165,6 +166,7 @@ class Scratch(Record):
     log_density: Cube  # (shards, k + 1, BLOCK)
     cells: Cube  # (tasks, d, BLOCK) transformed data
     residuals: Cube  # (tasks, d, BLOCK)
+    offsets: Matrix  # (tasks, d + 16) padded, so that tasks share no cache line
     vectors: Cube  # (tasks, 6, BLOCK)
     law: Cube  # (tasks, 4, BLOCK) for the law's kernels alone
 

@@ -116,8 +116,9 @@ def _shape_cautions(table: Table, k: int) -> list[str]:
         if 0 < wild.size <= max(1, n // 100):
             cautions.append(
                 f"Column {name!r} has an extreme value, {column[wild[0]]:g}, in row {table.index[wild[0]]!r}. "
-                "Such a row may take a component of its own; correct it, or use noise=True."
+                "Such a row may take a component of its own; correct it, or set it to NaN."
             )
+            break
     return cautions
 
 
@@ -201,7 +202,7 @@ def rebuild(spec: Spec, priors: Mapping[str, Any] | str) -> Spec:
     """The same model with some priors swapped."""
     swapped = requested_priors(priors, spec.family, spec.d)
     # A new prior replaces the upper level of the old one.
-    outdated = {"mu_strength"} if "mu" in swapped else set()
+    outdated = {f"{name}_strength" for name in swapped}
     outdated |= {"log_pooling", "pooled_scale"} if "Sigma" in swapped else set()
     kept = {name: prior for name, prior in spec.priors.items() if prior.given and name not in outdated}
     labels = None if spec.classes is None else [spec.classes[j] if j >= 0 else None for j in spec.known]

@@ -45,8 +45,8 @@ def to_values(spec: Spec, design: Design, flat: np.ndarray) -> dict[str, np.ndar
         else parts["orientation"],
         "log_pooling": parts["log_pooling"][..., 0],
         "pooled_scale": parts["pooled_scale"],
-        "mu_strength": parts["strength"][..., 0],
     }
+    values |= {name: parts["strength"][..., row] for name, row in spec.strengths.items()}
     if family.location:
         values[family.location] = shift + stretch * location
     if family.drift and family.tilts:
@@ -98,9 +98,10 @@ def write_values(spec: Spec, design: Design, values: Values, flat: np.ndarray) -
     for scalar, part in ((family.shape, "shape"), (family.power, "lam")):
         if scalar and scalar.name in values:
             parts[part][:] = _per_component(spec, scalar.name, values)
-    for name, part in (("log_pooling", "log_pooling"), ("mu_strength", "strength")):
-        if name in values:
-            parts[part][..., 0] = values[name]
+    for name, row in spec.strengths.items():
+        parts["strength"][..., row] = values.get(name, parts["strength"][..., row])
+    if "log_pooling" in values:
+        parts["log_pooling"][..., 0] = values["log_pooling"]
     if "pooled_scale" in values:
         parts["pooled_scale"][:] = values["pooled_scale"]
     weights = parts["weights"]

@@ -131,7 +131,9 @@ def _coefficient(spec: Spec, name: str, Sigma: Tensor, units: Units) -> Tensor:
     if prior.standardised:
         mean = stretch * mean + (shift if name == spec.family.location else 0.0)
     strength = (
-        pt.as_tensor(prior["strength"]) if "strength" in prior.arguments else _parameter(spec, "mu_strength")
+        pt.as_tensor(prior["strength"])
+        if "strength" in prior.arguments
+        else _parameter(spec, f"{name}_strength")
     )
     return _parameter(spec, name, pm.MvNormal.dist(mean, cov=Sigma / strength[..., None, None]))
 

@@ -16,7 +16,7 @@ def _step(spec: Spec, name: str, held: Collection[str]) -> str:
         return "none"
     if spec.variable(name) in held:
         return "PyMC's own step (NUTS where it can)"
-    if family.tilts and name not in ("weights", "noise_weight", "mu_strength", "pooled_scale"):
+    if family.tilts and name not in ("weights", "noise_weight", "pooled_scale", *spec.strengths):
         return "Metropolis"
     if family.shape and name == family.shape.name:
         conjugate = "conjugate Gibbs, and " if lower_without_rows(spec).conjugate_shape else ""
@@ -33,7 +33,7 @@ def prior_table(spec: Spec, held: Collection[str] = ()) -> pd.DataFrame:
     for name, prior in spec.priors.items():
         text = str(prior)
         if prior.kind == "ConjugateNormal" and "strength" not in prior.arguments:
-            text = text.replace(")", ", strength=mu_strength)", 1)
+            text = text.replace(")", f", strength={name}_strength)", 1)
         rows[name] = text + (", shared" if name in spec.shared else ""), _step(spec, name, held)
     if "orientation" in spec.dims:
         rows["orientation"] = "uniform", _step(spec, "variances", held).replace("conjugate", "von Mises")

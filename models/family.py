@@ -76,6 +76,8 @@ class Family:
     #: The quantile of delta from (level, d, shape), where regions of probability are ellipsoids.
     radial_quantile: Callable[[float, np.ndarray, np.ndarray], np.ndarray] | None = None
     paper_priors: Callable[[int], dict[str, Any]] | None = None
+    #: Other settings of the options that selection should try, from the columns' centres and spreads.
+    variants: Callable[[np.ndarray, np.ndarray], list[dict[str, Any]]] = lambda centre, spread: []
     #: EM holds a location back rather than bring it this close, in delta, to a row.
     set_back: float = 0.0
 

@@ -61,7 +61,6 @@ def _coefficient_prior(spec: Spec, held: Collection[str]) -> CoefficientPrior:
         np.zeros((2, k, d, d)),
     )
     shift, stretch = _given_units(spec)
-    learned = -1
     for row, name, offset in ((LOCATION, family.location, shift), (DRIFT, family.drift, 0.0)):
         if name is None:
             continue
@@ -69,22 +68,24 @@ def _coefficient_prior(spec: Spec, held: Collection[str]) -> CoefficientPrior:
         if prior.kind == "ConjugateNormal":
             mean[row] = prior["mean"] if prior.standardised else (prior["mean"] - offset) / stretch
             strength[row] = prior.arguments.get("strength", 1.0)
-            learned = learned if "strength" in prior.arguments else row
         elif prior.kind == "Normal" and family.tilts and row == DRIFT:
             strength[row] = np.broadcast_to(prior["sigma"], (k, d))[:, 0] ** -2
         elif prior.kind in ("Normal", "MvNormal"):
             mean[row] = (prior["mu"] - offset) / stretch
             cov = prior["cov"] if "cov" in prior.arguments else np.eye(d) * prior["sigma"][..., None] ** 2
             precision[row] = np.linalg.inv(cov / outer(stretch))
-    hyperprior = spec.priors["mu_strength"].arguments if learned >= 0 else {}
+    learned, draws_strength, strength_prior = np.zeros(2, int), np.zeros(2, int), np.zeros((2, 2))
+    for name, place in spec.strengths.items():
+        learned[place], draws_strength[place] = True, _is_free(spec, name, held)
+        strength_prior[place] = [spec.priors[name].arguments.get(key, 1.0) for key in ("alpha", "beta")]
     return CoefficientPrior(
         free=free,
         mean=mean,
         strength=strength,
         precision=precision,
         learned=learned,
-        learned_shape=float(hyperprior.get("alpha", 1.0)),
-        learned_rate=float(hyperprior.get("beta", 0.0)),
+        draws_strength=draws_strength,
+        strength_prior=strength_prior,
         tilts=family.tilts,
     )
 
@@ -123,6 +124,11 @@ def _covariance_prior(spec: Spec, held: Collection[str]) -> CovariancePrior:
     )
 
 
+def _has_conjugate_shape(spec: Spec, law: Law) -> bool:
+    shape = spec.family.shape
+    return bool(shape and law.conjugate and spec.priors[shape.name].kind == law.conjugate[0])
+
+
 def _design(spec: Spec, law: Law, held: Collection[str]) -> Design:
     noise = spec.priors["noise_weight"].arguments if spec.noise else {}
     shares = spec.priors["weights"].arguments.get("a", np.ones(spec.k))
@@ -140,6 +146,7 @@ def _design(spec: Spec, law: Law, held: Collection[str]) -> Design:
         lam=_scalar_prior(spec, spec.family.power, held),
         box_cox=spec.frame.recipe,
         mixing=np.array(law.mixing or np.zeros((2, 3)), float),
+        resolved_q=law.resolved_q if _has_conjugate_shape(spec, law) else np.inf,
         ridge=np.array(law.ridge, float),
     )
 
@@ -177,7 +184,7 @@ def with_rows(spec: Spec, problem: Problem, x: np.ndarray, known: np.ndarray | N
 
 def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
     """The kernels draw every variable except those in `held` and those with a custom prior."""
-    law, shape = law_of(spec), spec.family.shape
+    law = law_of(spec)
     design, nothing = _design(spec, law, held), np.zeros(0)
     return Problem(
         y=np.zeros((0, spec.d)),
@@ -188,8 +195,7 @@ def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
         initial=_initial(spec, design),
         draws_z="z" not in held,
         draws_w=spec.latent is not None and spec.latent.name not in held,
-        draws_strength=_is_free(spec, "mu_strength", held),
-        conjugate_shape=bool(shape and law.conjugate and spec.priors[shape.name].kind == law.conjugate[0]),
+        conjugate_shape=_has_conjugate_shape(spec, law),
     )
 
 
@@ -201,8 +207,9 @@ def compiled_stand_in(spec: Spec) -> Spec:
     """The model with defaults in place of what only PyMC can evaluate, to find starting values with."""
     defaults = default_priors(spec)
     replaced = {name: defaults[name] for name, prior in spec.priors.items() if prior.is_custom}
-    if "mu" in replaced:
-        replaced["mu_strength"] = defaults["mu_strength"]
+    replaced |= {
+        name: prior for name, prior in defaults.items() if name.removesuffix("_strength") in replaced
+    }
     return spec.with_priors(replaced)
 
 

@@ -23,5 +23,6 @@ def available_memory() -> int:
 def require_memory(size: float, request: str, remedy: str) -> None:
     if size > _ALWAYS_FINE and size > (available := available_memory()):
         raise TooLargeError(
-            f"{request} needs about {size / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB is available. {remedy}"
+            f"{request} needs about {size / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB is available. "
+            + remedy
         )

@@ -90,7 +90,7 @@ class Frame:
         return growth * shift + box_cox(self.scale, lam[..., None]), growth * spread
 
 
-def _read_origin(origin: Any, centre: np.ndarray) -> np.ndarray:
+def _read_origin(origin: Any, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
     if isinstance(origin, str) and origin == "mean":
         return centre
     try:
@@ -101,6 +101,10 @@ def _read_origin(origin: Any, centre: np.ndarray) -> np.ndarray:
         raise ValueError(
             f'origin must be "mean", a number, or {centre.size} numbers; got {origin!r}.'
         ) from None
+    if (np.abs(point - centre) > 1e5 * spread).any():
+        raise ValueError(
+            'origin is over 100,000 standard deviations from the data, where rounding errors rule. Use "mean".'
+        )
     return point
 
 
@@ -118,7 +122,7 @@ def measure_frame(observed: np.ndarray, original: np.ndarray, origin: Any, commo
         centre=centre,
         scale=_equalise(spread, common),
         spread=spread,
-        origin=_read_origin(origin, mean),
+        origin=_read_origin(origin, mean, spread),
         low=low,
         high=np.where(high > low, high, low + spread),
         zero=np.zeros(centre.size),

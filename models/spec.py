@@ -70,6 +70,12 @@ class Spec:
         return None if self.is_normal else self.family.latent
 
     @property
+    def strengths(self) -> dict[str, int]:
+        """The strengths of conjugate normal priors that are parameters, with their rows of the regression."""
+        names = [f"{name}_strength" for name in (self.family.location, self.family.drift)]
+        return {name: row for row, name in enumerate(names) if name in self.priors}
+
+    @property
     def coords(self) -> dict[str, Any]:
         features = list(self.table.columns)
         return {
@@ -100,8 +106,8 @@ class Spec:
             ),
             "log_pooling": (self.pooled, ()),
             "pooled_scale": (self.pooled, matrix),
-            "mu_strength": ("mu_strength" in self.priors, ()),
         }
+        dims |= dict.fromkeys(self.strengths, ())
         return dims | {name: its_dims for name, (present, its_dims) in optional.items() if present}
 
     def shape_of(self, name: str) -> tuple[int, ...]:

@@ -50,9 +50,16 @@ def _read_resolution(resolution: Any, table: Table) -> np.ndarray:
     return steps
 
 
+def _merge_close(distinct: np.ndarray, counts: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Count values that differ only by how they were stored as one, unless that leaves too few to go by."""
+    first = np.flatnonzero(np.diff(distinct, prepend=-np.inf) > _SAME * scale)
+    if first.size < 2 or distinct.size > 10 * first.size:
+        return distinct, counts
+    return distinct[first], np.add.reduceat(counts, first)
+
+
 def _recording_step(distinct: np.ndarray, scale: float) -> float:
     gaps = np.diff(distinct)
-    gaps = gaps[gaps > _SAME * scale] if (gaps > _SAME * scale).any() else gaps
     step = float(np.quantile(gaps, 0.2, method="lower"))
     # Two or three values may be groups far apart rather than neighbouring steps; keep them apart.
     return min(step, 0.5 * scale) if distinct.size <= 3 else step
@@ -87,10 +94,11 @@ def _spread_column(
         if counts.max() == 1:
             return 0.0
         scale = robust_moments(column)[1]
+        distinct, counts = _merge_close(distinct, counts, scale)
         widths[:] = step = _recording_step(distinct, scale)
         piles = _piles(distinct, counts)
         if piles.size:
-            piled = np.isin(column, piles)
+            piled = np.any([np.abs(column - pile) <= _SAME * scale for pile in piles], axis=0)
             widths[piled] = max(step, _PILE_WIDTH * scale)
             places = ", ".join(f"{pile:g}" for pile in piles[:3])
             out.cautions.append(

@@ -43,7 +43,11 @@ def simulate_into(sampler, spec, rng):
     chain, design = sampler.chain, sampler.problem.design
     components = components_of(spec, to_values(spec, design, chain.now.flat))
     z = np.minimum(np.searchsorted(chain.now.weights.cumsum(), rng.random(spec.n)), spec.k - 1 + spec.noise)
-    w = spec.latent.draw(rng, np.append(components.shape, components.shape[0])[z], spec.d) if spec.latent else None
+    w = (
+        spec.latent.draw(rng, np.append(components.shape, components.shape[0])[z], spec.d)
+        if spec.latent
+        else None
+    )
     x = np.where(np.isnan(spec.observed), np.nan, draw_mixture_rows(spec, rng, components, z, w))
     rows = chain.rows
     rows.y[:] = np.nan_to_num(spec.frame.standardise(x), nan=1.0)[rows.source].T
@@ -81,9 +85,13 @@ def joint_scores(spec, held=(), replicates=1500, sabotage=None):
     scores = {}
     for name in first:
         pair = np.stack([first[name], second[name]]).reshape(2 * replicates, -1)
-        ranks = (stats.rankdata(pair.astype(np.float32), axis=0) / (2 * replicates) - 0.5).reshape(2, replicates, -1)
+        ranks = (stats.rankdata(pair.astype(np.float32), axis=0) / (2 * replicates) - 0.5).reshape(
+            2, replicates, -1
+        )
         change = np.hstack([ranks[1] - ranks[0], np.abs(ranks[1]) - np.abs(ranks[0])])
         moved = change.std(axis=0) > 0
         if moved.any():
-            scores[name] = np.abs(change.mean(axis=0)[moved] / change.std(axis=0)[moved]).max() * replicates**0.5
+            scores[name] = (
+                np.abs(change.mean(axis=0)[moved] / change.std(axis=0)[moved]).max() * replicates**0.5
+            )
     return scores

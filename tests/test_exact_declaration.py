@@ -39,7 +39,9 @@ def test_log_likelihood_and_waic_match_the_marginal_model(family):
     model = mixzoo.mixture(x, 2, family, marginalize=True, **options)
     fit, density = mixzoo.fit(model, **QUICK | {"draws": 15}), row_log_density(model, ["x"])
     direct = np.array([density(draw_of(fit, model, *index))[0] for index in np.ndindex(2, 15)])
-    np.testing.assert_allclose(fit.add_log_likelihood().log_likelihood["x"].values.reshape(30, -1), direct, atol=1e-7)
+    np.testing.assert_allclose(
+        fit.add_log_likelihood().log_likelihood["x"].values.reshape(30, -1), direct, atol=1e-7
+    )
     expected = -2 * (special.logsumexp(direct, axis=0) - np.log(30) - direct.var(axis=0, ddof=1)).sum()
     assert fit.criteria["waic"] == pytest.approx(expected)
     assert -2 * mixzoo.waic(fit.idata).elpd == pytest.approx(expected)
@@ -60,7 +62,9 @@ def test_latents_follow_their_conditional_under_the_declared_model(family):
         log_mass = np.array([sum(density(values | {latent.name: np.full(60, w)})) for w in grid])
         mass = special.softmax(log_mass + (0 if counts else np.log(grid)[:, None]), axis=0)
         for w, row in zip(values[latent.name], mass.T, strict=True):
-            uniforms.append(np.interp(np.log(w), np.log(grid), row.cumsum() - row * (rng.random() if counts else 0.5)))
+            uniforms.append(
+                np.interp(np.log(w), np.log(grid), row.cumsum() - row * (rng.random() if counts else 0.5))
+            )
     assert stats.kstest(uniforms, "uniform").pvalue > 1e-4
 
 
@@ -71,14 +75,28 @@ def test_the_declared_score_has_mean_zero_under_the_sweep(family, covariance):
     x, options = awkward_data(family)
     model = mixzoo.mixture(x, 2, family, covariance=covariance, **options)
     fit = mixzoo.fit(model, **QUICK | {"draws": 75, "thin": 40}, store_latents=True)
-    parameters = [rv for rv in model.free_RVs if "row" not in model.named_vars_to_dims.get(rv.name, ()) and rv.name != "orientation"]
+    parameters = [
+        rv
+        for rv in model.free_RVs
+        if "row" not in model.named_vars_to_dims.get(rv.name, ()) and rv.name != "orientation"
+    ]
     score = model.compile_dlogp(parameters, mode=NO_COMPILING)
     inputs = {rv: rv.type() for rv in model.free_RVs}
     transforms = model.rvs_to_transforms
-    outputs = [transforms[rv].forward(value, *rv.owner.inputs) if transforms[rv] else value + 0 for rv, value in inputs.items()]
-    to_point = pm.pytensorf.compile(list(inputs.values()), graph_replace(outputs, inputs, strict=False), mode=NO_COMPILING)
+    outputs = [
+        transforms[rv].forward(value, *rv.owner.inputs) if transforms[rv] else value + 0
+        for rv, value in inputs.items()
+    ]
+    to_point = pm.pytensorf.compile(
+        list(inputs.values()), graph_replace(outputs, inputs, strict=False), mode=NO_COMPILING
+    )
     names = [var.name for var in model.value_vars]
-    scores = np.array([score(dict(zip(names, to_point(*draw_of(fit, model, *index).values()), strict=True))) for index in np.ndindex(2, 75)])
+    scores = np.array(
+        [
+            score(dict(zip(names, to_point(*draw_of(fit, model, *index).values()), strict=True)))
+            for index in np.ndindex(2, 75)
+        ]
+    )
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4.6
 
 
@@ -107,7 +125,10 @@ def assert_same_posterior(a, b):
 
 
 def sample_with_pymc(model, draws=500, **options):
-    return mixzoo.Fit.from_idata(model, pm.sample(draws, tune=300, chains=2, cores=1, model=model, random_seed=2, quiet=True, **options))
+    return mixzoo.Fit.from_idata(
+        model,
+        pm.sample(draws, tune=300, chains=2, cores=1, model=model, random_seed=2, quiet=True, **options),
+    )
 
 
 @every_family
@@ -118,14 +139,21 @@ def test_both_drivers_and_nuts_agree(family):
     assert list(pm.sampling.mcmc.assign_step_methods(model)[1]) == [MixtureGibbs]
     assert_same_posterior(fit, sample_with_pymc(model))
     marginal = mixzoo.mixture(x, 2, family, marginalize=True)
-    assert_same_posterior(fit, sample_with_pymc(marginal, nuts_sampler="pymc", init="adapt_diag", initvals=draw_of(fit, marginal)))
+    assert_same_posterior(
+        fit,
+        sample_with_pymc(marginal, nuts_sampler="pymc", init="adapt_diag", initvals=draw_of(fit, marginal)),
+    )
 
 
 @every_family
 def test_both_drivers_honour_a_potential(family):
     """Reweighting the plain fit by the potential gives the exact answer."""
     model = mixzoo.mixture(two_groups(family, 100)[0], 2, family)
-    sums = (mixzoo.fit(model, random_seed=1, cores=1).idata.posterior["weights"] ** 2).sum("component").values.ravel()
+    sums = (
+        (mixzoo.fit(model, random_seed=1, cores=1).idata.posterior["weights"] ** 2)
+        .sum("component")
+        .values.ravel()
+    )
     with model:
         pm.Potential("balance", -30 * (model["weights"] ** 2).sum())
     by_fit, by_pymc = mixzoo.fit(model, 500, 300, 2, 1, 3, progressbar=False), sample_with_pymc(model)

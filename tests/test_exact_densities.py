@@ -38,8 +38,12 @@ def test_densities_match_the_reference(family, reference_densities):
     distribution = FAMILIES[family].distribution
     for case in reference_densities[distribution.__name__]:
         parameters, x = case["parameters"], case["x"]
-        np.testing.assert_allclose(pytensor_logp(distribution, parameters, x), case["logp"], rtol=1e-10, atol=1e-10)
-        np.testing.assert_allclose(compiled_logp(family, parameters, x, pure=True), case["logp"], rtol=1e-10, atol=1e-10)
+        np.testing.assert_allclose(
+            pytensor_logp(distribution, parameters, x), case["logp"], rtol=1e-10, atol=1e-10
+        )
+        np.testing.assert_allclose(
+            compiled_logp(family, parameters, x, pure=True), case["logp"], rtol=1e-10, atol=1e-10
+        )
 
 
 @every_family
@@ -54,10 +58,14 @@ def test_the_two_back_ends_agree(family):
 @pytest.mark.parametrize("family", REFERENCED)
 def test_draws_follow_the_density_which_integrates_to_one(family):
     row = FAMILIES[family]
-    parameters = {name: value[:1] if isinstance(value, list) else value for name, value in row.parameters.items()}
+    parameters = {
+        name: value[:1] if isinstance(value, list) else value for name, value in row.parameters.items()
+    }
     parameters |= {"mu": [6.0], "Sigma": [[0.7]]}
     grid = np.linspace(-60, 400, 92_000)
-    cdf = integrate.cumulative_trapezoid(np.exp(pytensor_logp(row.distribution, parameters, grid[:, None])), grid, initial=0)
+    cdf = integrate.cumulative_trapezoid(
+        np.exp(pytensor_logp(row.distribution, parameters, grid[:, None])), grid, initial=0
+    )
     draws = pm.draw(row.distribution.dist(**parameters, size=20_000), random_seed=0, mode=NO_COMPILING)
     assert cdf[-1] == pytest.approx(1, abs=1e-4)
     assert stats.kstest(draws[:, 0], lambda x: np.interp(x, grid, cdf)).pvalue > 1e-4
@@ -66,14 +74,19 @@ def test_draws_follow_the_density_which_integrates_to_one(family):
 @pytest.mark.parametrize("family", REFERENCED)
 def test_gradients_match_finite_differences(family):
     row = FAMILIES[family]
-    values = {name: np.array(value) for name, value in {"mu": [1.0, 2.0], "Sigma": np.eye(2), **row.parameters}.items()}
+    values = {
+        name: np.array(value)
+        for name, value in {"mu": [1.0, 2.0], "Sigma": np.eye(2), **row.parameters}.items()
+    }
     t = pt.dscalar("t")
     x = np.array([[0.5, 1.0], [3.0, 7.0]])
     for moved in values:
         direction = SIGMA if moved == "Sigma" else 1.0
         logp = pm.logp(row.distribution.dist(**values | {moved: values[moved] + t * direction}), x).sum()
         evaluate_at = pytensor.function([t], [logp, pytensor.grad(logp, t)], mode=NO_COMPILING)
-        assert evaluate_at(0)[1] == pytest.approx((evaluate_at(1e-6)[0] - evaluate_at(-1e-6)[0]) / 2e-6, rel=1e-5)
+        assert evaluate_at(0)[1] == pytest.approx(
+            (evaluate_at(1e-6)[0] - evaluate_at(-1e-6)[0]) / 2e-6, rel=1e-5
+        )
 
 
 def test_only_the_mixture_caps_the_pole_of_sal():
@@ -85,7 +98,9 @@ def test_only_the_mixture_caps_the_pole_of_sal():
 def test_box_cox_is_continuous_at_its_special_powers_and_does_not_overflow():
     x = [[1e6, 2.0], [0.5, 1e-6]]
     for lam in (0.0, 1.0, 3.0):
-        at, near = ({"mu": [1.0, 2.0], "Sigma": SIGMA, "nu": 4.0, "lam": power} for power in (lam, lam + 1e-9))
+        at, near = (
+            {"mu": [1.0, 2.0], "Sigma": SIGMA, "nu": 4.0, "lam": power} for power in (lam, lam + 1e-9)
+        )
         expected = pytensor_logp(mixzoo.BoxCoxT, at, x)
         np.testing.assert_allclose(pytensor_logp(mixzoo.BoxCoxT, near, x), expected, rtol=1e-7)
         np.testing.assert_allclose(compiled_logp("tbc", near, x), expected, rtol=1e-7)

@@ -39,20 +39,28 @@ def gig_cdf_of_log(order, chi, psi):
 
 @pytest.mark.parametrize("chi", [1e-12, 1e-6, 1e-2, 1.0, 1e2, 1e6])
 @pytest.mark.parametrize("order", [-12.5, -1.0, -0.5, 0.0, 0.5, 14.0])
-@pytest.mark.parametrize(("draw", "count"), [(hyperbolic.draw_latent, DRAWS), (hyperbolic.draw_latent_by_arms, 4000)], ids=["exact", "arms"])
+@pytest.mark.parametrize(
+    ("draw", "count"),
+    [(hyperbolic.draw_latent, DRAWS), (hyperbolic.draw_latent_by_arms, 4000)],
+    ids=["exact", "arms"],
+)
 def test_gig_draws_follow_the_cdf(draw, count, order, chi):
     w = draw_latents(draw, [[order + 1, 0, 2.5], [0, 0, 0]], 0.0, 2, 0.0, np.full(count, chi))
     assert stats.kstest(np.log(w), gig_cdf_of_log(order, chi, 2.5)).pvalue > LEVEL
 
 
 @pytest.mark.parametrize("p", [0.001, 0.05, 0.5, 0.95])
-@pytest.mark.parametrize(("d", "q", "delta"), [(1, 0.0, 0.0), (2, 0.3, 4.0), (8, 0.01, 900.0), (3, 25.0, 1e6)])
+@pytest.mark.parametrize(
+    ("d", "q", "delta"), [(1, 0.0, 0.0), (2, 0.3, 4.0), (8, 0.01, 900.0), (3, 25.0, 1e6)]
+)
 def test_geometric_counts_follow_the_cdf(p, d, q, delta):
     n = np.arange(1, 200_000)
     log_terms = -(d * np.log(n) + delta / n + (q - 2 * np.log1p(-p)) * n) / 2
     cdf = np.append(0, special.softmax(log_terms).cumsum())
     draws = draw_latents(geometric.draw_latent, np.zeros((2, 3)), p, d, q, np.full(3000, delta)).astype(int)
-    assert stats.kstest(np.random.default_rng(0).uniform(cdf[draws - 1], cdf[draws]), "uniform").pvalue > LEVEL
+    assert (
+        stats.kstest(np.random.default_rng(0).uniform(cdf[draws - 1], cdf[draws]), "uniform").pvalue > LEVEL
+    )
     series = geometric.log_series_each(*np.array([[delta], [q - 2 * np.log1p(-p)], [d]]))
     assert series == pytest.approx(special.logsumexp(log_terms), rel=1e-12, abs=1e-12)
 
@@ -79,10 +87,14 @@ def test_axial_angles_are_half_von_mises(concentration):
 
 def test_arms_corrects_its_envelope_on_a_density_with_two_modes():
     """One update from an exact draw must be an exact draw. The abscissae miss the narrow mode."""
-    update = arms_sampler(lambda x, _: math.log(math.exp(-(x**2) / 2) + 5 * math.exp(-(((x - 3) / 0.2) ** 2) / 2)))
+    update = arms_sampler(
+        lambda x, _: math.log(math.exp(-(x**2) / 2) + 5 * math.exp(-(((x - 3) / 0.2) ** 2) / 2))
+    )
     rng, source = np.random.default_rng(0), stream()
     starts = np.where(rng.random(5000) < 0.5, rng.normal(size=5000), rng.normal(3, 0.2, 5000))
-    ends = np.array([update(source, x, np.array([-2.0, -0.5, 0.5, 1.5, 5.0]), -10.0, 10.0, None) for x in starts])
+    ends = np.array(
+        [update(source, x, np.array([-2.0, -0.5, 0.5, 1.5, 5.0]), -10.0, 10.0, None) for x in starts]
+    )
     assert stats.kstest(ends, lambda x: (special.ndtr(x) + special.ndtr((x - 3) / 0.2)) / 2).pvalue > LEVEL
     assert 0.3 < np.mean(ends != starts) < 0.99
 

@@ -16,8 +16,14 @@ SAFE = {"tbc": {"priors": {"lam": pm.Uniform.dist(0.4, 2.0)}}}
 CONJUGATE = mixzoo.ConjugateNormal([[2.0, 4.0], [3.0, 7.0]], [0.5, 2.0])
 WISHART = mixzoo.InverseWishart.dist(4.5, [[1.0, 0.3], [0.3, 2.0]])
 OPTIONS = {
-    **{f"t {name}": ("t", {"covariance": name, "d": 3}) for name in ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVE", "VVV")},
-    **{f"mspe {name}": ("mspe", {"covariance": name}) for name in ("EIIV", "VVIE", "EEEV", "EEVE", "VVEV", "VVVV")},
+    **{
+        f"t {name}": ("t", {"covariance": name, "d": 3})
+        for name in ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVE", "VVV")
+    },
+    **{
+        f"mspe {name}": ("mspe", {"covariance": name})
+        for name in ("EIIV", "VVIE", "EEEV", "EEVE", "VVEV", "VVVV")
+    },
     "symmetric mspe": ("mspe", {"skew": False, "d": 3}),
     "one dimension": ("sal", {"d": 1}),
     "one component": ("nig", {"k": 1, "d": 3}),
@@ -28,11 +34,24 @@ OPTIONS = {
     "own lam": ("tbc", {"shared": [], "covariance": "EEV", **SAFE["tbc"]}),
     "normal box-cox": ("tbc", {"covariance": "VVI", "priors": {"nu": np.inf, **SAFE["tbc"]["priors"]}}),
     "box-cox priors": ("tbc", {"priors": {"mu": CONJUGATE, "Sigma": WISHART, **SAFE["tbc"]["priors"]}}),
-    "swapped conjugate": ("sal", {"priors": {"mu": CONJUGATE, "alpha": CONJUGATE, "Sigma": WISHART, "weights": pm.Dirichlet.dist([5, 2])}}),
+    "swapped conjugate": (
+        "sal",
+        {
+            "priors": {
+                "mu": CONJUGATE,
+                "alpha": CONJUGATE,
+                "Sigma": WISHART,
+                "weights": pm.Dirichlet.dist([5, 2]),
+            }
+        },
+    ),
     "swapped beta": ("gsn", {"priors": {"p": pm.Beta.dist([5, 2], 1)}}),
     "non-conjugate nu": ("t", {"priors": {"nu": pm.LogNormal.dist(2, 0.5)}}),
     "non-conjugate p": ("gsn", {"priors": {"p": pm.TruncatedNormal.dist(0.7, 0.2, lower=0.2, upper=1)}}),
-    "independent normals": ("nig", {"priors": {"mu": pm.Normal.dist([3, 5], 2), "alpha": pm.MvNormal.dist([0, 1], np.eye(2))}}),
+    "independent normals": (
+        "nig",
+        {"priors": {"mu": pm.Normal.dist([3, 5], 2), "alpha": pm.MvNormal.dist([0, 1], np.eye(2))}},
+    ),
     "fixed location": ("sal", {"priors": {"mu": [[2, 4], [3, 7]]}, "covariance": "VII"}),
     "fixed sigma": ("t", {"priors": {"Sigma": np.eye(2), "weights": [0.7, 0.3]}}),
 }

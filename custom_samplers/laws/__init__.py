@@ -4,6 +4,7 @@ With r = y - location, the numbers are delta = r' inv(sigma) r and skew = r' inv
 q = drift' inv(sigma) drift. `state.LOG_DENSITY` and `state.DRAW_LATENT` give the signatures.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -23,5 +24,9 @@ class Law:
     ridge: tuple[float, float] = (0.0, 0.0)
     #: The Gibbs move for the shape given w, and the name of the prior that it needs.
     conjugate: tuple[str, Kernel] | None = None
+    #: Above this q the rows determine w well, and a conjugate Gibbs move for the shape mixes unaided.
+    resolved_q: float = math.inf
+    #: Shapes to start from in turn, each with the E[w] that it implies, where starts decide between modes.
+    restarts: tuple[tuple[float, float], ...] = ()
     #: The density is not a normal mixture: it has the factor 2 Phi(skew), and Metropolis moves.
     tilts: bool = False

@@ -8,7 +8,7 @@ import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import exp, log
-from mixzoo.custom_samplers.maths.random import Counter, rejection_samplers, uniform_at
+from mixzoo.custom_samplers.maths.random import Counter, normal_at, rejection_samplers, reserve, uniform_at
 from mixzoo.custom_samplers.records import Matrix, Stream, Vector
 
 
@@ -61,6 +61,18 @@ _draw_one, _draw_block = rejection_samplers(_attempt)
 
 
 @kernel
+def _fill_inverse_gaussian(stream: Stream, reciprocal: bool, chi: Vector, psi: float, out: Vector) -> None:
+    """Orders -1/2 and, as its reciprocal, 1/2 need no rejection (Michael, Schucany and Haas 1976)."""
+    counter = reserve(stream, 3 * chi.size)
+    for i in range(chi.size):
+        omega = math.sqrt(chi[i] * psi)
+        r = normal_at(counter, 3 * i) ** 2 / (2.0 * omega)
+        root = 1.0 + r + math.sqrt(r * (r + 2.0))
+        takes_small_root = uniform_at(counter, 3 * i + 2) * (1.0 + root) < root
+        out[i] = omega * (1.0 / psi) * (root if takes_small_root == reciprocal else 1.0 / root)
+
+
+@kernel
 def gig(stream: Stream, order: float, chi: float, psi: float) -> float:
     return _draw_one(stream, order, chi, psi)
 
@@ -68,4 +80,7 @@ def gig(stream: Stream, order: float, chi: float, psi: float) -> float:
 @kernel
 def fill_gig(stream: Stream, order: float, chi: Vector, psi: float, out: Vector, scratch: Matrix) -> None:
     """out[i] ~ GIG(order, chi[i], psi). Overwrites `chi` and two rows of `scratch`."""
-    _draw_block(stream, order, chi, psi, out, scratch)
+    if abs(order) == 0.5 and psi > 0.0:
+        _fill_inverse_gaussian(stream, order > 0.0, chi, psi, out)
+    else:
+        _draw_block(stream, order, chi, psi, out, scratch)

@@ -3,7 +3,7 @@
 import math
 
 from mixzoo.custom_samplers.compiling import kernel, summing
-from mixzoo.custom_samplers.maths.elementary import copy, dot, fill, total
+from mixzoo.custom_samplers.maths.elementary import copy, fill, total
 from mixzoo.custom_samplers.maths.linalg import add_scaled
 from mixzoo.custom_samplers.maths.random import fill_normal
 from mixzoo.custom_samplers.moves.density import (
@@ -17,6 +17,16 @@ from mixzoo.custom_samplers.moves.density import (
 )
 from mixzoo.custom_samplers.records import Matrix, Vector
 from mixzoo.custom_samplers.state import DRIFT, LOCATION, Chain, call_draw_latent
+
+
+@summing
+def _weigh(y: Vector, precision: Vector, weighted: Vector) -> tuple[float, float]:
+    weighted_total = plain_total = 0.0
+    for i in range(y.size):
+        weighted[i] = y[i] * precision[i]
+        weighted_total += weighted[i]
+        plain_total += y[i]
+    return weighted_total, plain_total
 
 
 @summing
@@ -42,10 +52,9 @@ def add_moments(chain: Chain, cells: Matrix, start: int, w: Vector, task: int, m
     moments[1, 1] += total(w)
     for row in range(chain.design.d):
         y, sums = cells[row, start:stop], moments[2 + row]
-        for i in range(size):
-            weighted[i] = y[i] * precision[i]
-        sums[0] += dot(y, precision)
-        sums[1] += total(y)
+        weighted_total, plain_total = _weigh(y, precision, weighted)
+        sums[0] += weighted_total
+        sums[1] += plain_total
         for first in range(0, row + 1, 4):
             y0, y1 = cells[first, start:stop], cells[min(first + 1, row), start:stop]
             y2, y3 = cells[min(first + 2, row), start:stop], cells[min(first + 3, row), start:stop]

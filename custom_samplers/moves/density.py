@@ -4,6 +4,7 @@ import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import exp, fill, total
+from mixzoo.custom_samplers.maths.lanes import WIDTH, load, multiply_add, repeat, store
 from mixzoo.custom_samplers.maths.linalg import cholesky_into, invert_lower_into
 from mixzoo.custom_samplers.records import IndexMatrix, Matrix, Vector
 from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain, call_log_density, call_transform
@@ -73,35 +74,35 @@ def block_cells(
 def measure_block(
     chain: Chain, j: int, slot: int, cells: Matrix, start: int, size: int, pattern: int, task: int
 ) -> None:
-    """Fill the task's whitened residuals, and its DELTA and SKEW vectors."""
+    """Fill the task's DELTA and SKEW vectors, and for incomplete rows its whitened residuals."""
     whiten, columns = chain.factors.whiten[slot], chain.rows.columns[pattern]
-    location, stop = chain.now.coefficients[LOCATION, j], start + size
-    delta, skew = chain.scratch.vectors[task, DELTA, :size], chain.scratch.vectors[task, SKEW, :size]
-    fill(delta, 0.0)
-    fill(skew, 0.0)
-    for row in range(chain.rows.observed[pattern]):
-        residual, offset = chain.scratch.residuals[task, row, :size], 0.0
+    location, drift = chain.now.coefficients[LOCATION, j], chain.factors.drift[slot]
+    vectors, residuals, offsets = (
+        chain.scratch.vectors[task],
+        chain.scratch.residuals[task],
+        chain.scratch.offsets[task],
+    )
+    observed = chain.rows.observed[pattern]
+    for row in range(observed):
+        offsets[row] = 0.0
         for column in range(row + 1):
-            offset -= whiten[row, column] * location[columns[column]]
-        # Four columns per pass: the loop is bound by its stores.
-        for first in range(0, row + 1, 4):
-            second, third, fourth = min(first + 1, row), min(first + 2, row), min(first + 3, row)
-            y0, y1 = cells[columns[first], start:stop], cells[columns[second], start:stop]
-            y2, y3 = cells[columns[third], start:stop], cells[columns[fourth], start:stop]
-            w0, w1 = whiten[row, first], whiten[row, second] * (second > first)
-            w2, w3 = whiten[row, third] * (third > second), whiten[row, fourth] * (fourth > third)
-            if first == 0:
-                for i in range(size):
-                    residual[i] = offset + w0 * y0[i] + w1 * y1[i] + w2 * y2[i] + w3 * y3[i]
-            else:
-                for i in range(size):
-                    residual[i] += w0 * y0[i] + w1 * y1[i] + w2 * y2[i] + w3 * y3[i]
-        drift = chain.factors.drift[slot, row]
-        for i in range(size):
-            delta[i] += residual[i] * residual[i]
-        if drift != 0.0:
-            for i in range(size):
-                skew[i] += drift * residual[i]
+            offsets[row] -= whiten[row, column] * location[columns[column]]
+    for first in range(0, size, WIDTH):
+        delta = skew = repeat(0.0)
+        for row in range(observed):
+            residual = repeat(offsets[row])
+            for column in range(row + 1):
+                residual = multiply_add(
+                    repeat(whiten[row, column]), load(cells, columns[column], start + first), residual
+                )
+            delta, skew = (
+                multiply_add(residual, residual, delta),
+                multiply_add(repeat(drift[row]), residual, skew),
+            )
+            if pattern != COMPLETE:
+                store(residuals, row, first, residual)
+        store(vectors, DELTA, first, delta)
+        store(vectors, SKEW, first, skew)
 
 
 @inlined

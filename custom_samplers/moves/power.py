@@ -244,7 +244,7 @@ def move_power_component(chain: Chain, j: int) -> None:
     design, current = chain.design, log_target(chain, j, j)
     shifts, tilts = design.coefficients.free[LOCATION], design.coefficients.free[DRIFT]
     covariance = design.covariance
-    for _ in range(1 + design.d // 3):
+    for _ in range(2 + design.d // 4):
         if shifts:
             current = _shift(chain, j, current)
         if tilts:

@@ -26,7 +26,7 @@ def scalar_log_prior(prior: ScalarPrior, j: int, x: float) -> float:
 @inlined
 def strength_of(chain: Chain, row: int, j: int) -> float:
     prior = chain.design.coefficients
-    return chain.now.strength[0] if row == prior.learned else prior.strength[row, j]
+    return chain.now.strength[row] if prior.learned[row] else prior.strength[row, j]
 
 
 @kernel

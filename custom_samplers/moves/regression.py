@@ -134,9 +134,11 @@ def draw_coefficients(chain: Chain, task: int) -> None:
 
 @kernel
 def draw_strength(chain: Chain, task: int) -> None:
-    """How tightly the centres gather, in units of their own covariance: conjugate Gamma."""
+    """How tightly locations, or drifts, gather at their prior mean in units of sigma: conjugate Gamma."""
     prior, k = chain.design.coefficients, chain.design.k
-    rate = prior.learned_rate
-    for j in range(k):
-        rate += 0.5 * prior_distance(chain, prior.learned, j)
-    chain.now.strength[0] = gamma(chain.streams[task], prior.learned_shape + 0.5 * k * chain.design.d) / rate
+    for row in range(2):
+        if prior.draws_strength[row]:
+            shape, rate = prior.strength_prior[row]
+            for j in range(k):
+                rate += 0.5 * prior_distance(chain, row, j)
+            chain.now.strength[row] = gamma(chain.streams[task], shape + 0.5 * k * chain.design.d) / rate

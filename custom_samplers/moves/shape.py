@@ -87,6 +87,8 @@ _slice_shape = slice_sampler(_shape_log_density)
 def slice_shape(chain: Chain, first: int) -> None:
     """The shape with w integrated out, and sigma following it along the ridge. A fresh w must follow."""
     last, current = tied_components(chain, chain.design.shape, first), chain.now.shape[first]
+    if chain.factors.q[first:last].min() > chain.design.resolved_q:
+        return
     on_ridge = chain.design.ridge[0] != 0.0 and can_scale(chain, first, last)
     terms = scale_prior_terms(chain, first, last) if on_ridge else (0.0, 0.0, 0.0)
     context, rows = (chain, first, last, on_ridge, terms), count_rows(chain, first, last)

@@ -28,7 +28,9 @@ class _Parser(argparse.ArgumentParser):
 def _component_counts(text: str) -> list[int]:
     match = re.fullmatch(r"(\d+)(?:-(\d+))?", text.strip())
     if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= 10_000:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least 1, such as 3, or a range, such as 1-6")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number of at least 1, such as 3, or a range, such as 1-6"
+        )
     return list(range(int(match[1]), int(match[2] or match[1]) + 1))
 
 
@@ -44,24 +46,34 @@ def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_fit_flags(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("file", type=Path, metavar="FILE", help="CSV, TSV, text, Excel, Parquet or FCS")
-    fit.add_argument("--k", type=_component_counts, help="components: 3, or a range such as 1-6 (default: select from 1-9)")
+    fit.add_argument(
+        "--k", type=_component_counts, help="components: 3, or a range such as 1-6 (default: select from 1-9)"
+    )
     fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
-    fit.add_argument("--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)")
+    fit.add_argument(
+        "--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)"
+    )
     fit.add_argument("--noise", action="store_true", help="add a uniform component for outliers")
     fit.add_argument("--columns", type=_names, help="a,b,c (default: the measurements)")
     fit.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
     fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
     fit.add_argument("--method", choices=("mcmc", "em"), default="mcmc", help="em gives a point estimate")
     fit.add_argument("--draws", type=int, default=1000, help="per chain (default: 1000)")
-    fit.add_argument("--tune", type=int, help="warm-up draws per chain (default: as many as --draws, up to 1000)")
+    fit.add_argument(
+        "--tune", type=int, help="warm-up draws per chain (default: as many as --draws, up to 1000)"
+    )
     fit.add_argument("--chains", type=int, default=4, help="default: 4")
     fit.add_argument("--cores", type=int, help="default: all")
     fit.add_argument("--seed", type=int, default=0, help="default: 0")
-    fit.add_argument("--out", type=Path, metavar="DIR", help="default: FILE's name plus _mixzoo, in this folder")
+    fit.add_argument(
+        "--out", type=Path, metavar="DIR", help="default: FILE's name plus _mixzoo, in this folder"
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="mixzoo", description="Bayesian clustering for skewed, heavy-tailed or noisy groups.")
+    parser = _Parser(
+        prog="mixzoo", description="Bayesian clustering for skewed, heavy-tailed or noisy groups."
+    )
     parser.add_argument("--version", action="version", version=f"mixzoo {version('mixzoo')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,predict}")
     fit = commands.add_parser("fit", help="cluster a file; write assignments.csv, fit.nc and report.html")

@@ -31,10 +31,16 @@ def _read(arguments: Namespace, log: Any) -> pd.DataFrame:
 
 
 def _measurements(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
-    roles = {flag: name for flag, name in (("--labels", arguments.labels), ("--by", arguments.by)) if name is not None}
+    roles = {
+        flag: name
+        for flag, name in (("--labels", arguments.labels), ("--by", arguments.by))
+        if name is not None
+    }
     for flag, name in roles.items():
         if name not in table.columns:
-            raise ValueError(f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}.")
+            raise ValueError(
+                f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
+            )
     data, left_out = choose_columns(table, arguments.columns, exclude=list(roles.values()))
     print(f"Clustering {len(data):,} rows on: {', '.join(data.columns)}")
     for name, reason in left_out.items():
@@ -43,20 +49,31 @@ def _measurements(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in ("covariance", "noise", "method", "draws", "chains", "cores")}
+    options = {
+        name: getattr(arguments, name)
+        for name in ("covariance", "noise", "method", "draws", "chains", "cores")
+    }
     tune = min(arguments.draws, 1000) if arguments.tune is None else arguments.tune
     return options | {"tune": tune, "random_seed": arguments.seed}
 
 
 def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
-    options = _options(arguments) | {"labels": None if arguments.labels is None else table[arguments.labels].to_numpy()}
+    options = _options(arguments) | {
+        "labels": None if arguments.labels is None else table[arguments.labels].to_numpy()
+    }
     fit, selection = None, None
     if arguments.k and len(arguments.k) == 1:
         settings, options = split_options(options)
         fit = fit_spec(build_spec(data, arguments.k[0], arguments.family or "t", options), settings)
     else:
         criterion = "icl" if arguments.method == "em" else "wicl"
-        selection = select(data, arguments.k or DEFAULT_KS, arguments.family or DEFAULT_FAMILIES, criterion=criterion, **options)
+        selection = select(
+            data,
+            arguments.k or DEFAULT_KS,
+            arguments.family or DEFAULT_FAMILIES,
+            criterion=criterion,
+            **options,
+        )
         fit = selection.best
     # The fit goes first: the other files can be made again from it.
     fit.save(out / "fit.nc")
@@ -81,7 +98,9 @@ def _group_row(key: Any, outcome: Fit | Exception) -> dict[str, Any]:
 def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
     keys, data = table[arguments.by].reset_index(drop=True), data.reset_index(drop=True)
     if keys.isna().any():
-        raise ValueError(f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in.")
+        raise ValueError(
+            f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in."
+        )
     rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(arguments)
     if arguments.labels is not None:
         labels = table[arguments.labels].to_numpy()
@@ -91,7 +110,9 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
             saved.unlink()
     groups, parts = {}, []
     datasets = ((key, data.iloc[places]) for key, places in rows.items())
-    for key, outcome in fit_many(datasets, arguments.k[0], arguments.family or "t", out=out / _FITS, **options):
+    for key, outcome in fit_many(
+        datasets, arguments.k[0], arguments.family or "t", out=out / _FITS, **options
+    ):
         groups[key] = _group_row(key, outcome)
         if isinstance(outcome, Exception):
             print(f"{arguments.by} {key} failed: {outcome}", file=sys.stderr)
@@ -104,7 +125,7 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
     write_csv(beside_identifiers(table, data.columns, assignments), out / "assignments.csv")
     write_csv(summary, out / "groups.csv")
     print(f"Fitted {len(parts)} of {len(rows)} groups; {summary['converged'].sum()} converged.")
-    print(f"Wrote {out / 'assignments.csv'}, {out / 'groups.csv'} with each group's warnings, and the fits in {out / _FITS}")
+    print(f"Wrote assignments.csv, groups.csv (with each group's warnings) and {_FITS}/ in {out}")
     return int(len(parts) < len(rows))
 
 
@@ -127,7 +148,9 @@ def run_predict(arguments: Namespace) -> int:
     if arguments.out:
         for source in (arguments.file, arguments.fit):
             claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
-    result = beside_identifiers(table, data.columns, fit._assignment_table(fit.predict_proba(data), data.index))
+    result = beside_identifiers(
+        table, data.columns, fit._assignment_table(fit.predict_proba(data), data.index)
+    )
     if arguments.out:
         write_csv(result, arguments.out)
         print(f"Wrote {arguments.out}")

@@ -21,7 +21,9 @@ def claim(folder: Path, names: Iterable[str], force: bool, source: Path) -> None
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise ValueError(f"Cannot write to the folder {str(folder)!r} ({error.strerror}). Choose another --out.") from None
+        raise ValueError(
+            f"Cannot write to the folder {str(folder)!r} ({error.strerror}). Choose another --out."
+        ) from None
 
 
 def beside_identifiers(table: pd.DataFrame, used: Iterable[str], assignments: pd.DataFrame) -> pd.DataFrame:
@@ -32,5 +34,9 @@ def beside_identifiers(table: pd.DataFrame, used: Iterable[str], assignments: pd
     taken = set(assignments.columns) | set(kept.columns)
     clashes = {}
     for name in kept.columns.intersection(assignments.columns):
-        clashes[name] = next(new for count in range(1, len(taken) + 2) if (new := name + "_input" * count) not in taken)
-    return pd.concat([kept.rename(columns=clashes).reset_index(drop=True), assignments.reset_index(drop=True)], axis=1)
+        clashes[name] = next(
+            new for count in range(1, len(taken) + 2) if (new := name + "_input" * count) not in taken
+        )
+    return pd.concat(
+        [kept.rename(columns=clashes).reset_index(drop=True), assignments.reset_index(drop=True)], axis=1
+    )

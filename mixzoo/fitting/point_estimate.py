@@ -30,9 +30,8 @@ def _without_default_priors(spec: Spec) -> Problem:
     if "noise_weight" in default:
         design.noise_rest = 1.0
     for row, name in enumerate((family.location, family.drift)):
-        if name in default and not (name == "mu" and "mu_strength" not in default):
-            coefficients.strength[row] = 0
-            coefficients.learned = -1 if row == coefficients.learned else coefficients.learned
+        if name in default and f"{name}_strength" not in spec.priors.keys() - default:
+            coefficients.strength[row] = coefficients.learned[row] = 0
     if spec.structure.parameter in default:
         covariance.dof[:], covariance.scale[:] = -(spec.d + 1), RIDGE * np.eye(spec.d)
         covariance.variance_shape[:], covariance.variance_rate[:] = -1, RIDGE / 2
@@ -51,7 +50,9 @@ def _search(spec: Spec, settings: Settings) -> tuple[Climber, list[str]]:
     starts = np.array([draws for pilot in pilots for draws in pilot.draws[[len(pilot.draws) // 2, -1]]])
     # Their joint mode with Sigma lies at a limit whatever the data, so they are held at posterior medians.
     for name in ("log_pooling", "strength"):
-        unflatten(proper.design, starts)[name][:] = np.median(unflatten(proper.design, pilots[0].draws)[name])
+        unflatten(proper.design, starts)[name][:] = np.median(
+            unflatten(proper.design, pilots[0].draws)[name], axis=0
+        )
     cautions = []
     for problem in [proper] if spec.pooled else [_without_default_priors(spec), proper]:
         on_sample = problem if sample is proper else replace(sample, design=problem.design)
@@ -71,7 +72,7 @@ def _mode_under_custom_priors(
 ) -> tuple[dict[str, np.ndarray], bool]:
     """From EM's estimate under stand-in priors, by PyMC's optimiser on the marginal model."""
     model = declare(replace(spec, marginalize=True))
-    varied = [rv for rv in model.free_RVs if rv.name not in ("log_pooling", "mu_strength")]
+    varied = [rv for rv in model.free_RVs if rv.name not in ("log_pooling", *spec.strengths)]
     start = {rv.name: values[rv.name] for rv in model.free_RVs}
     if not np.isfinite(
         model.compile_logp()(pm.initial_point.make_initial_point_fn(model=model, overrides=start)(0))
@@ -100,7 +101,7 @@ def estimate_by_em(spec: Spec, settings: Settings) -> tuple[dict[str, np.ndarray
             (values, settled), objective = _mode_under_custom_priors(spec, values), ()
     if not settled:
         cautions.append(
-            f"The estimate was still improving at the limit of {MAX_ITERATIONS} iterations; try a simpler model, or MCMC."
+            f"The estimate was still improving after {MAX_ITERATIONS} iterations; try a simpler model, or MCMC."
         )
     run = Run("em", settings.random_seed, cautions=tuple(cautions), objective=objective, settled=settled)
     return {name: value[None, None] for name, value in values.items()}, run

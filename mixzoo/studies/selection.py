@@ -1,35 +1,26 @@
 """Choose k, the family and the structure: short runs screen every candidate, and the best get a full run."""
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, field, replace
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings, split_options
-from mixzoo.models.building import build_spec, check_count, check_flag
-from mixzoo.models.description import count_parameters
-from mixzoo.models.edits import close_held
+from mixzoo.models.building import check_count, check_flag
 from mixzoo.models.families import find_family
-from mixzoo.models.spec import Spec
 from mixzoo.models.structures import STRUCTURES
-from mixzoo.models.table import as_table
 from mixzoo.results.criteria import CRITERIA, POINT_CRITERIA, needs_draws
-from mixzoo.results.diagnostics import diagnose
 from mixzoo.results.fit import Fit
 from mixzoo.results.verdict import issue_warnings
+from mixzoo.studies.candidates import Candidate, build_candidates, screen
 
 DEFAULT_KS = range(1, 10)
 DEFAULT_FAMILIES = ("t", "sal", "gsn", "tbc")
 RULES = ("minimum", "first_minimum", "parsimony")
-_FINALISTS, _CLOSE = 3, 10.0  # a runner-up gets a full run if its short run came this close
+_FINALISTS, _CLOSE = 3, 4.0  # a rival k gets a full run too if its short run came this close
 _DECISIVE = 10.0
-_FAILURES = (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,44 +38,13 @@ class Selection:
         return plot_selection(self)
 
     def __repr__(self) -> str:
-        return f"Chosen by {self.criterion}: {self.best!r}\n\n{self.table.head(10).to_string(float_format='{:.1f}'.format)}"
-
-
-@dataclass(eq=False)
-class _Candidate:
-    key: dict[str, Any]  # family, k, covariance, noise
-    spec: Spec | None = None
-    error: Exception | None = None
-    scores: dict[str, Any] = field(default_factory=dict)
-    fit: Fit | None = None  # after a full run
-
-    def run(self, settings: Settings, criterion: str, full: bool) -> None:
-        assert self.spec is not None
-        try:
-            fit = fit_spec(self.spec, settings)
-        except _FAILURES as error:
-            self.error = error
-            return
-        if fit._run.interrupted and not full:
-            raise KeyboardInterrupt
-        occupied = np.flatnonzero(fit._sizes)
-        # A short run is judged on its partition alone: diagnosing every Sigma would cost more than the run.
-        quick = not full and fit.method != "em"
-        converged = (
-            diagnose(fit.idata["posterior"].to_dataset(), ["weights"], occupied).rhat < 1.1
-            if quick
-            else fit.converged
+        shown = list(
+            dict.fromkeys(
+                ["family", "k", "covariance", "noise", self.criterion, "occupied", "converged", "run"]
+            )
         )
-        self.fit = fit if full else None
-        self.scores = {criterion: fit.criteria[criterion]} | {
-            name: fit.criteria[name] for name in fit.criteria if name != "loo"
-        }
-        self.scores |= {
-            "parameters": count_parameters(self.spec, fit._posterior.named(fit._posterior.point)),
-            "occupied": occupied.size,
-            "converged": bool(converged),
-            "run": "full" if full else "short",
-        }
+        leaders = self.table[shown].head(8).to_string(index=False, float_format="{:.1f}".format)
+        return f"Chosen by {self.criterion}: {self.best!r}\n\nThe best of {len(self.table)} candidates:\n{leaders}"
 
 
 def _choices(value: Any) -> list[Any]:
@@ -96,29 +56,15 @@ def _choices(value: Any) -> list[Any]:
     return values
 
 
-def _build_candidates(data: Any, grid: dict[str, list[Any]], options: dict[str, Any]) -> list[_Candidate]:
-    families = [find_family(name) for name in grid["family"]]
-    for name in grid["covariance"]:
-        if str(name) not in STRUCTURES and not (
-            str(name)[:3] in STRUCTURES and any(family.tilts for family in families)
-        ):
+def _check_structures(grid: dict[str, list[Any]]) -> None:
+    """A misspelt name is an error, not a row that failed."""
+    takes_fourth_letter = any([find_family(name).tilts for name in grid["family"]])  # noqa: C419 (check every name)
+    for name in map(str, grid["covariance"]):
+        if (name[:3] if takes_fourth_letter and name[3:] in ("E", "V") else name) not in STRUCTURES:
             raise ValueError(f"Unknown covariance {name!r}. Choose from: {', '.join(STRUCTURES)}.")
-    table, candidates = as_table(data), []
-    for values in product(*grid.values()):
-        candidate = _Candidate(dict(zip(grid, values, strict=True)))
-        family, k, covariance, noise = values
-        # An option of one family, such as origin, applies to that family alone.
-        foreign = {name for other in families for name in other.options} - find_family(family).options.keys()
-        own = {name: value for name, value in options.items() if name not in foreign}
-        try:
-            candidate.spec = build_spec(table, k, family, own | {"covariance": covariance, "noise": noise})
-        except _FAILURES as error:
-            candidate.error = error
-        candidates.append(candidate)
-    return candidates
 
 
-def _ranked(candidates: list[_Candidate], criterion: str, rule: str) -> list[_Candidate]:
+def _ranked(candidates: list[Candidate], criterion: str, rule: str) -> list[Candidate]:
     """The candidates that ran, the rule's choice first and the rest by the criterion."""
     ran = sorted((c for c in candidates if c.error is None), key=lambda c: c.scores[criterion])
     if not ran:
@@ -138,43 +84,18 @@ def _ranked(candidates: list[_Candidate], criterion: str, rule: str) -> list[_Ca
     return [choice, *(c for c in ran if c is not choice)]
 
 
-def _screen(candidates: list[_Candidate], settings: Settings, criterion: str, update: Any) -> None:
-    short = replace(
-        settings,
-        draws=min(settings.draws, 200),
-        tune=min(settings.tune, 50),
-        chains=min(settings.chains, 2),
-        starts=min(settings.starts, 6),
-        thin=settings.thin or 2,
-        cores=1,
-        store_latents=False,
-    )
-    runnable = [candidate for candidate in candidates if candidate.spec is not None]
-    through_pymc = any(
-        close_held(candidate.spec, ()) for candidate in runnable if candidate.spec
-    )  # not thread-safe
-    pool = ThreadPoolExecutor(1 if through_pymc else settings.threads)
-    try:
-        for future in as_completed(
-            [pool.submit(candidate.run, short, criterion, False) for candidate in runnable]
-        ):
-            future.result()
-            update(advance=1)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
 def _run_finalists(
-    candidates: list[_Candidate], settings: Settings, criterion: str, rule: str, update: Any
+    candidates: list[Candidate], settings: Settings, criterion: str, rule: str, update: Any
 ) -> None:
     """Until the rule's choice has had a full run."""
     ranked = _ranked(candidates, criterion, rule)
-    queue = [
-        c for c in ranked[:_FINALISTS] if abs(c.scores[criterion] - ranked[0].scores[criterion]) < _CLOSE
+    close = [c for c in ranked if abs(c.scores[criterion] - ranked[0].scores[criterion]) < _CLOSE]
+    queue = [next(c for c in close if c.key["k"] == k) for k in dict.fromkeys(c.key["k"] for c in close)][
+        :_FINALISTS
     ]
     while queue:
         candidate = queue.pop(0)
-        candidate.run(settings, criterion, True)
+        candidate.run("full", settings, criterion)
         update(advance=1)
         if candidate.fit and candidate.fit._run.interrupted:
             return
@@ -214,10 +135,11 @@ def select(
         "covariance": _choices(covariance),
         "noise": [check_flag("noise", value) for value in _choices(noise)],
     }
-    candidates = _build_candidates(data, grid, options)
+    _check_structures(grid)
+    candidates = build_candidates(data, grid, options)
     with progress_bar("Comparing models", len(candidates) + _FINALISTS, settings.progressbar) as update:
         settings = replace(settings, progressbar=False)
-        _screen(candidates, settings, criterion, update)
+        screen(candidates, settings, criterion, update)
         _run_finalists(candidates, settings, criterion, rule, update)
     ranked = _ranked(candidates, criterion, rule)
     chosen = next(candidate for candidate in ranked if candidate.fit)

@@ -23,12 +23,19 @@ def log_density(geometry: Geometry, p: Tensor) -> Tensor:
     return pt.log(p) - log_failure + geometry.skew - geometry.observed / 2 * LOG_2PI + series
 
 
+LAW = Law(
+    geometric.log_density,
+    geometric.draw_latent,
+    conjugate=("Beta", draw_geometric_rate),
+    resolved_q=4.0,
+    # One component with small p can pose as several, and mu / 2 as mu.
+    restarts=tuple((p, 1 / p) for p in (0.95, 0.75, 0.95, 0.5, 0.95, 0.25)),
+)
+
 FAMILY = Family(
     name="gsn",
     title="geometric skew normal",
-    law=lambda d, options: Law(
-        geometric.log_density, geometric.draw_latent, conjugate=("Beta", draw_geometric_rate)
-    ),
+    law=lambda d, options: LAW,
     log_density=log_density,
     location=None,
     drift="mu",
@@ -42,6 +49,8 @@ FAMILY = Family(
     ),
     latent=Latent("n", lambda p, d: pm.Geometric.dist(p), lambda rng, p, d: rng.geometric(p)),
     options={"origin": "mean"},
+    # Data that really is a random sum from 0 has a spread comparable to its mean.
+    variants=lambda centre, spread: [{"origin": 0}] if (abs(centre) < 5 * spread).all() else [],
     paper_priors=lambda d: vague_priors(d + 1, 1e-3, d),
 )
 

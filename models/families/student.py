@@ -39,7 +39,6 @@ FAMILY = Family(
         "nu",
         Prior("Gamma", {"alpha": 2.0, "beta": 0.1}, (1.0, math.inf)),
         start=10.0,
-        shared=True,
         closed=(math.inf,),
     ),
     latent=Latent("tau2", lambda nu, d: pm.InverseGamma.dist(nu / 2, nu / 2), draw_latent),

@@ -14,7 +14,8 @@ from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot, read_prior
 from mixzoo.models.spec import MAX_LOG_POOLING, Spec
 
-_STRENGTH = 0.05  # the rows that the prior of a centre, or of a drift, is worth
+# The rows that a prior is expected to be worth: centres lie far apart, but drifts are often near 0.
+_CENTRE_STRENGTH, _DRIFT_STRENGTH = 0.05, 5.0
 _NAMED_SCALE = 0.1  # a named structure's prior scatter, as a share of one row's in a k-th of the volume
 _FRACTION = Scalar("noise_weight", Prior("Beta"), 0.1, support=(0.0, 1.0), limits=(0.0, 1.0))
 _NORMALS = ("ConjugateNormal", "Normal", "MvNormal")
@@ -52,11 +53,12 @@ def default_priors(spec: Spec) -> dict[str, Prior]:
     priors = {"weights": Prior("Dirichlet", {"a": np.ones(k)}) if k > 1 else fixed([1.0])}
     if spec.noise:  # with the shares above, a flat Dirichlet over all k + 1 weights
         priors["noise_weight"] = Prior("Beta", {"alpha": 1.0, "beta": float(k)})
-    priors["mu"] = Prior("ConjugateNormal", {"mean": 0.0}, standardised=True)
-    priors["mu_strength"] = Prior("Gamma", {"alpha": 1.0, "beta": 1 / _STRENGTH})
-    if family.location and family.drift:
-        conjugate = Prior("ConjugateNormal", {"mean": 0.0, "strength": _STRENGTH}, standardised=True)
-        priors[family.drift] = family.drift_prior(d, spec.family_options) if family.drift_prior else conjugate
+    for name, strength in zip(family.vectors, (_CENTRE_STRENGTH, _DRIFT_STRENGTH), strict=False):
+        if name == family.drift and family.drift_prior:
+            priors[name] = family.drift_prior(d, spec.family_options)
+        else:
+            priors[name] = Prior("ConjugateNormal", {"mean": 0.0}, standardised=True)
+            priors[f"{name}_strength"] = Prior("Gamma", {"alpha": 1.0, "beta": 1 / strength})
     # Where all columns share one scale, the prior must not swamp the narrowest.
     narrowest = 1.0 if spec.frame.transforms else np.min(spec.frame.spread / spec.frame.scale) ** 2
     size = _NAMED_SCALE * k ** (-2 / d) * narrowest
@@ -92,8 +94,7 @@ def slots(spec: Spec) -> dict[str, Slot]:
     support, kind = ("matrix", "InverseWishart") if structure.full else ("interval", "InverseGamma")
     found.append(Slot(structure.parameter, shape, support, (kind,)))
     found += [Slot(s.name, spec.shape_of(s.name), "interval", tuple(SCALAR_KINDS), s) for s in family.scalars]
-    if "mu_strength" in spec.priors:
-        found.append(Slot("mu_strength", (), "interval", ("Gamma",)))
+    found += [Slot(name, (), "interval", ("Gamma",)) for name in spec.strengths]
     if spec.pooled:
         found.append(Slot("log_pooling", (), "real", ()))
         found.append(Slot("pooled_scale", (spec.d, spec.d), "matrix", ()))
@@ -154,8 +155,8 @@ def _check_scalar(spec: Spec, scalar: Scalar, prior: Prior) -> None:
 
 def choose_priors(spec: Spec, requested: Mapping[str, Any]) -> dict[str, Prior]:
     priors, requested = default_priors(spec), dict(requested)
-    if "mu" in requested:
-        del priors["mu_strength"]
+    for name in requested:
+        priors.pop(f"{name}_strength", None)
     available = slots(replace(spec, priors=priors))
     for name in requested.keys() - available.keys():
         hint = " It needs noise=True." if name == "noise_weight" else ""

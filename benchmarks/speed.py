@@ -1,0 +1,196 @@
+"""Speed and memory, as ratios to peers in the same run: `make bench`. Run nothing else meanwhile."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+import numpy as np
+from skimage import data, transform
+from threadpoolctl import threadpool_limits
+
+import mixzoo
+from benchmarks.common import judged, print_table, quiet_fit, run_studies
+from benchmarks.genotypes import SETTINGS, simulate_snp
+from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration
+from benchmarks.simulations import separated
+from mixzoo.models.families import FAMILIES
+
+SIZES = [(5120, 2, 3), (20480, 5, 4), (40960, 3, 20), (2000, 25, 3)]
+_PER_DRAW = {"gaussian": 15, "t": 6, "laplace": 6, "gsn": 2, "sal": 2, "nig": 2, "tbc": 2}
+_PER_ESS = {"gaussian": 20, "mspe": 2}
+_LARGE_FIT = """
+import resource, sys, time
+from benchmarks.common import quiet_fit
+from benchmarks.simulations import separated
+x = separated("t", int(sys.argv[1]), 5, 4).draw(0)[0]
+began = time.perf_counter()
+fit = quiet_fit(x, 4, "t", 1, {"chains": 2, "draws": 300, "cores": None})
+fit.labels, fit.criteria["waic"]
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+"""
+
+
+def draw_seconds(x: np.ndarray, k: int, family: str) -> float:
+    """Of `mixzoo.fit`, so storing, relabelling and diagnosing the draw are included."""
+    return marginal_seconds(
+        lambda draws: quiet_fit(x, k, family, 1, {"draws": draws, "tune": 50, "chains": 1, "starts": 2}),
+        1000,
+        2000,
+        2,
+    )
+
+
+def per_draw(folder: Path) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for family in FAMILIES:
+            x = separated(family, *SIZES[1]).draw(0)[0]
+            ours, theirs = draw_seconds(x, 4, family), scikit_learn_iteration(x, 4)
+            yield family, 1e3 * ours, 1e3 * theirs, judged(theirs / ours, _PER_DRAW.get(family, 0))
+
+    print_table(
+        f"One more draw against one EM iteration, at {SIZES[1]}",
+        ["Family", "Draw, ms", "scikit-learn, ms", "Ratio"],
+        rows(),
+    )
+
+
+def gaussian_peers(folder: Path) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for size in SIZES:
+            x, k = separated("gaussian", *size).draw(0)[0], size[2]
+            ours, theirs = (
+                draw_seconds(x, k, "gaussian"),
+                [scikit_learn_iteration(x, k), r_iteration("mclust", x, k), r_iteration("bayesm", x, k)],
+            )
+            targets = (0, 0, 0 if size == SIZES[-1] else 5)
+            yield (
+                size,
+                1e3 * ours,
+                *(
+                    "skipped: not installed" if t is None else judged(t / ours, target)
+                    for t, target in zip(theirs, targets, strict=True)
+                ),
+            )
+
+    header = ["(n, d, k)", "Draw, ms", "scikit-learn EM", "mclust EM", "bayesm sweep"]
+    print_table("Gaussian: how many times a peer's iteration costs more", header, rows())
+
+
+def _lowest_ess(fit: mixzoo.Fit) -> float:
+    names = [name for name in fit._variables if fit.idata.posterior[name].std() > 0]
+    return min(float(values.min()) for values in az.ess(fit.idata, var_names=names).values())
+
+
+def _nuts_rate(x: np.ndarray, family: str, start: mixzoo.Fit) -> float:
+    """NUTS begins at our posterior, so it has no mode to find. Compiling is left out; warm-up is not."""
+    import nutpie
+
+    model = mixzoo.mixture(x, 3, family, marginalize=True)
+    initial = {rv.name: start.idata.posterior[rv.name].values[0, -1] for rv in model.free_RVs}
+    compiled = nutpie.compile_pymc_model(model, initial_points=initial, jitter_rvs=set())
+    began = time.process_time()
+    idata = nutpie.sample(compiled, draws=400, tune=400, chains=1, cores=1, seed=1, progress_bar=False)
+    seconds = time.process_time() - began
+    return _lowest_ess(mixzoo.Fit.from_idata(model, idata)) / seconds
+
+
+def per_effective_draw(folder: Path) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for family in os.environ.get("FAMILIES", " ".join(FAMILIES)).split():
+            x = separated(family, *SIZES[0]).draw(0)[0]
+            quiet_fit(x[:100], 3, family, 1, {"draws": 10, "tune": 1, "starts": 1})  # loads the kernels
+            began = time.process_time()
+            fit = quiet_fit(x, 3, family, 1)
+            seconds = time.process_time() - began
+            ours, theirs = _lowest_ess(fit) / seconds, _nuts_rate(x, family, fit)
+            yield family, ours, theirs, judged(ours / theirs, _PER_ESS.get(family, 5))
+
+    print_table(
+        f"Lowest bulk ESS per CPU second, at {SIZES[0]}", ["Family", "mixzoo", "nutpie", "Ratio"], rows()
+    )
+
+
+def _run_python(*arguments: str) -> tuple[float, str]:
+    began = time.perf_counter()
+    output = subprocess.run(
+        [sys.executable, "-c", *arguments], capture_output=True, text=True, check=True
+    ).stdout
+    return time.perf_counter() - began, output
+
+
+def start_up(folder: Path) -> None:
+    iris = "import mixzoo, sklearn.datasets as d; mixzoo.fit(mixzoo.t_mixture(d.load_iris().data, 3), random_seed=1)"
+    ours, theirs = (
+        min(_run_python(program)[0] for _ in range(3)) for program in (iris, "import pymc, arviz")
+    )
+    row = (ours, theirs, judged(ours / theirs, 3, at_most=True))
+    print_table(
+        "A second process, wall time", ["Import and fit iris, s", "import pymc, arviz, s", "Ratio"], [row]
+    )
+
+
+def large_data(folder: Path) -> None:
+    (small, small_peak), (large, peak) = (
+        map(float, _run_python(_LARGE_FIT, str(n))[1].split()) for n in (100_000, 1_000_000)
+    )
+    rows = [
+        ("100,000", small, 1.0, small_peak),
+        ("1,000,000", large, judged(large / small, 12, True), judged(peak, 1.5, True)),
+    ]
+    print_table(
+        "t, d = 5, k = 4: 2 chains of 300 draws, then labels and WAIC",
+        ["Rows", "Wall time, s", "Ratio", "Peak, GB"],
+        rows,
+    )
+
+
+def image(folder: Path) -> None:
+    pixels = transform.resize(data.astronaut(), (200, 200), preserve_range=True).round().reshape(-1, 3)
+    began = time.perf_counter()
+    fit = quiet_fit(pixels, 20, "gsn", 1, {"cores": None})
+    row = (time.perf_counter() - began, int((fit._sizes > 0).sum()), fit.converged)
+    print_table(
+        "GSN, 40,000 pixels, k = 20, default draws, all cores",
+        ["Wall time, s", "Occupied", "Converged"],
+        [row],
+    )
+
+
+def many_fits(folder: Path) -> None:
+    from distributed import Client, LocalCluster
+
+    def seconds_per_snp(workers: int, count: int = 40) -> float:
+        with (
+            LocalCluster(
+                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            ) as cluster,
+            Client(cluster) as client,
+        ):
+            for size in (3 * workers, count):  # the first round starts the workers
+                began = time.perf_counter()
+                snps = ((key, simulate_snp(5000, key)[0]) for key in range(size))
+                for _, fit in mixzoo.fit_many(snps, executor=client, progressbar=False, **SETTINGS):
+                    if isinstance(fit, Exception):
+                        raise fit
+            return (time.perf_counter() - began) / count
+
+    one, two = seconds_per_snp(1), seconds_per_snp(2)
+    header = ["One worker, s per SNP", "Two workers", "Speed-up", "500,000 SNPs, core-hours (extrapolated)"]
+    print_table(
+        "fit_many on Dask, 5000 samples per SNP",
+        header,
+        [(one, two, judged(one / two, 1.7), round(500_000 * one / 3600))],
+    )
+
+
+if __name__ == "__main__":
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R
+    with threadpool_limits(1):
+        run_studies(
+            __doc__, [per_draw, gaussian_peers, per_effective_draw, start_up, large_data, image, many_fits]
+        )

@@ -1,0 +1,129 @@
+"""Saved fits."""
+
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import mixzoo
+from tests.families import QUICK, every_family, quick_fit, two_groups
+
+X = two_groups()[0]
+SHORT = {"draws": 20, "tune": 10, "starts": 1}
+
+
+def round_trip(fit, folder):
+    fit.save(folder / "fit.nc")
+    return mixzoo.load(folder / "fit.nc")
+
+
+@every_family
+@pytest.mark.parametrize("method", ["mcmc", "em"])
+def test_a_fit_round_trips(family, method, tmp_path):
+    x, z = two_groups(family, 80)
+    x = pd.DataFrame(x.round(1), columns=["größe", "a/b"])
+    labels = [("left", 2.5)[group] if row < 10 else None for row, group in enumerate(z)]
+    fit = quick_fit(
+        x,
+        2,
+        family,
+        SHORT | {"method": method},
+        noise=True,
+        labels=labels,
+        covariance="EEV" if method == "em" else "pooled",
+    )
+    loaded = round_trip(fit, tmp_path)
+    assert loaded.idata.posterior.equals(fit.idata.posterior) and loaded.assignments.equals(fit.assignments)
+    np.testing.assert_array_equal(loaded.score_samples(x + 0.3), fit.score_samples(x + 0.3))
+    assert (loaded.criteria["bic"], loaded.classes, repr(loaded)) == (
+        fit.criteria["bic"],
+        fit.classes,
+        repr(fit),
+    )
+    assert az.from_netcdf(tmp_path / "fit.nc").posterior["mu"].equals(fit.idata.posterior["mu"])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(np.arange(200)[::-1] * 3, name="id"),
+        pd.Index([f"={row}" for row in range(200)]),
+        pd.date_range("2020-03-01", periods=200, tz="Europe/Paris"),
+        pd.MultiIndex.from_product([["a", "b"], range(100)], names=["plate", "well"]),
+    ],
+    ids=["integers", "text", "dates", "levels"],
+)
+def test_the_index_is_kept(index, tmp_path):
+    loaded = round_trip(quick_fit(pd.DataFrame(X, index), fit=SHORT), tmp_path).assignments.index
+    assert loaded.equals(index) and loaded.names == index.names
+
+
+def test_priors_are_kept_and_a_users_code_is_described(tmp_path, capsys):
+    with mixzoo.t_mixture(
+        X, 2, priors={"nu": pm.Weibull.dist(2, 9), "mu": mixzoo.ConjugateNormal([[9, 20], [20, 9]], 2)}
+    ) as model:
+        pm.Potential("mine", -model["nu"].sum())
+    fit = mixzoo.fit(model, **QUICK | SHORT, progressbar=False)
+    fit.add_log_likelihood()
+    loaded = round_trip(fit, tmp_path)
+    mixzoo.describe_priors(loaded)
+    printed = capsys.readouterr().out
+    assert all(
+        text in printed for text in ("Weibull", "mean=[[9, 20], [20, 9]], strength=2", "'mine' was added")
+    )
+    assert loaded.idata.log_likelihood.equals(fit.idata.log_likelihood)
+
+
+def test_bad_files_get_clear_errors(tmp_path):
+    fit, path = quick_fit(X, fit=SHORT), tmp_path / "fit.nc"
+    fit.save(path)
+    (tmp_path / "cut.nc").write_bytes(path.read_bytes()[:5000])
+    (tmp_path / "text.nc").write_text("a,b")
+    fit.idata.to_netcdf(tmp_path / "foreign.nc")
+    with h5py.File(path, "a") as file:
+        file.attrs["mixzoo_format_version"] = 99
+    messages = {
+        "cut": "truncated",
+        "text": "not a netCDF",
+        "foreign": "not a mixzoo fit",
+        "fit": "Upgrade",
+        "absent": "no file",
+    }
+    for name, message in messages.items():
+        with pytest.raises(ValueError, match=message):
+            mixzoo.load(tmp_path / f"{name}.nc")
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    def fail_midway(self, path, **_):
+        Path(path).write_text("half")
+        raise OSError("disk full")
+
+    fit = round_trip(quick_fit(X, fit=SHORT), tmp_path)
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_midway)
+    with pytest.raises(OSError, match="disk full"):
+        fit.save(tmp_path / "fit.nc")
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"] and mixzoo.load(
+        tmp_path / "fit.nc"
+    ).k == 2
+
+
+def test_format_version_1_opens_whole():
+    """Never write these files again: they stand for every fit that users have saved."""
+    folder = Path(__file__).parent / "stored"
+    fit, expected = mixzoo.load(folder / "version_1.nc"), pd.read_csv(folder / "version_1.csv", index_col=0)
+    assert (fit.family, fit.classes, list(fit.assignments.index)) == (
+        "tbc",
+        ["left", None],
+        list(expected.index),
+    )
+    np.testing.assert_allclose(fit.probabilities[:, 0], expected["probability_0"], atol=1e-9)
+    np.testing.assert_allclose(
+        fit.score_samples(fit.idata.observed_data["x"].values), expected["score"], atol=1e-9
+    )
+    assert np.isfinite(fit.criteria["waic"]) and "log_prior" in fit.add_log_likelihood()
