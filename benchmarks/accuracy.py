@@ -134,25 +134,28 @@ def power_exponential(folder: Path) -> None:
     )
 
 
-def score_split(folder: Path, family: str, name: str, split: int) -> float:
+def score_split(folder: Path, family: str, fit: dict[str, int], name: str, split: int) -> float:
     x, truth = labelled_set(folder, name)
     given = np.random.default_rng(split).permutation(len(x)) < round(len(x) / 4)
-    labels = quiet_fit(x, truth.nunique(), family, split, labels=truth.astype(object).where(given)).labels
+    labels = quiet_fit(
+        x, truth.nunique(), family, split, fit, labels=truth.astype(object).where(given)
+    ).labels
     return ari(truth[~given], labels[~given])
 
 
-def _partial_labels(folder: Path, family: str, target: float) -> None:
-    scores = np.median(each(partial(score_split, folder, family), BENCHMARK_SETS, range(10)), axis=1)
+def _partial_labels(folder: Path, family: str, fit: dict[str, int], target: float) -> None:
+    scores = np.median(each(partial(score_split, folder, family, fit), BENCHMARK_SETS, range(10)), axis=1)
     rows = [*zip(BENCHMARK_SETS, scores, strict=True), ("mean", judged(scores.mean(), target))]
     print_table(f"{family}, 25% labelled: median ARI on the other rows over 10 splits", ["Set", "ARI"], rows)
 
 
 def labelled_t(folder: Path) -> None:
-    _partial_labels(folder, "t", 0.915)
+    _partial_labels(folder, "t", {}, 0.915)
 
 
 def labelled_mspe(folder: Path) -> None:
-    _partial_labels(folder, "mspe", 0)
+    """With short runs, since the defaults would take half an hour."""
+    _partial_labels(folder, "mspe", {"draws": 200, "tune": 100, "chains": 1, "starts": 2, "thin": 2}, 0)
 
 
 def selection(folder: Path) -> None:

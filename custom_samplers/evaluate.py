@@ -88,7 +88,7 @@ def _accumulate(
 def evaluate(problem: Problem, draws: np.ndarray, pointwise: bool = False) -> Evaluation:
     """Evaluate the problem's rows under flat parameters of shape (draws, parameters)."""
     n, count, columns = len(problem.y), len(draws), problem.design.k + problem.design.noisy
-    draws = np.require(draws, float, "CW")
+    draws = np.require(draws, float, ["C", "W"])
     result = Evaluation(
         np.empty((n, columns)),
         np.empty(n),

@@ -5,6 +5,7 @@ nothing, and its arrays carry no reference counts, which would otherwise be atom
 The Python object owns the memory.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, dataclass_transform, get_args
 
@@ -25,6 +26,9 @@ IndexMatrix = np.ndarray[tuple[int, int], np.dtype[np.int64]]
 IndexCube = np.ndarray[tuple[int, int, int], np.dtype[np.int64]]
 Stream = np.ndarray[tuple[int], np.dtype[np.uint64]]
 Streams = np.ndarray[tuple[int, int], np.dtype[np.uint64]]
+
+#: A whole number typed as int64 in kernels. numba compiles a callee again for each Python constant passed to it.
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 _WORD = ir.IntType(64)
 _WORDS_PER_FIELD = 5  # an address and up to four lengths
@@ -71,7 +75,7 @@ class Record:
         kind = self._numba_type_.fields[name]
         words = self._table[self._positions[name]]  # type: ignore[attr-defined]
         if isinstance(kind, types.Array):
-            value = np.require(value, kind.dtype.name, "CW")
+            value = np.require(value, kind.dtype.name, ["C", "W"])
             if value.ndim != kind.ndim:
                 raise TypeError(f"{type(self).__name__}.{name} needs {kind.ndim} axes, not {value.ndim}.")
             words[: 1 + value.ndim] = value.ctypes.data, *value.shape

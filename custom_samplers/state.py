@@ -3,8 +3,6 @@
 Given component j and a positive latent w, a row is N(location[j] + w drift[j], w sigma[j]).
 """
 
-import numpy as np
-
 from mixzoo.custom_samplers.compiling import Interface
 from mixzoo.custom_samplers.records import (
     Codes,
@@ -18,14 +16,14 @@ from mixzoo.custom_samplers.records import (
     Stream,
     Streams,
     Vector,
+    int64,
     numba_type,
 )
 
 BLOCK = 256  # rows handled at once: long enough to vectorise, short enough to stay in cache
-# These are numpy integers because numba compiles a kernel again for each Python constant passed to it.
-LOCATION, DRIFT = np.int64(0), np.int64(1)  # rows of the regression on (1, w)
-COMPLETE = np.int64(0)  # the pattern with no missing cell
-FIRST = np.int64(0)  # the first component, and the task of serial moves
+LOCATION, DRIFT = int64(0), int64(1)  # rows of the regression on (1, w)
+COMPLETE = int64(0)  # the pattern with no missing cell
+FIRST = int64(0)  # the first component, and the task of serial moves
 UNROTATED, SHARED_AXES, OWN_AXES = range(3)
 TUNED_STEPS = 12
 

@@ -54,6 +54,10 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
         """scikit-learn's name for `k`."""
         return self.k
 
+    @n_clusters.setter
+    def n_clusters(self, k: int) -> None:
+        self.k = k
+
     def set_params(self, **params: Any) -> "MixtureClusterer":
         return super().set_params(
             **{"k" if name == "n_clusters" else name: value for name, value in params.items()}

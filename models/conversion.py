@@ -121,10 +121,12 @@ def write_values(spec: Spec, design: Design, values: Values, flat: np.ndarray) -
             box_cox(values["center"] / spec.frame.scale, parts["lam"][..., None]) - scaled_shift
         ) / spread
         location[:] = np.where(np.abs(shift) > 1e6 * stretch, from_centre, location)
-    if family.drift in values and family.tilts:
+    if family.drift is None or family.drift not in values:
+        return
+    if family.tilts:
         lower, rotation = _tilt_rotation(parts["sigma"], stretch)
         drift[:] = np.linalg.solve(lower.mT, np.vecmat(values[family.drift], rotation)[..., None])[..., 0]
-    elif family.drift in values:
+    else:
         drift[:] = values[family.drift] / stretch
 
 

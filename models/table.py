@@ -35,7 +35,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if hasattr(data, "to_pandas"):  # Polars and Arrow
         return pd.DataFrame(data.to_pandas())
     if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:

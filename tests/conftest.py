@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Compiling a PyTensor graph takes up to a minute, and the tests' graphs are too small to repay it.
+os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE")
 SHARED = Path(__file__).parents[2] / "shared"
 
 

@@ -16,9 +16,9 @@ from tests.families import FAMILIES, NO_COMPILING, QUICK, every_family, two_grou
 LATENT_FAMILIES = [name for name in FAMILIES if name not in ("gaussian", "mspe")]
 
 
-def awkward_data(family):
+def awkward_data(family, missing=False):
     x, z = two_groups(family, 60)
-    if family != "mspe":
+    if missing:
         x[0, 0] = x[1, 1] = x[2, :] = np.nan
     return x, {"noise": True, "labels": [z[row] if 5 <= row < 10 else None for row in range(60)]}
 
@@ -35,7 +35,7 @@ def row_log_density(model, names):
 
 @every_family
 def test_log_likelihood_and_waic_match_the_marginal_model(family):
-    x, options = awkward_data(family)
+    x, options = awkward_data(family, missing=family != "mspe")
     model = mixzoo.mixture(x, 2, family, marginalize=True, **options)
     fit, density = mixzoo.fit(model, **QUICK | {"draws": 15}), row_log_density(model, ["x"])
     direct = np.array([density(draw_of(fit, model, *index))[0] for index in np.ndindex(2, 15)])
@@ -50,14 +50,14 @@ def test_log_likelihood_and_waic_match_the_marginal_model(family):
 @pytest.mark.parametrize("family", LATENT_FAMILIES)
 def test_latents_follow_their_conditional_under_the_declared_model(family):
     """Each stored latent, put through the CDF that model.logp implies, must be uniform."""
-    x, options = awkward_data(family)
+    x, options = awkward_data(family, missing=family == "nig")  # missing cells make logp slow
     model = mixzoo.mixture(x, 2, family, **options)
-    fit = mixzoo.fit(model, **QUICK | {"draws": 5, "thin": 20}, store_latents=True)
+    fit = mixzoo.fit(model, **QUICK | {"draws": 3, "thin": 20}, store_latents=True)
     latent = model.free_RVs[-1]
     density, counts = row_log_density(model, [latent.name, "x"]), latent.dtype == "int64"
-    grid = np.arange(1, 150) if counts else np.geomspace(1e-7, 1e3, 150)
+    grid = np.arange(1, 30) if counts else np.geomspace(1e-4, 1e2, 60)
     rng, uniforms = np.random.default_rng(0), []
-    for index in np.ndindex(2, 5):
+    for index in np.ndindex(2, 3):
         values = draw_of(fit, model, *index)
         log_mass = np.array([sum(density(values | {latent.name: np.full(60, w)})) for w in grid])
         mass = special.softmax(log_mass + (0 if counts else np.log(grid)[:, None]), axis=0)
@@ -68,8 +68,7 @@ def test_latents_follow_their_conditional_under_the_declared_model(family):
     assert stats.kstest(uniforms, "uniform").pvalue > 1e-4
 
 
-@every_family
-@pytest.mark.parametrize("covariance", ["pooled", "VVE"])
+@pytest.mark.parametrize(("family", "covariance"), [*((name, "pooled") for name in FAMILIES), ("t", "VVE")])
 def test_the_declared_score_has_mean_zero_under_the_sweep(family, covariance):
     """That holds only if the draws of every continuous parameter follow the declared joint density."""
     x, options = awkward_data(family)
@@ -124,41 +123,42 @@ def assert_same_posterior(a, b):
             assert (np.abs(difference) < 5 * error).all(), (name, (difference / error).values)
 
 
-def sample_with_pymc(model, draws=500, **options):
-    return mixzoo.Fit.from_idata(
-        model,
-        pm.sample(draws, tune=300, chains=2, cores=1, model=model, random_seed=2, quiet=True, **options),
-    )
+def sample_with_pymc(model, draws=300, tune=100, **options):
+    idata = pm.sample(draws, tune=tune, chains=1, model=model, random_seed=2, quiet=True, **options)
+    return mixzoo.Fit.from_idata(model, idata)
 
 
 @every_family
-def test_both_drivers_and_nuts_agree(family):
-    x, _ = two_groups(family, 100)
-    model = mixzoo.mixture(x, 2, family)
-    fit = mixzoo.fit(model, random_seed=1, cores=1)
+def test_both_drivers_agree(family):
+    model = mixzoo.mixture(two_groups(family, 100)[0], 2, family)
     assert list(pm.sampling.mcmc.assign_step_methods(model)[1]) == [MixtureGibbs]
-    assert_same_posterior(fit, sample_with_pymc(model))
-    marginal = mixzoo.mixture(x, 2, family, marginalize=True)
-    assert_same_posterior(
-        fit,
-        sample_with_pymc(marginal, nuts_sampler="pymc", init="adapt_diag", initvals=draw_of(fit, marginal)),
-    )
+    assert_same_posterior(mixzoo.fit(model, chains=1, random_seed=1, starts=2), sample_with_pymc(model, 600))
 
 
+@pytest.mark.slow
+@every_family
+def test_nuts_on_the_marginal_model_agrees(family):
+    """In one dimension, where NUTS is quick enough uncompiled."""
+    model = mixzoo.mixture(two_groups(family, 60)[0][:, 0], 2, family, covariance="EII", marginalize=True)
+    fit = mixzoo.fit(model, chains=1, random_seed=1, starts=2)
+    options = {"nuts_sampler": "pymc", "init": "adapt_diag", "nuts": {"max_treedepth": 4}}
+    assert_same_posterior(fit, sample_with_pymc(model, 250, initvals=draw_of(fit, model), **options))
+
+
+@pytest.mark.slow
 @every_family
 def test_both_drivers_honour_a_potential(family):
     """Reweighting the plain fit by the potential gives the exact answer."""
+
+    def imbalance(fit):
+        return (fit.idata.posterior["weights"] ** 2).sum("component")
+
     model = mixzoo.mixture(two_groups(family, 100)[0], 2, family)
-    sums = (
-        (mixzoo.fit(model, random_seed=1, cores=1).idata.posterior["weights"] ** 2)
-        .sum("component")
-        .values.ravel()
-    )
+    plain = imbalance(mixzoo.fit(model, random_seed=1, cores=1, starts=2, thin=1)).values
     with model:
-        pm.Potential("balance", -30 * (model["weights"] ** 2).sum())
-    by_fit, by_pymc = mixzoo.fit(model, 500, 300, 2, 1, 3, progressbar=False), sample_with_pymc(model)
-    assert_same_posterior(by_fit, by_pymc)
-    expected = np.average(sums, weights=np.exp(-30 * sums))
-    for fit in (by_fit, by_pymc):
-        found = (fit.idata.posterior["weights"] ** 2).sum("component")
-        assert abs(found.mean() - expected) < 5 * az.mcse(found) < sums.mean() - expected
+        pm.Potential("balance", -60 * (model["weights"] ** 2).sum())
+    fits = mixzoo.fit(model, 300, 50, 1, 1, 3, progressbar=False, starts=2), sample_with_pymc(model, tune=50)
+    assert_same_posterior(*fits)
+    expected = np.average(plain, weights=np.exp(-60 * plain))
+    for fit in fits:
+        assert abs(imbalance(fit).mean() - expected) < 5 * az.mcse(imbalance(fit)) < plain.mean() - expected

@@ -26,7 +26,7 @@ def frame():
 
 @pytest.fixture(scope="module")
 def fit(frame):
-    return quick_fit(frame)
+    return mixzoo.fit(mixzoo.t_mixture(frame, 2), random_seed=1)
 
 
 @every_family
@@ -146,7 +146,7 @@ def test_it_warns_of_disagreeing_chains_and_of_empty_components(fit, frame):
     idata.posterior["mu"].values[0] += 0.5
     with pytest.warns(mixzoo.MixzooWarning, match="chains disagree about mu"):
         assert not mixzoo.Fit.from_idata(model, idata).converged
-    with pytest.warns(mixzoo.MixzooWarning, match="are empty"):
+    with pytest.warns(mixzoo.MixzooWarning, match="empty, with parameters"):
         quick_fit(two_groups()[0], 6, "gaussian")
 
 

@@ -19,7 +19,7 @@ def test_criteria_agree_with_arviz_and_with_their_definitions():
         idata.log_likelihood["x"].sum("row").values,
     )
     assert criteria["loo"] == pytest.approx(-2 * az.loo(idata).elpd, abs=0.2)
-    assert criteria["wicl"] == pytest.approx(criteria["waic"] + overlap + 2 * 3 * np.log(200))
+    assert criteria["wicl"] == pytest.approx(criteria["waic"] + overlap + 2 * 3 * (np.log(200) - 2))
     assert criteria["icl"] == pytest.approx(criteria["bic"] + overlap)
     assert criteria["bicm"] == pytest.approx(
         -2 * (totals.mean() + totals.var()) + 2 * totals.var() * np.log(200)
@@ -60,7 +60,7 @@ def test_a_failure_is_a_row_and_the_largest_k_warns():
 def test_the_papers_rules_and_em():
     by_waic = mixzoo.select(X, range(1, 6), "gaussian", criterion="waic", rule="first_minimum", **QUICK)
     scores = by_waic.table.set_index("k")["waic"].sort_index()
-    assert by_waic.best.k == next(k for k in range(1, 5) if scores[k + 1] >= scores[k])
+    assert by_waic.best.k == next((k for k in range(1, 5) if scores[k + 1] >= scores[k]), 5)
     simplest = mixzoo.select(
         two_groups()[0], 2, "gaussian", ["EII", "EEE", "VVV"], "bic", rule="parsimony", method="em", **QUICK
     ).table

@@ -18,7 +18,7 @@ from mixzoo.custom_samplers.moves.density import (
     mixture_block,
 )
 from mixzoo.custom_samplers.moves.priors import coefficient_log_prior, covariance_log_prior, scalar_log_prior
-from mixzoo.custom_samplers.records import Matrix, Vector
+from mixzoo.custom_samplers.records import Matrix, Vector, int64
 from mixzoo.custom_samplers.state import FIRST, Chain
 
 
@@ -40,7 +40,7 @@ def weighted_log_likelihood(chain: Chain, j: int, memberships: Vector) -> float:
     rows, value = chain.rows, 0.0
     for block in range(rows.blocks.size - 1):
         start, stop = rows.blocks[block], rows.blocks[block + 1]
-        pattern, out = np.int64(rows.pattern[start]), chain.scratch.vectors[FIRST, SPARE, : stop - start]
+        pattern, out = int64(rows.pattern[start]), chain.scratch.vectors[FIRST, SPARE, : stop - start]
         cells, first = block_cells(chain, j, rows.y, start, out.size, pattern, FIRST)
         component_block(chain, j, cells, first, pattern, FIRST, 0.0, out)
         value += dot(out, memberships[start:stop])
@@ -53,7 +53,7 @@ def _describe_rows(chain: Chain, j: int, shifts: int, transformed: Matrix, out: 
     rows, vectors, shape = chain.rows, chain.scratch.vectors[FIRST], chain.now.shape[j]
     for block in range(rows.blocks.size - 1):
         start, stop = rows.blocks[block], rows.blocks[block + 1]
-        pattern, size = np.int64(rows.pattern[start]), stop - start
+        pattern, size = int64(rows.pattern[start]), stop - start
         base, delta, skew = vectors[SPARE, :size], vectors[DELTA, :size], vectors[SKEW, :size]
         cells, first = block_cells(chain, j, rows.y, start, size, pattern, FIRST)
         q, d = (
@@ -122,7 +122,7 @@ def log_prior(chain: Chain) -> float:
     design, now, k, d = chain.design, chain.now, chain.design.k, chain.design.d
     covariance, value = design.covariance, 0.0
     if design.weights_free:
-        value += (design.concentration[:k] - 1) @ np.log(now.weights[:k] / now.weights[:k].sum())
+        value += float((design.concentration[:k] - 1) @ np.log(now.weights[:k] / now.weights[:k].sum()))
     if design.noise_free:
         value += (design.concentration[k] - 1) * np.log(now.weights[k]) + (design.noise_rest - 1) * np.log1p(
             -now.weights[k]

@@ -27,7 +27,7 @@ def with_prior(
     """The moments with conjugate priors as observations, and how many there are."""
     strengths = np.array([strength_of(chain, row, j) * (row in rows) for row in range(2)])
     observations = np.hstack([np.eye(2), chain.design.coefficients.mean[:, j]])
-    return moments + (observations.T * strengths) @ observations, np.count_nonzero(strengths)
+    return moments + (observations.T * strengths) @ observations, int(np.count_nonzero(strengths))
 
 
 def maximise_coefficients(chain: Chain, j: int, moments: np.ndarray, hold_location: bool = False) -> None:

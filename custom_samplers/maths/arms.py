@@ -14,7 +14,7 @@ import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
 from mixzoo.custom_samplers.maths.random import uniform
-from mixzoo.custom_samplers.records import Matrix, Stream, Vector
+from mixzoo.custom_samplers.records import Matrix, Stream, Vector, int64
 
 MAX_POINTS = 64
 _FLOOR = -1e100  # stands in for a log-density of -inf, so that chords stay finite
@@ -104,7 +104,7 @@ def arms_sampler(log_density: Callable[[float, Any], float]) -> Callable[..., fl
         stream: Stream, current: float, abscissae: Vector, lower: float, upper: float, context: Any
     ) -> float:
         """The next state in [lower, upper]. The three or more abscissae must not depend on `current`."""
-        points, count = np.empty((MAX_POINTS, 2)), np.int64(0)
+        points, count = np.empty((MAX_POINTS, 2)), int64(0)
         for x in abscissae:
             count = _insert(points, count, x, log_density(x, context))
         for _ in range(100 * MAX_POINTS):

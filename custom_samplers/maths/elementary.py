@@ -23,7 +23,7 @@ _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(11))
 _SINE_SERIES = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(11))
 
 
-def interpolate(function: Callable[[np.ndarray], np.ndarray], degree: int) -> tuple[float, ...]:
+def interpolate(function: Callable[..., Any], degree: int) -> tuple[float, ...]:
     """Coefficients, lowest first, of the Chebyshev interpolant of `function` on [-1, 1]."""
     return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist())
 

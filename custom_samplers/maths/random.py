@@ -11,7 +11,7 @@ import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import from_bits, log, sine
-from mixzoo.custom_samplers.records import Matrix, Stream, Streams, Vector
+from mixzoo.custom_samplers.records import Matrix, Stream, Streams, Vector, int64
 
 Counter = np.uint64
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
@@ -114,7 +114,7 @@ def rejection_samplers(attempt: Attempt) -> tuple[Callable[..., float], Callable
                 row = rows[i]
                 out[np.uint64(row)], rows[rejected], x[rejected] = values[i], row, x[i]
                 rejected += np.uint64(not values[i] >= 0.0)
-            pending = np.int64(rejected)
+            pending = int64(rejected)
             if pending == 0:
                 return
 

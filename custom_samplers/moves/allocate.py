@@ -58,7 +58,7 @@ def group_rows(chain: Chain, shard: int) -> None:
         for i in range(z.size):
             count = np.int32(count + (z[i] == code))
         groups.counts[shard, j], places[j] = count, place
-        place += count
+        place += int(count)
     for i in range(z.size):
         component = np.uint32(z[i])  # unsigned indices skip the test for negative ones
         order[places[component]] = start + i

@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.random import uniform
-from mixzoo.custom_samplers.records import Stream
+from mixzoo.custom_samplers.records import Stream, int64
 from mixzoo.custom_samplers.state import TUNED_STEPS, Chain
 
 # Columns of `chain.steps`.
@@ -25,7 +23,7 @@ from mixzoo.custom_samplers.state import TUNED_STEPS, Chain
     ALL_COVARIANCES,
     POOLED_SCALE,
     RIDGE,
-) = np.arange(TUNED_STEPS)
+) = map(int64, range(TUNED_STEPS))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 

@@ -89,6 +89,8 @@ class MixtureGibbs(KernelStep):
         model = pm.modelcontext(kwargs.get("model"))
         super().__init__(vars or [rv for rv in model.free_RVs if hasattr(rv.tag, "mixzoo")], **kwargs)
         self._binding = _bind(model, self.vars)
+        # Compiling these few transforms would take longer than a whole run of them uncompiled.
+        compile_kwargs = {**(compile_kwargs or {}), "mode": "FAST_COMPILE"}
         self._free = {
             rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs if rv.name in self._binding.names
         }

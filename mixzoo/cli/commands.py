@@ -58,7 +58,7 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
-    options = _options(arguments) | {
+    options: dict[str, Any] = _options(arguments) | {
         "labels": None if arguments.labels is None else table[arguments.labels].to_numpy()
     }
     fit, selection = None, None

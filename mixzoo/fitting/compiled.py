@@ -69,7 +69,7 @@ class _Chain:
     def advance(self, count: int, tuning: bool, helpers: Executor) -> None:
         threads = max(self.settings.threads // self.settings.chains, 1)
         if tuning:
-            self.last_tuning = self.sampler.run(count, self.thin, helpers, threads)
+            self.last_tuning = self.sampler.run(count, 1, helpers, threads)
             return
         self.sampler.set_tuning(False)
         for size in [1] * count if self.settings.store_latents else [count]:

@@ -67,7 +67,7 @@ def fit(
 
     method : "mcmc", or "em" for a point estimate.
     store_latents : also keep z and the family's latent for every draw and row.
-    thin : sweeps per draw; by default up to 8 on small data, and 1 on large.
+    thin : sweeps per draw after tuning; by default up to 8 on small data, and 1 on large.
     starts : how many short pilot runs compete to start the chains.
     """
     settings = Settings(

@@ -53,7 +53,7 @@ def _search(spec: Spec, settings: Settings) -> tuple[Climber, list[str]]:
         unflatten(proper.design, starts)[name][:] = np.median(
             unflatten(proper.design, pilots[0].draws)[name], axis=0
         )
-    cautions = []
+    cautions: list[str] = []
     for problem in [proper] if spec.pooled else [_without_default_priors(spec), proper]:
         on_sample = problem if sample is proper else replace(sample, design=problem.design)
         found = find_mode(problem, on_sample, list(starts), spec.family.set_back)

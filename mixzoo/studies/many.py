@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -214,5 +214,5 @@ def fit_many(
     if job.out:
         job.out.mkdir(parents=True, exist_ok=True)
     items = datasets.items() if isinstance(datasets, Mapping) else datasets
-    total = len(datasets) if hasattr(datasets, "__len__") else None
+    total = len(datasets) if isinstance(datasets, Sized) else None
     return _with_progress(_outcomes(items, job, executor), total, settings.progressbar)

@@ -17,7 +17,7 @@ from mixzoo.results.verdict import issue_warnings
 from mixzoo.studies.candidates import Candidate, build_candidates, screen
 
 DEFAULT_KS = range(1, 10)
-DEFAULT_FAMILIES = ("t", "sal", "gsn", "tbc")
+DEFAULT_FAMILIES = ("t", "sal", "gsn")  # one each for heavy tails, skewness and several modes
 RULES = ("minimum", "first_minimum", "parsimony")
 _FINALISTS, _CLOSE = 3, 4.0  # a rival k gets a full run too if its short run came this close
 _DECISIVE = 10.0

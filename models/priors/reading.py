@@ -138,7 +138,7 @@ def _check_support(slot: Slot, dist: Any, shape: tuple[int, ...], text: str) -> 
 
 
 def _read_distribution(slot: Slot, dist: Any) -> Prior:
-    op = dist.owner.op if dist.owner else None
+    op: Any = dist.owner.op if dist.owner else None
     if not hasattr(op, "ndim_supp") or dist.name is not None:
         raise TypeError(f"The prior for {slot.name!r} must be made with `.dist(...)`, outside any model.")
     parameters = op.dist_params(dist.owner) if op.signature else []

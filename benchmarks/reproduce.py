@@ -1,0 +1,158 @@
+"""Each paper's main table beside ours: `make reproduce`. A shortfall is in bold."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.accuracy import score_set, score_simulation
+from benchmarks.common import (
+    BENCHMARK_SETS,
+    each,
+    judged,
+    labelled_set,
+    print_table,
+    quiet_fit,
+    quiet_select,
+    run_studies,
+)
+from benchmarks.simulations import MSPE_PAPER, SAL_PAPER
+from mixzoo.metrics import adjusted_rand_index, classification_rate, variation_of_information
+
+SEEDS = range(1, 4)
+#: Tables 3 and A2 of the power exponential paper, in the order of BENCHMARK_SETS.
+_MSPE_ARI = (0.86, 0.56, 0.94, 1.0, 0.67, 0.44, 0.91, 0.57, 0.70, 0.96, 0.92, 0.83, 0.49)
+
+
+def noise_and_laplace(folder: Path) -> None:
+    table = pd.read_csv(folder / "snp_called.csv").query("label != 'NC'")
+    rows = []
+    for name, family, noise, paper in (
+        ("Gaussian plus noise", "gaussian", True, 0.951),
+        ("M-Laplace", "laplace", False, 0.992),
+    ):
+        rates = [
+            classification_rate(snp["label"], quiet_fit(snp[["X", "Y"]], 3, family, 1, noise=noise).labels)
+            for _, snp in table.groupby("snp")
+        ]
+        rows.append((name, paper, judged(float(np.mean(rates)), paper)))
+    print_table(
+        "Zhang, Swallow and Gupta: correct classification rate of genotypes",
+        ["Model", "Paper's SNPs", "Ours, other SNPs"],
+        rows,
+    )
+    print(
+        "\nNot rerun: the paper's own SNP, fisheries and stereo data, and its simulations, whose settings are in a supplement."
+    )
+
+
+def _score_segmentation(folder: Path, seed: int) -> tuple[float, float]:
+    x, truth = labelled_set(folder, "segmentation")
+    labels = quiet_fit(x, 4, "gsn", seed).labels
+    return adjusted_rand_index(truth, labels), variation_of_information(truth, labels, base=2)
+
+
+def geometric_skew_normal(folder: Path) -> None:
+    index, distance = np.median(each(partial(_score_segmentation, folder), SEEDS), axis=0)
+    rows = [("ARI", 0.630, judged(index, 0.630)), ("VI, bits", 1.197, judged(distance, 1.197, at_most=True))]
+    print_table("Redivo, Nguyen and Gupta, Table 2: segmentation", ["Measure", "Paper", "Ours"], rows)
+    print(
+        "\nNot rerun: the genomic data, the Baboon image, and the simulations, whose parameters were drawn at random."
+    )
+
+
+def shifted_asymmetric_laplace(folder: Path) -> None:
+    means = each(score_simulation, SAL_PAPER, ["mcmc"], range(5)).mean(axis=(1, 2))
+    rows = [
+        (f"Simulation {number + 1}", paper, judged(round(means[number], 2), paper))
+        for number, paper in enumerate((1.0, 0.97, 0.87, 1.0))
+    ]
+    rows.append(
+        (
+            "yeast",
+            0.81,
+            judged(round(np.median(each(partial(score_set, folder, "sal", "yeast"), SEEDS)[:, 0]), 2), 0.81),
+        )
+    )
+    print_table(
+        "Fang, Franczak and Subedi, Tables 5 and 9: ARI (ours: k given, 5 replicates of n = 500)",
+        ["Data", "Paper", "Ours"],
+        rows,
+    )
+
+
+def _select_by_bic(folder: Path, name: str) -> float:
+    x, truth = labelled_set(folder, name)
+    best = quiet_select(
+        x,
+        1,
+        k=range(1, 5),
+        family="mspe",
+        covariance=["EEE", "VVI"],
+        criterion="bic",
+        method="em",
+        starts=2,
+        cores=1,
+    ).best
+    return adjusted_rand_index(truth, best.labels)
+
+
+def power_exponential(folder: Path) -> None:
+    medians = np.median(each(score_simulation, MSPE_PAPER, ["em"], range(5)), axis=(1, 2))
+    names = [*(f"Simulation {number}" for number in (1, 2, 3)), *BENCHMARK_SETS]
+    ours = [*medians, *each(partial(_select_by_bic, folder), BENCHMARK_SETS)]
+    rows = [
+        (name, paper, judged(round(value, 2), paper))
+        for name, paper, value in zip(names, (0.83, 0.94, 0.88, *_MSPE_ARI), ours, strict=True)
+    ]
+    print_table("Dang and colleagues, Tables 2, 3 and A2: ARI by EM", ["Data", "Paper", "Ours"], rows)
+    print(
+        "\nOurs: 5 replicates with k given; on the real sets, BIC over k = 1 to 4 and 2 of the paper's 16 models."
+    )
+
+
+def _misclassified(folder: Path, model: tuple[str, dict[str, float]], name: str) -> float:
+    x, truth = labelled_set(folder, name)
+    options = {
+        "priors": model[1],
+        "covariance": "VVV",
+        "resolution": 0,
+        "shared": ["nu", "lam"] if model[0] == "tbc" else None,
+    }
+    return round(
+        len(x)
+        * (
+            1
+            - classification_rate(
+                truth, quiet_fit(x, truth.nunique(), model[0], 1, {"method": "em"}, **options).labels
+            )
+        )
+    )
+
+
+def box_cox_t(folder: Path) -> None:
+    models = {
+        "Box-Cox t": ("tbc", {}),
+        "t": ("t", {}),
+        "Box-Cox normal": ("tbc", {"nu": np.inf}),
+        "normal": ("gaussian", {}),
+    }
+    ours = each(partial(_misclassified, folder), models.values(), ("bankruptcy", "crabs"))
+    rows = [
+        (name, paper[0], judged(found[0], paper[0], True), paper[1], judged(found[1], paper[1], True))
+        for name, paper, found in zip(models, ((10, 14), (18, 15), (11, 69), (21, 58)), ours, strict=True)
+    ]
+    print_table(
+        "Lo and Gottardo, Table 1: rows misclassified by EM, VVV",
+        ["Model", "Bankruptcy, paper", "Ours", "Crabs, paper", "Ours"],
+        rows,
+    )
+    print("\nNot rerun: the simulations, which start from fitted parameters that the paper does not print.")
+
+
+if __name__ == "__main__":
+    run_studies(
+        __doc__,
+        [noise_and_laplace, geometric_skew_normal, shifted_asymmetric_laplace, power_exponential, box_cox_t],
+    )
