@@ -35,6 +35,7 @@ def test_stored_outputs_are_clean(path):
     assert "vnd.jupyter.widget" not in text, "Clear the widget's output: it needs a running kernel."
 
 
+@pytest.mark.slow
 @each_notebook
 def test_notebook_runs(path, tmp_path, monkeypatch):
     # The kernel would inherit the suite's Agg backend, under which pyplot shows nothing.

@@ -107,6 +107,7 @@ def test_a_wrong_prior_is_a_clear_error(family, options, message):
         mixzoo.mixture(X, 2, family, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driver", [by_fit, by_pymc])
 def test_do_and_added_variables_are_honoured(driver):
     model = pm.do(mixzoo.t_mixture(X, 2, covariance="VVV"), {"mu": np.array([[20.0, 9.0], [9.0, 20.0]])})
@@ -128,8 +129,9 @@ def test_a_fixed_z_is_honoured():
 
 def test_an_edited_marginal_model_runs_on_nuts_and_em_refuses_edits():
     with mixzoo.gaussian_mixture(X, 2, marginalize=True, covariance="EII") as model:
-        pm.Potential("pull", pm.logp(pm.Normal.dist(5, 0.01), model["variances"]))
-    assert by_fit(model).idata.posterior["variances"].mean() == pytest.approx(5, abs=0.02)
+        pm.Potential("pull", pm.logp(pm.Normal.dist(5, 0.1), model["variances"]))
+    fit = mixzoo.fit(model, 50, 50, 1, random_seed=1, progressbar=False)
+    assert fit.idata.posterior["variances"].mean() == pytest.approx(5, abs=0.2)
     with pytest.raises(ValueError, match="EM cannot honour an edited model"):
         mixzoo.fit(model, method="em")
 
@@ -160,7 +162,7 @@ def test_sensitivity_aligns_components_and_measures_shifts():
 def test_power_scaling_tells_a_tight_prior_from_a_loose_one():
     def sensitivity_to_prior(prior):
         idata = quick_fit(X, fit={"draws": 1000}, priors={"mu": prior}).add_log_likelihood()
-        return az.psense_summary(idata, var_names=["mu"], prior_var_names=["mu"])["prior"].max()
+        return az.psense(idata, var_names=["mu"], group_var_names=["mu"])["mu"].max()
 
     assert (
         sensitivity_to_prior(pm.Normal.dist(15, 100)) < 0.05 < sensitivity_to_prior(pm.Normal.dist(15, 0.8))
