@@ -27,7 +27,7 @@ OPTIONS = {
     "symmetric mspe": ("mspe", {"skew": False, "d": 3}),
     "one dimension": ("sal", {"d": 1}),
     "one component": ("nig", {"k": 1, "d": 3}),
-    "own nu": ("t", {"shared": []}),
+    "shared nu": ("t", {"shared": ["nu"]}),
     "arms": ("laplace", {"latent_step": "arms"}),
     "free lambda2": ("laplace", {"priors": {"lambda2": pm.Gamma.dist(3, 1)}}),
     "paper": ("gsn", {"priors": "paper", "origin": 0}),

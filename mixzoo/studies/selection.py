@@ -58,7 +58,7 @@ def _choices(value: Any) -> list[Any]:
 
 def _check_structures(grid: dict[str, list[Any]]) -> None:
     """A misspelt name is an error, not a row that failed."""
-    takes_fourth_letter = any([find_family(name).tilts for name in grid["family"]])  # noqa: C419 (check every name)
+    takes_fourth_letter = any(family.tilts for family in map(find_family, grid["family"]))
     for name in map(str, grid["covariance"]):
         if (name[:3] if takes_fourth_letter and name[3:] in ("E", "V") else name) not in STRUCTURES:
             raise ValueError(f"Unknown covariance {name!r}. Choose from: {', '.join(STRUCTURES)}.")
@@ -90,9 +90,8 @@ def _run_finalists(
     """Until the rule's choice has had a full run."""
     ranked = _ranked(candidates, criterion, rule)
     close = [c for c in ranked if abs(c.scores[criterion] - ranked[0].scores[criterion]) < _CLOSE]
-    queue = [next(c for c in close if c.key["k"] == k) for k in dict.fromkeys(c.key["k"] for c in close)][
-        :_FINALISTS
-    ]
+    rival_ks = list(dict.fromkeys(c.key["k"] for c in close))[:_FINALISTS]
+    queue = [next(c for c in close if c.key["k"] == k) for k in rival_ks]
     while queue:
         candidate = queue.pop(0)
         candidate.run("full", settings, criterion)
