@@ -43,7 +43,8 @@ def noise_and_laplace(folder: Path) -> None:
         rows,
     )
     print(
-        "\nNot rerun: the paper's own SNP, fisheries and stereo data, and its simulations, whose settings are in a supplement."
+        "\nNot rerun: the paper's own SNP, fisheries and stereo data, and its simulations, "
+        "whose settings are in a supplement."
     )
 
 

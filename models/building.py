@@ -89,16 +89,20 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
     return tuple(name for name in names if name in shared)
 
 
+def refuse_missing(family: Family, table: Table) -> None:
+    if family.tilts and np.isnan(table.values).any():
+        raise ValueError(
+            f"The {family.name} family cannot take missing values; use family 't', 'nig' or 'sal'."
+        )
+
+
 def _check_missing(family: Family, table: Table) -> list[str]:
     missing = np.isnan(table.values)
     for name in np.array(table.columns)[missing.all(axis=0)]:
         raise ValueError(f"Column {str(name)!r} has no values at all; leave it out.")
     if not missing.any():
         return []
-    if family.tilts:
-        raise ValueError(
-            f"The {family.name} family cannot take missing values; use family 't', 'nig' or 'sal'."
-        )
+    refuse_missing(family, table)
     return [f"{missing.sum()} missing cells, in {missing.any(axis=1).sum()} rows, are integrated out."]
 
 

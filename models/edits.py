@@ -27,11 +27,11 @@ def signatures(model: Any) -> dict[str, Signature]:
     return found
 
 
-def _free_parents(graph: Mapping[str, Signature], names: Iterable[str]) -> set[str]:
+def free_parents(graph: Mapping[str, Signature], names: Iterable[str]) -> set[str]:
     """The free variables that the named ones read, through any deterministic ones."""
     found: set[str] = set()
     for parent in {parent for name in names for parent in graph[name][1]}:
-        found |= {parent} if graph[parent][0] == "free" else _free_parents(graph, [parent])
+        found |= {parent} if graph[parent][0] == "free" else free_parents(graph, [parent])
     return found
 
 
@@ -43,6 +43,7 @@ class Edits:
     description: tuple[str, ...]
     replaced: tuple[str, ...]  # by something other than a fixed value of a parameter
     graph: Mapping[str, Signature]
+    derived: tuple[str, ...]  # deterministic variables that the user added
 
 
 def covariance_variables(spec: Spec) -> set[str]:
@@ -90,22 +91,29 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
     added = [
         name for name in graph.keys() - declared.keys() if graph[name][0] in ("free", "observed", "potential")
     ]
-    description = [f"{graph[name][0]} variable {name!r} was added" for name in sorted(added)]
+    derived = sorted(name for name in graph.keys() - declared.keys() if graph[name][0] == "derived")
+    description = [f"{graph[name][0]} variable {name!r} was added" for name in [*sorted(added), *derived]]
     description += [f"{name!r} was replaced" for name in altered]
     spec, folded = _fold_constants(
         spec, model, [name for name in altered if graph.get(name) == ("data", frozenset())]
     )
     replaced = [name for name in altered if name not in folded]
-    held = _free_parents(graph, added) | set(replaced)
+    held = free_parents(graph, added) | set(replaced)
     if any(declared[name][0] != "free" or name not in graph for name in replaced):
         held |= declared.keys()
     else:  # their parents have lost a child, or gained one
-        held |= _free_parents(declared, replaced) | _free_parents(graph, replaced)
+        held |= free_parents(declared, replaced) | free_parents(graph, replaced)
     held |= declared.keys() - {*spec.dims, "z", spec.latent.name if spec.latent else ""}
     custom = [spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom]
     terms = [name for name in [*added, *custom] if name in graph and graph[name][0] != "derived"]
     return Edits(
-        spec, close_held(spec, held), tuple(sorted(terms)), tuple(description), tuple(replaced), graph
+        spec,
+        close_held(spec, held),
+        tuple(sorted(terms)),
+        tuple(description),
+        tuple(replaced),
+        graph,
+        tuple(derived),
     )
 
 

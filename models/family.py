@@ -75,6 +75,8 @@ class Family:
     draw_residual: Callable[[np.random.Generator, Component], np.ndarray] | None = None
     #: The quantile of delta from (level, d, shape), where regions of probability are ellipsoids.
     radial_quantile: Callable[[float, np.ndarray, np.ndarray], np.ndarray] | None = None
+    #: Roughly the mean of w, from (shape, d). Relabelling needs it only where the shape changes it greatly.
+    typical_size: Callable[[np.ndarray, int], np.ndarray | float] = lambda shape, d: 1.0
     paper_priors: Callable[[int], dict[str, Any]] | None = None
     #: Other settings of the options that selection should try, from the columns' centres and spreads.
     variants: Callable[[np.ndarray, np.ndarray], list[dict[str, Any]]] = lambda centre, spread: []

@@ -50,6 +50,18 @@ def test_every_package_is_shipped_and_every_family_is_tested():
     assert FAMILIES.keys() == REGISTERED.keys()
 
 
+def test_git_ignores_no_source_file():
+    sources = [
+        str(path) for folder in ("mixzoo", "tests", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py")
+    ]
+    if not (ROOT / ".git").exists():
+        pytest.skip("needs a git checkout")
+    ignored = subprocess.run(
+        ["git", "check-ignore", "--no-index", *sources], cwd=ROOT, capture_output=True, text=True
+    )
+    assert (ignored.returncode, ignored.stdout) == (1, "")
+
+
 def test_a_second_process_compiles_nothing():
     program = """
 import numba.core.event, numpy, mixzoo

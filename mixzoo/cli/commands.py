@@ -15,6 +15,7 @@ from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
 from mixzoo.results.fit import Fit, load
+from mixzoo.results.tabulation import assignment_table
 from mixzoo.studies.many import fit_many
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
 from mixzoo.tables import choose_columns, read_table, write_csv
@@ -149,7 +150,7 @@ def run_predict(arguments: Namespace) -> int:
         for source in (arguments.file, arguments.fit):
             claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
     result = beside_identifiers(
-        table, data.columns, fit._assignment_table(fit.predict_proba(data), data.index)
+        table, data.columns, assignment_table(fit, fit.predict_proba(data), data.index)
     )
     if arguments.out:
         write_csv(result, arguments.out)

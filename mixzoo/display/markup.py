@@ -10,6 +10,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mixzoo.display.canvas import colour
+from mixzoo.results.tabulation import cluster_table
 from mixzoo.results.verdict import title
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def figure_html(figure: Any) -> str:
 
 def summary_html(fit: Fit) -> str:
     """The verdict, any warnings, and the table of clusters."""
-    table = fit._cluster_table()
+    table = cluster_table(fit)
     notes = [*fit._spec.notes, *fit._run.edits]
     if table.shape[1] > _SUMMARY_COLUMNS:
         notes.append(f"The table leaves out the medians of {table.shape[1] - _SUMMARY_COLUMNS} more columns.")

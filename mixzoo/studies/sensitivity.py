@@ -20,7 +20,7 @@ from mixzoo.models.lowering import exchangeable_groups
 from mixzoo.models.spec import Spec
 from mixzoo.results.criteria import needs_draws
 from mixzoo.results.fit import Fit
-from mixzoo.results.relabelling import permute_posterior
+from mixzoo.results.relabelling import GROUPS, permute_posterior
 from mixzoo.results.verdict import issue_warnings
 
 BASELINE = "baseline"
@@ -71,9 +71,7 @@ def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
     order = linear_sum_assignment(baseline.probabilities[:, :k].T @ fit.probabilities[:, :k], maximize=True)[
         1
     ]
-    groups = np.atleast_1d(
-        fit.idata["posterior"].attrs.get("exchangeable_groups", exchangeable_groups(fit._spec))
-    )
+    groups = np.atleast_1d(fit.idata["posterior"].attrs.get(GROUPS, exchangeable_groups(fit._spec)))
     if (groups[order] != groups).any():
         return fit, order
     idata = fit.idata.copy()

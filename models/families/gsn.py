@@ -49,6 +49,7 @@ FAMILY = Family(
     ),
     latent=Latent("n", lambda p, d: pm.Geometric.dist(p), lambda rng, p, d: rng.geometric(p)),
     options={"origin": "mean"},
+    typical_size=lambda p, d: 1 / p,
     # Data that really is a random sum from 0 has a spread comparable to its mean.
     variants=lambda centre, spread: [{"origin": 0}] if (abs(centre) < 5 * spread).all() else [],
     paper_priors=lambda d: vague_priors(d + 1, 1e-3, d),

@@ -38,6 +38,7 @@ FAMILY = Family(
         lambda rng, lambda2, d: rng.gamma((d + 1) / 2, 2 / lambda2),
     ),
     options={"latent_step": ("exact", "arms")},
+    typical_size=lambda lambda2, d: (d + 1) / lambda2,
     paper_priors=lambda d: vague_priors(d + 3, 1e-6, d),  # the paper's 5 degrees of freedom at d = 2
 )
 

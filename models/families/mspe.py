@@ -54,6 +54,7 @@ FAMILY = Family(
     drift_prior=psi_prior,
     tilts=True,
     draw_residual=draw_residual,
+    typical_size=lambda beta, d: (d / beta) ** (1 / beta) / d,  # delta**beta has mean d / beta
 )
 
 

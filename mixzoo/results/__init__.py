@@ -1,0 +1,1 @@
+"""What a fit holds, and what is worked out from it."""

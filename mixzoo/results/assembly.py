@@ -1,0 +1,130 @@
+"""From either driver's draws to relabelled ArviZ data."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from mixzoo.models.edits import Edits, free_parents, own_terms_density, swap_components
+from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.spec import Spec
+from mixzoo.results.relabelling import relabel_posterior
+from mixzoo.results.run import Run
+
+SAMPLE_DIMS = ("chain", "draw")
+
+
+def labelled_dataset(spec: Spec, variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
+    """With a coordinate for each dim."""
+    sizes = {
+        dim: size for dims, value in variables.values() for dim, size in zip(dims, value.shape, strict=True)
+    }
+    known = spec.coords
+    return xr.Dataset(
+        variables,
+        {dim: np.array(known[dim]) if dim in known else np.arange(size) for dim, size in sizes.items()},
+    )
+
+
+def _observed(spec: Spec) -> xr.Dataset:
+    return labelled_dataset(spec, {"x": (("row", "feature"), spec.table.values)})
+
+
+def from_values(spec: Spec, values: Mapping[str, np.ndarray], run: Run) -> tuple[xr.DataTree, Run]:
+    """`values` have the axes (chain, draw, ...). Those that are not parameters are latents."""
+    dims = spec.dims
+    draws = labelled_dataset(
+        spec, {name: ((*SAMPLE_DIMS, *dims.get(name, ("row",))), value) for name, value in values.items()}
+    ).assign_attrs(inference_library="mixzoo")
+    draws = relabel_posterior(draws, exchangeable_groups(spec))
+    return xr.DataTree.from_dict({"posterior": draws, "observed_data": _observed(spec)}), run
+
+
+def _complete(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
+    """Check the draws against the model, and add the parameters that pm.do or pm.observe made constant."""
+    spec, constants = edits.spec, {}
+    for name, dims in spec.dims.items():
+        shape = (draws.sizes["chain"], draws.sizes["draw"], *spec.shape_of(name))
+        role = edits.graph.get(name, ("absent",))[0]
+        if name in draws and draws[name].shape == shape:
+            value = draws[name].values
+        elif name not in draws and role in ("data", "observed"):
+            value = model.rvs_to_values.get(model[name], model[name]).eval(mode="FAST_COMPILE")
+        else:
+            raise ValueError(
+                f"The posterior has no {name!r} of shape {shape[2:]}. Pass the draws of this same model, "
+                "with all its parameters."
+            )
+        constants[name] = (*SAMPLE_DIMS, *dims), np.array(np.broadcast_to(value, shape), float)
+    if not np.array_equal(draws.coords.get("feature", spec.table.columns), spec.table.columns):
+        raise ValueError(
+            "The posterior is of other columns than the model's. Pass the draws of this same model."
+        )
+    coords = labelled_dataset(spec, constants).drop_vars(SAMPLE_DIMS).coords
+    return draws.assign(constants).assign_coords(coords)
+
+
+def _groups_under_edits(model: Any, edits: Edits, draws: xr.Dataset) -> np.ndarray:
+    """Two components may swap only if the user's own terms do not notice it."""
+    spec, groups = edits.spec, exchangeable_groups(edits.spec)
+    if edits.replaced:
+        return np.arange(spec.k)
+    if not edits.terms:
+        return groups
+    density, refined = own_terms_density(model, edits.terms), np.arange(spec.k)
+    any_z = {"z": np.random.default_rng(0).integers(spec.k, size=spec.n)}  # where z was not stored
+    probes = [
+        any_z | {str(name): variable.values[chain, draw] for name, variable in draws.data_vars.items()}
+        for chain, draw in ((0, 0), (0, draws.sizes["draw"] // 2), (-1, -1))
+    ]
+    for a, b in combinations(range(spec.k), 2):
+        pairs = ((density(probe), density(swap_components(spec, probe, a, b))) for probe in probes)
+        if groups[a] == groups[b] and all(np.isclose(*pair, rtol=1e-9, atol=1e-9) for pair in pairs):
+            refined[b] = refined[a]
+    return refined
+
+
+def _rederive(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
+    """A user's own deterministic variables must speak of the components by their new numbers."""
+    names = [name for name in edits.derived if free_parents(edits.graph, [name]) <= draws.data_vars.keys()]
+    if not names:
+        return draws
+    unstored = {
+        rv.name: (
+            (*SAMPLE_DIMS, "row"),
+            np.broadcast_to(np.ones((), rv.dtype), (*draws["mu"].shape[:2], edits.spec.n)),
+        )
+        for rv in model.free_RVs
+        if rv.name not in draws
+    }
+    derived = pm.compute_deterministics(
+        draws.assign(unstored),
+        var_names=names,
+        model=model,
+        progressbar=False,
+        compile_kwargs={"mode": "FAST_COMPILE"},
+    )
+    return draws.assign(derived.data_vars)
+
+
+def from_pymc(model: Any, edits: Edits, idata: Any) -> tuple[xr.DataTree, Run]:
+    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+        raise TypeError(
+            f"Expected the result of pm.sample(), with a posterior group; got {type(idata).__name__}."
+        )
+    draws = _complete(model, edits, idata["posterior"].to_dataset())
+    result = idata.copy()
+    result["posterior"] = _rederive(
+        model, edits, relabel_posterior(draws, _groups_under_edits(model, edits, draws))
+    )
+    others = idata["observed_data"].to_dataset() if "observed_data" in idata.children else xr.Dataset()
+    result["observed_data"] = others.assign(_observed(edits.spec).data_vars)
+    stats = idata["sample_stats"] if "sample_stats" in idata.children else {}
+    diverged = int(stats["diverging"].sum()) if "diverging" in stats else 0
+    caution = f"NUTS diverged in {diverged:,} draws, which may bias the posterior. Tune for longer, or firm up the priors."
+    return result, Run(
+        "mcmc", cautions=(caution,) * bool(diverged), edits=edits.description, held=tuple(sorted(edits.held))
+    )

@@ -1,0 +1,107 @@
+"""Posterior predictive checks: does data simulated from the fit resemble the real data?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.models.building import check_count
+from mixzoo.results.posterior import Posterior
+
+_MOST_ROWS, _GRID_POINTS, _NAMED = 5000, 200, 3
+_LEVEL = 0.01
+_QUANTILES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
+_STATISTICS = ("1% quantile", "median", "99% quantile", "skewness", "tail weight")
+_KS = "K-S distance of log-density"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """`table` has a row per statistic. Its `p_value` is the share of simulated data sets that exceed the data."""
+
+    table: pd.DataFrame
+    log_density: np.ndarray  # (points,) where the ECDFs are taken
+    ecdf: np.ndarray  # (points,) of the data's rows, averaged over the draws
+    replicate_ecdfs: np.ndarray  # (replicates, points)
+
+    @property
+    def passed(self) -> bool:
+        return not self.table["flagged"].any()
+
+    @property
+    def ks_pvalue(self) -> float:
+        return float(self.table["p_value"][_KS])
+
+    @property
+    def verdict(self) -> str:
+        if self.passed:
+            return f"Passed: simulated data resembles the real data (K-S p = {self.ks_pvalue:.2f})."
+        flagged = self.table.index[self.table["flagged"]]
+        rest = f" and {len(flagged) - _NAMED} more" * (len(flagged) > _NAMED)
+        return (
+            f"Flagged: the model misses the {', '.join(flagged[:_NAMED])}{rest}. "
+            "Try a skewed or heavier-tailed family, or another k."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n\n{self.table.to_string(float_format='{:.3g}'.format, max_rows=40)}"
+
+
+def _column_statistics(x: np.ndarray) -> np.ndarray:
+    """In the order of columns, then `_STATISTICS`. From quantiles, since heavy tails may have no moments."""
+    last = np.maximum((~np.isnan(x)).sum(axis=0) - 1, 0)
+    places = np.round(_QUANTILES[:, None] * last).astype(int)
+    least, low, lower, median, upper, high, most = np.take_along_axis(np.sort(x, axis=0), places, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shapes = [(high + low - 2 * median) / (high - low), (most - least) / (upper - lower)]
+    return np.column_stack([least, median, most, *shapes]).ravel()
+
+
+def _jointly_extreme(observed: np.ndarray, replicated: np.ndarray) -> np.ndarray:
+    """Whether each lies further out than the most extreme statistic of nearly every replicate."""
+    low, middle, high = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
+
+    def distance(values: np.ndarray) -> np.ndarray:
+        return np.abs(values - middle) / np.maximum(
+            np.where(values > middle, high - middle, middle - low), 1e-150
+        )
+
+    return distance(observed) > np.quantile(
+        distance(replicated).max(axis=1, initial=0), 1 - _LEVEL, method="higher"
+    )
+
+
+def _ecdfs(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    return np.array([np.searchsorted(row, grid, side="right") / row.size for row in np.sort(values)])
+
+
+def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -> Check:
+    """Real and simulated rows are scored under the same draw: a point estimate would flatter the real ones."""
+    spec, flats = posterior.spec, posterior.thinned
+    rows = np.sort(rng.choice(spec.n, min(spec.n, _MOST_ROWS), replace=False))
+    x, known, statistics, densities = spec.observed[rows], spec.known[rows], [], []
+    for flat in flats[np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)]:
+        simulated = np.where(np.isnan(x), np.nan, posterior.simulate_mixture(flat, rng, len(x), known)[0])
+        statistics.append(_column_statistics(simulated))
+        densities.append(
+            posterior.evaluate(np.vstack([x, simulated]), flat[None], np.tile(known, 2)).log_mean
+        )
+    grid = np.quantile(densities, np.linspace(0.005, 0.995, _GRID_POINTS))
+    real_ecdfs, replicate_ecdfs = (_ecdfs(part, grid) for part in np.split(np.array(densities), 2, axis=1))
+    ecdf = real_ecdfs.mean(axis=0)
+    distances = np.abs(np.vstack([ecdf, replicate_ecdfs]) - replicate_ecdfs.mean(axis=0)).max(axis=1)
+    values = np.column_stack([distances, [_column_statistics(x), *statistics]])
+    names = np.array([_KS, *(f"{name} of {column}" for column in spec.table.columns for name in _STATISTICS)])
+    defined = np.isfinite(values).all(axis=0)
+    observed, replicated = values[0, defined], values[1:, defined]
+    p_values = (1 + (replicated >= observed).sum(axis=0)) / (1 + replicates)
+    table = pd.DataFrame(
+        {
+            "data": observed,
+            "simulated": np.median(replicated, axis=0),
+            "p_value": p_values,
+            "flagged": [p_values[0] < _LEVEL, *_jointly_extreme(observed[1:], replicated[:, 1:])],
+        },
+        pd.Index(names[defined], name="statistic"),
+    )
+    return Check(table, grid, ecdf, replicate_ecdfs)

@@ -1,0 +1,160 @@
+"""Information criteria, from the likelihood with every latent integrated out."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from mixzoo.custom_samplers.evaluate import Evaluation
+from mixzoo.models.description import count_parameters
+from mixzoo.results.assembly import SAMPLE_DIMS, labelled_dataset
+from mixzoo.results.posterior import FEWEST_DRAWS, Posterior
+
+CRITERIA = ("waic", "loo", "bic", "bicm", "icl", "wicl")
+POINT_CRITERIA = ("bic", "icl")
+_ROW_DRAWS, _ROW_DRAWS_AT_ONCE = 10**8, 10**7
+_DOUBTFUL_VARIANCE = 0.4  # Vehtari, Gelman and Gabry's limit for a row's share of WAIC's penalty
+
+
+def needs_draws(what: str) -> ValueError:
+    return ValueError(f'{what} needs posterior draws, and this is a point estimate. Fit with method="mcmc".')
+
+
+def log_likelihood(posterior: Posterior, flats: np.ndarray, rows: slice = slice(None)) -> xr.Dataset:
+    """ArviZ's pointwise group."""
+    spec = posterior.spec
+    values = posterior.evaluate(spec.observed[rows], flats, spec.known[rows], pointwise=True).pointwise
+    assert values is not None
+    return labelled_dataset(
+        spec, {"x": ((*SAMPLE_DIMS, "row"), values.reshape(posterior.chains, -1, values.shape[1]))}
+    )
+
+
+class Criteria(Mapping[str, float]):
+    """On the deviance scale, so lower is better. Each is computed when it is first read."""
+
+    def __init__(self, posterior: Posterior, has_draws: bool) -> None:
+        self._posterior, self._spec = posterior, posterior.spec
+        self._names = CRITERIA if has_draws else POINT_CRITERIA
+
+    def __getitem__(self, name: str) -> float:
+        if name not in CRITERIA:
+            raise KeyError(f"Unknown criterion {name!r}. Choose from: {', '.join(self._names)}.")
+        if name not in self._names:
+            raise needs_draws(name.upper())
+        return float(getattr(self, f"_{name}"))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return "{" + ", ".join(f"{name!r}: {value:.1f}" for name, value in self.items()) + "}"
+
+    def _flats(self) -> np.ndarray:
+        return self._posterior.flat(
+            -(-max(_ROW_DRAWS // self._spec.n, FEWEST_DRAWS) // self._posterior.chains)
+        )
+
+    @cached_property
+    def _evaluation(self) -> Evaluation:
+        return self._posterior.evaluate(self._spec.observed, self._flats(), self._spec.known)
+
+    @cached_property
+    def _overlap(self) -> float:
+        return -2 * np.log(self._evaluation.probabilities.max(axis=1)).sum()
+
+    @property
+    def _waic(self) -> float:
+        return self._evaluation.waic
+
+    @property
+    def _wicl(self) -> float:
+        spec = self._spec
+        return self._waic + self._overlap + spec.k * (spec.d + 1) * max(math.log(spec.n) - 2, 1)
+
+    @cached_property
+    def _bic(self) -> float:
+        spec, posterior = self._spec, self._posterior
+        at_mean = posterior.evaluate(spec.observed, posterior.point[None], spec.known).totals[0]
+        best = np.fmax(at_mean, self._evaluation.totals.max())
+        return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(spec.n)
+
+    @property
+    def _icl(self) -> float:
+        return self._bic + self._overlap
+
+    @property
+    def _bicm(self) -> float:
+        totals = self._evaluation.totals
+        return -2 * (totals.mean() + totals.var()) + 2 * totals.var() * math.log(self._spec.n)
+
+    @cached_property
+    def _loo(self) -> float:
+        """A block of rows at a time, since each row's term depends on that row alone."""
+        flats, totals = self._flats(), self._evaluation.totals.reshape(self._posterior.chains, -1)
+        efficiency = float(np.nan_to_num(az.ess(totals, method="mean", relative=True), nan=1.0))
+        blocks = np.linspace(0, self._spec.n, 1 + math.ceil(self._spec.n * len(flats) / _ROW_DRAWS_AT_ONCE))
+        parts = (
+            log_likelihood(self._posterior, flats, slice(round(start), round(stop)))
+            for start, stop in zip(blocks, blocks[1:], strict=False)
+        )
+        return -2 * sum(
+            az.loo(xr.DataTree.from_dict({"log_likelihood": part}), pointwise=False, reff=efficiency).elpd
+            for part in parts
+        )
+
+
+@dataclass(kw_only=True, repr=False)
+class _WAICData(az.ELPDData):  # type: ignore[misc]
+    _kind: ClassVar[str] = "waic"
+
+
+def _pointwise_terms(idata: Any, var_name: str | None) -> tuple[xr.DataArray, xr.DataArray, int]:
+    """Each row's log mean likelihood and variance of the log-likelihood, and the number of draws."""
+    if isinstance(getattr(idata, "criteria", None), Criteria):  # a Fit needs no pointwise group
+        idata._require_draws("WAIC")
+        found, rows = idata.criteria._evaluation, {"row": np.arange(idata._spec.n)}
+        return xr.DataArray(found.log_mean, rows), xr.DataArray(found.variance, rows), found.totals.size
+    if not isinstance(idata, xr.DataTree) or "log_likelihood" not in idata.children:
+        raise ValueError(
+            "WAIC needs a log_likelihood group. Pass the Fit itself, or fit.add_log_likelihood()."
+        )
+    group = idata["log_likelihood"].to_dataset()
+    names = list(group.data_vars) if var_name is None else [var_name]
+    if len(names) != 1 or names[0] not in group:
+        raise ValueError(f"Choose var_name from the log-likelihoods: {list(group.data_vars)}.")
+    values = group[names[0]]
+    top = values.max(SAMPLE_DIMS)
+    log_mean = top + xr.ufuncs.log(xr.ufuncs.exp(values - top).mean(SAMPLE_DIMS))
+    return log_mean, values.var(SAMPLE_DIMS, ddof=1), values.sizes["chain"] * values.sizes["draw"]
+
+
+def waic(idata: Any, var_name: str | None = None) -> Any:
+    """WAIC as ArviZ's `ELPDData`, on the log scale, from a `Fit` or from ArviZ data with a log-likelihood.
+
+    Its `warning` is set if some row's log-likelihood has a variance above 0.4; prefer LOO then.
+    """
+    log_mean, variance, draws = _pointwise_terms(idata, var_name)
+    terms = log_mean - variance
+    return _WAICData(
+        elpd=float(terms.sum()),
+        se=math.sqrt(terms.size * float(terms.var())),
+        p=float(variance.sum()),
+        n_samples=draws,
+        n_data_points=terms.size,
+        scale="log",
+        warning=bool((variance > _DOUBTFUL_VARIANCE).any()),
+        good_k=None,
+        elpd_i=terms,
+    )

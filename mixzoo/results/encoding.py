@@ -1,0 +1,99 @@
+"""All of a fit that is not an array, to and from JSON. A change here needs a new format version."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.models.priors.prior import Prior
+from mixzoo.models.scaling import Frame
+from mixzoo.models.spec import Spec
+from mixzoo.models.table import Table
+from mixzoo.results.run import Run
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold. Anything else is kept as its text."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set):
+        return [_plain(item) for item in value]
+    return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _arrays(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: np.array(value, float) if isinstance(value, list) else value for name, value in values.items()
+    }
+
+
+def _fields(record: Any, *left_out: str) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record) if field.name not in left_out}
+
+
+def _encode_index(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.RangeIndex):
+        return {"range": [index.start, index.stop, index.step], "names": index.names}
+    levels = map(index.get_level_values, range(index.nlevels))
+    return {
+        "levels": [{"dtype": str(level.dtype), "values": level} for level in levels],
+        "names": index.names,
+    }
+
+
+def _decode_level(dtype: str, values: list[Any]) -> pd.Index:
+    values = list(map(_tuples, values))
+    try:
+        return pd.Index(values, dtype=dtype, tupleize_cols=False)
+    except (TypeError, ValueError):  # a type that cannot be rebuilt from its text, such as an interval
+        return pd.Index(values, dtype=object, tupleize_cols=False)
+
+
+def _decode_index(stored: Mapping[str, Any]) -> pd.Index:
+    names = _tuples(stored["names"])
+    if "range" in stored:
+        return pd.RangeIndex(*stored["range"], name=names[0])
+    levels = [_decode_level(**level) for level in stored["levels"]]
+    return pd.MultiIndex.from_arrays(levels, names=names) if len(levels) > 1 else levels[0].rename(names[0])
+
+
+def encode(spec: Spec, run: Run) -> bytes:
+    table = spec.table
+    description = {
+        "model": _fields(spec, "table", "observed", "frame", "known", "priors"),
+        "priors": {name: _fields(prior, "dist") for name, prior in spec.priors.items()},
+        "table": {"columns": table.columns, "named": table.named, "index": _encode_index(table.index)},
+        "frame": _fields(spec.frame),
+        "run": _fields(run),
+    }
+    return json.dumps(_plain(description)).encode()
+
+
+def decode(text: bytes, data: np.ndarray, modelled: np.ndarray, known: np.ndarray) -> tuple[Spec, Run]:
+    stored = json.loads(text)
+    table = stored["table"]
+    spec = Spec(
+        **{name: _tuples(value) for name, value in stored["model"].items()},
+        table=Table(data, tuple(table["columns"]), _decode_index(table["index"]), table["named"]),
+        observed=modelled,
+        known=known,
+        frame=Frame(**_arrays(stored["frame"])),
+        priors={
+            name: Prior(
+                **prior | {"arguments": _arrays(prior["arguments"]), "limits": tuple(prior["limits"])}
+            )
+            for name, prior in stored["priors"].items()
+        },
+    )
+    return spec, Run(**{name: _tuples(value) for name, value in stored["run"].items()})

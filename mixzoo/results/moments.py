@@ -1,0 +1,68 @@
+"""Roughly where each component of each draw lies, from variables with mixzoo's names."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mixzoo.models.conversion import outer
+from mixzoo.models.families import FAMILIES
+from mixzoo.models.family import Family
+
+
+class Moments(NamedTuple):
+    weights: np.ndarray  # (draws, k)
+    means: np.ndarray  # (draws, k, d)
+    covariances: np.ndarray  # (draws, k, d, d)
+
+
+def component_dim(draws: xr.Dataset) -> str:
+    if "mu" not in draws or draws["mu"].dims[:2] != ("chain", "draw") or draws["mu"].ndim not in (3, 4):
+        raise ValueError(
+            "Relabelling needs a posterior variable 'mu' with dims (chain, draw, component[, feature]). "
+            "Rename yours; 'weights', 'Sigma' and 'z' are used too if they are there."
+        )
+    return str(draws["mu"].dims[2])
+
+
+def _family_of(draws: xr.Dataset) -> Family:
+    """The one with the most parameters, of those whose parameters are all there."""
+
+    def matched(family: Family) -> int:
+        names = [*family.vectors, *(scalar.name for scalar in family.scalars)]
+        return len(names) * all(name in draws for name in names)
+
+    return max(FAMILIES.values(), key=matched)
+
+
+def component_moments(draws: xr.Dataset) -> Moments:
+    """Near enough to tell components apart. Chains are laid end to end."""
+    component, family = component_dim(draws), _family_of(draws)
+    chains, length, k = draws["mu"].shape[:3]
+    count, d = chains * length, draws["mu"].size // (chains * length * k)
+
+    def read(name: str, *core: int) -> np.ndarray:
+        values = draws[name].values.reshape(count, k if component in draws[name].dims else 1, *core)
+        return np.broadcast_to(values, (count, k, *core))
+
+    values = {name: read(name, d) for name in family.vectors}
+    values |= {scalar.name: read(scalar.name) for scalar in family.scalars}
+    if "Sigma" in draws and draws["Sigma"].size in (count * d * d, count * k * d * d):
+        values["Sigma"] = read("Sigma", d, d)
+    else:
+        variances = values["mu"].reshape(-1, d).var(axis=0)
+        values["Sigma"] = np.broadcast_to(np.diag(np.where(variances > 0, variances, 1.0)), (count, k, d, d))
+    means, drift, covariances, shape, lam = family.component(values)
+    size = np.asarray(family.typical_size(shape, d))[..., None]
+    covariances = covariances * size[..., None]
+    if family.tilts:
+        deviations = np.sqrt(np.einsum("...ii->...i", covariances))
+        means = means + 0.8 * deviations * drift / np.sqrt(1 + np.vecdot(drift, drift))[..., None]
+    elif family.drift:
+        means = means + size * drift
+    if (
+        lam is not None and "center" in draws
+    ):  # the transformed scale moves between draws; the data's does not
+        means = read("center", d)
+        covariances = covariances * outer(np.clip(np.abs(means), 1e-30, 1e30) ** (1 - lam[..., None]))
+    return Moments(read("weights") if "weights" in draws else np.ones((count, k)), means, covariances)

@@ -1,0 +1,90 @@
+"""A fit's draws in the kernels' form, to evaluate and simulate rows with."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
+from mixzoo.custom_samplers.problem import unflatten
+from mixzoo.custom_samplers.state import LOCATION
+from mixzoo.models.conversion import components_of, outer, to_values, write_values
+from mixzoo.models.distributions.likelihood import draw_mixture_rows
+from mixzoo.models.family import Component
+from mixzoo.models.lowering import lower_without_rows, with_rows
+from mixzoo.models.spec import Spec
+
+FEWEST_DRAWS, _MOST_DRAWS = 200, 1000  # to average over
+_ROW_DRAWS = 2_000_000  # between those, the work allowed: more rows leave less to average out
+
+
+class Posterior:
+    """A "flat" is one draw of every parameter, as the kernels store it."""
+
+    def __init__(self, spec: Spec, draws: xr.Dataset) -> None:
+        self.spec, self._problem = spec, lower_without_rows(spec)
+        self.chains, self.draws = draws.sizes["chain"], draws.sizes["draw"]
+        self._values = {name: draws[name].values for name in spec.dims}
+
+    def flat(self, per_chain: int | None = None) -> np.ndarray:
+        """(draws, parameters), chain by chain: all draws, or at most `per_chain` evenly spaced ones."""
+        picks = np.linspace(0, self.draws - 1, min(per_chain or self.draws, self.draws)).round().astype(int)
+        flats = np.tile(self._problem.initial, (self.chains, picks.size, 1))
+        values = {name: value[:, picks] for name, value in self._values.items()}
+        write_values(self.spec, self._problem.design, values, flats)
+        return flats.reshape(-1, flats.shape[-1])
+
+    @cached_property
+    def thinned(self) -> np.ndarray:
+        count = min(max(_ROW_DRAWS // self.spec.n, FEWEST_DRAWS), _MOST_DRAWS)
+        return self.flat(-(-count // self.chains))
+
+    @cached_property
+    def point(self) -> np.ndarray:
+        """The posterior mean, taken in standardised units, where it does not move with a Box-Cox power."""
+        return self.thinned.mean(axis=0)
+
+    def named(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+        return to_values(self.spec, self._problem.design, flat)
+
+    def components(self, flat: np.ndarray) -> Component:
+        """In the data's units. Under a Box-Cox transform, of x / scale, since tiny data loses its digits."""
+        components = components_of(self.spec, self.named(flat))
+        if not self.spec.frame.transforms:
+            return components
+        parts = unflatten(self._problem.design, flat)
+        shift, spread = self.spec.frame.scaled_units(parts["lam"])
+        return components._replace(
+            location=shift + spread * parts["coefficients"][LOCATION], Sigma=parts["sigma"] * outer(spread)
+        )
+
+    def evaluate(
+        self,
+        x: np.ndarray,
+        flats: np.ndarray,
+        known: np.ndarray | None = None,
+        pointwise: bool = False,
+        boxed: bool = False,
+    ) -> Evaluation:
+        """Of rows in the data's units. With `boxed`, the noise has no density outside its box."""
+        problem = with_rows(self.spec, self._problem, x, known)
+        if boxed and self.spec.noise:
+            problem = replace(problem, noise=np.where(self.spec.frame.in_box(x), problem.noise, -np.inf))
+        return evaluate(problem, flats, pointwise).shifted(self.spec.frame.log_jacobian(x))
+
+    def simulate(self, flat: np.ndarray, rng: np.random.Generator, z: np.ndarray) -> np.ndarray:
+        """A row from each of the components `z`; k is noise."""
+        rows = draw_mixture_rows(self.spec, rng, self.components(flat), z)
+        if self.spec.frame.transforms:
+            rows[z < self.spec.k] *= self.spec.frame.scale
+        return rows
+
+    def simulate_mixture(
+        self, flat: np.ndarray, rng: np.random.Generator, n: int, known: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`n` rows, and their components."""
+        weights = unflatten(self._problem.design, flat)["weights"]
+        z = rng.choice(weights.size, n, p=weights / weights.sum())
+        z = z if known is None else np.where(known >= 0, known, z)
+        return self.simulate(flat, rng, z), z

@@ -1,0 +1,67 @@
+"""A component's region of highest probability, at the posterior mean."""
+
+from numbers import Real
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from mixzoo.models.simulation import box_cox, matrix_root
+from mixzoo.results.posterior import Posterior
+
+_MOST_SIMULATED, _FEWEST_SIMULATED = 20_000, 1000  # rows, for each pattern of missing cells
+_ALL_SIMULATED = 400_000
+
+
+def _patterns(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each set of observed columns, with the rows that have it. Rows with nothing observed are left out."""
+    seen = ~np.isnan(x)
+    if seen.all():
+        return [(np.ones(x.shape[1], bool), np.arange(len(x)))]
+    masks, codes, counts = np.unique(seen, axis=0, return_inverse=True, return_counts=True)
+    rows = np.split(np.argsort(codes.ravel(), kind="stable"), counts.cumsum()[:-1])
+    return [(mask, own) for mask, own in zip(masks, rows, strict=True) if mask.any()]
+
+
+def _beyond_ellipsoid(posterior: Posterior, j: int, x: np.ndarray, level: float) -> np.ndarray:
+    spec, components = posterior.spec, posterior.components(posterior.point)
+    assert spec.family.radial_quantile
+    if components.lam is not None:
+        x = box_cox(spec.frame.standardise(x), components.lam[j])
+    found, residuals = np.full(len(x), -1.0), x - components.location[j]
+    for seen, rows in _patterns(x):
+        lower = matrix_root(components.Sigma[j][np.ix_(seen, seen)])
+        white = solve_triangular(lower, residuals[np.ix_(rows, seen)].T, lower=True, check_finite=False)
+        edge = spec.family.radial_quantile(level, seen.sum(), components.shape[j])
+        found[rows] = (white**2).sum(axis=0) - edge
+    return found
+
+
+def _below_density(posterior: Posterior, j: int, x: np.ndarray, level: float) -> np.ndarray:
+    """The edge is the quantile of the log-density among rows simulated from the component."""
+
+    def log_density(rows: np.ndarray) -> np.ndarray:
+        return posterior.evaluate(rows, posterior.point[None], np.full(len(rows), j, np.int32)).log_mean
+
+    patterns, found, densities = _patterns(x), np.full(len(x), -1.0), log_density(x)
+    count = np.clip(_ALL_SIMULATED // max(len(patterns), 1), _FEWEST_SIMULATED, _MOST_SIMULATED)
+    simulated = posterior.simulate(posterior.point, np.random.default_rng(0), np.full(count, j))
+    for seen, rows in patterns:
+        found[rows] = np.quantile(log_density(np.where(seen, simulated, np.nan)), 1 - level) - densities[rows]
+    return found
+
+
+def excess(posterior: Posterior, j: int, x: np.ndarray, level: float) -> np.ndarray:
+    """(n,) negative inside component j's region, and zero on its edge. Missing cells are integrated out."""
+    measure = _beyond_ellipsoid if posterior.spec.family.radial_quantile else _below_density
+    with np.errstate(invalid="ignore", over="ignore"):  # where a transform is undefined
+        return measure(posterior, j, x, level)
+
+
+def find_outliers(posterior: Posterior, labels: np.ndarray, level: float) -> np.ndarray:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must be a probability between 0 and 1, such as 0.9; got {level!r}.")
+    outside = labels < 0
+    for j in np.unique(labels[~outside]):
+        own = labels == j
+        outside[own] = ~(excess(posterior, j, posterior.spec.table.values[own], float(level)) <= 0)
+    return outside

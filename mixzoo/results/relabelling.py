@@ -1,0 +1,125 @@
+"""Undo label switching, within and across chains.
+
+This is Stephens' algorithm ("Dealing with label switching in mixture models") with each component's moments
+in place of its rows, so that the cost does not grow with the data. The reference components are Student t,
+so that an empty component, which wanders over its prior, cannot displace an occupied one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+
+from mixzoo.results.moments import Moments, component_dim, component_moments
+
+GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
+_DEGREES, _ROUNDS, _FORBIDDEN = 4.0, 12, 1e30
+
+
+class _Reference(NamedTuple):
+    weight: float
+    mean: np.ndarray
+    covariance: np.ndarray
+
+
+def _distances(moments: Moments, reference: _Reference) -> tuple[np.ndarray, float]:
+    """The mean squared Mahalanobis distance of each component's rows from the reference, and its log |Sigma|."""
+    spread = np.sqrt(np.diag(reference.covariance))
+    sizes, axes = np.linalg.eigh(reference.covariance / np.outer(spread, spread))
+    sizes = np.maximum(sizes, 1e-13)
+    whiten = axes / np.sqrt(sizes) / spread[:, None]
+    within = moments.covariances.reshape(-1, spread.size**2) @ (whiten @ whiten.T).ravel()
+    white = (moments.means - reference.mean).reshape(-1, spread.size) @ whiten
+    distances = np.clip(within + np.vecdot(white, white), 0, 1e300)
+    return distances.reshape(moments.weights.shape), np.log(sizes).sum() + 2 * np.log(spread).sum()
+
+
+def _assign(costs: np.ndarray) -> np.ndarray:
+    """(draws, k): the component that each reference gets, from costs by (draw, reference, component)."""
+    best = costs.argmin(axis=1)
+    order = np.argsort(best, axis=1)
+    for draw in np.flatnonzero((np.sort(best, axis=1) != np.arange(best.shape[1])).any(axis=1)):
+        order[draw] = linear_sum_assignment(costs[draw])[1]
+    return order
+
+
+def _refit(moments: Moments, chosen: np.ndarray, distances: np.ndarray) -> _Reference:
+    """One EM step of a reference towards the component that it was given in each draw."""
+    weights, means, covariances, distances = (
+        part[np.arange(chosen.size), chosen] for part in (*moments, distances)
+    )
+    pulls = weights * (_DEGREES + means.shape[1]) / (_DEGREES + distances)
+    pulls = (pulls + 1e-300) / (pulls + 1e-300).sum()
+    mean = pulls @ means
+    between = (pulls * (means - mean).T) @ (means - mean)
+    return _Reference(weights.mean(), mean, np.tensordot(pulls, covariances, 1) + between)
+
+
+def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
+    count, k, d = moments.means.shape
+    references = [_Reference(*(part[-1, j] for part in moments)) for j in range(k)]
+    order, barred = np.zeros((count, k), int), _FORBIDDEN * (groups[:, None] != groups)
+    for _ in range(_ROUNDS):
+        distances, log_dets = zip(*(_distances(moments, each) for each in references), strict=True)
+        offsets = np.array(log_dets) / 2 - np.log([max(each.weight, 1e-300) for each in references])
+        surprise = offsets[:, None] + (_DEGREES + d) / 2 * np.log1p(np.stack(distances, axis=1) / _DEGREES)
+        costs = np.nan_to_num(moments.weights[:, None] * surprise, nan=0.0, posinf=1e9, neginf=-1e9)
+        previous, order = order, _assign(costs + barred)
+        if (previous != order).any(axis=1).mean() < 0.002:
+            break
+        references = [_refit(moments, order[:, j], distances[j]) for j in range(k)]
+    return order
+
+
+def _by_falling_weight(order: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    means, places = np.take_along_axis(weights, order, axis=1).mean(axis=0), np.arange(groups.size)
+    places[np.argsort(groups, kind="stable")] = np.lexsort((-means, groups))
+    return order[:, places]
+
+
+def permute_posterior(draws: xr.Dataset, order: np.ndarray, component: str = "component") -> xr.Dataset:
+    """Component j becomes what `order[..., j]` was. `order` is (k,), or (chain, draw, k)."""
+    order = np.broadcast_to(order, (draws.sizes["chain"], draws.sizes["draw"], order.shape[-1]))
+    chain, draw = np.indices(order.shape[:2], sparse=True)
+    moved = {}
+    for name, variable in draws.data_vars.items():
+        if component in variable.dims and {"chain", "draw"} <= set(variable.dims):
+            turned = variable.variable.transpose("chain", "draw", component, ...)
+            values = turned.values[chain[..., None], draw[..., None], order]
+            moved[name] = turned.copy(data=values).transpose(*variable.dims)
+        elif name == "z" and variable.dims[:2] == ("chain", "draw") and variable.dtype.kind in "iu":
+            renumber = np.insert(np.argsort(order), order.shape[2], order.shape[2], axis=2)  # noise stays k
+            values = np.take_along_axis(renumber, variable.values.reshape(*order.shape[:2], -1), axis=2)
+            moved[name] = variable.variable.copy(data=values.reshape(variable.shape))
+    return draws.assign(moved)
+
+
+def relabel_posterior(draws: xr.Dataset, groups: np.ndarray) -> xr.Dataset:
+    draws = draws.assign_attrs({GROUPS: groups})
+    if np.unique(groups).size == groups.size:
+        return draws
+    with np.errstate(all="ignore"):  # an empty component's draws can be extreme
+        moments = component_moments(draws)
+        order = _by_falling_weight(_match(moments, groups), moments.weights, groups)
+    return permute_posterior(draws, order.reshape(draws["mu"].shape[:3]), component_dim(draws))
+
+
+def relabel(idata: Any) -> xr.DataTree:
+    """A copy of a mixture's ArviZ data, with each component keeping one number, in order of falling weight.
+
+    The posterior needs `mu`; `weights`, `Sigma` and a family's other parameters are used if they are there.
+    Every variable with the component dim is carried along, and so is `z`. Components that labels anchor stay
+    put. To respect a model's priors too, use `Fit.from_idata(model, idata)`.
+    """
+    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+        raise TypeError("Expected ArviZ data with a posterior group, such as the result of pm.sample().")
+    draws = idata["posterior"].to_dataset()
+    groups = np.full(draws.sizes[component_dim(draws)], -1)
+    if "observed_data" in idata.children and "labels" in idata["observed_data"]:
+        labelled = np.intersect1d(idata["observed_data"]["labels"], np.arange(groups.size)).astype(int)
+        groups[labelled] = labelled
+    recorded = np.atleast_1d(draws.attrs.get(GROUPS, groups))
+    result = idata.copy()
+    result["posterior"] = relabel_posterior(draws, recorded if recorded.size == groups.size else groups)
+    return result

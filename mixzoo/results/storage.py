@@ -1,0 +1,78 @@
+"""A fit as one netCDF file: ArviZ's groups, and a group of our own. docs/api.md has the format."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mixzoo.models.families import FAMILIES
+from mixzoo.models.spec import Spec
+from mixzoo.results.encoding import decode, encode
+from mixzoo.results.run import Run
+from mixzoo.tables import atomic_path
+
+FORMAT_VERSION = 1
+_VERSION, _GROUP = "mixzoo_format_version", "mixzoo"
+_HDF5, _OLDER_NETCDF = b"\x89HDF", b"CDF"
+
+
+def write_fit(path: str | os.PathLike[str], spec: Spec, idata: xr.DataTree, run: Run) -> None:
+    tree = idata.copy()
+    tree.attrs = {**tree.attrs, _VERSION: FORMAT_VERSION}
+    tree[_GROUP] = xr.Dataset(
+        {
+            "description": ("byte", np.frombuffer(encode(spec, run), np.uint8)),
+            "data": (("row", "column"), spec.table.values),
+            "modelled": (("row", "column"), spec.observed),
+            "known": ("row", spec.known),
+        }
+    )
+    with atomic_path(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def _damaged(path: Path) -> ValueError:
+    return ValueError(f"{path} is truncated or damaged. Copy it again, or repeat the fit.")
+
+
+def _open(path: Path) -> xr.DataTree:
+    if not path.is_file():
+        raise ValueError(f"There is no file {path}. Give the path of a saved fit, such as results/fit.nc.")
+    with path.open("rb") as file:
+        start = file.read(len(_HDF5))
+    if start.startswith(_OLDER_NETCDF):
+        return xr.DataTree()
+    if not _HDF5.startswith(start):
+        raise ValueError(f"{path} is not a netCDF file. Give a file that fit.save or `mixzoo fit` wrote.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            return tree.load()
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise _damaged(path) from error
+
+
+def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:
+    path = Path(path).expanduser()
+    tree = _open(path)
+    if _VERSION not in tree.attrs:
+        raise ValueError(
+            f"{path} is not a mixzoo fit. For ArviZ data, use Fit.from_idata(model, az.from_netcdf(path))."
+        )
+    version = tree.attrs.pop(_VERSION)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, but this mixzoo reads up to {FORMAT_VERSION}. Upgrade mixzoo."
+        )
+    try:
+        text, *arrays = (tree[_GROUP][name].values for name in ("description", "data", "modelled", "known"))
+        spec, run = decode(text.tobytes(), *arrays)
+    except (KeyError, TypeError, ValueError) as error:
+        raise _damaged(path) from error
+    if spec.family_name not in FAMILIES:
+        raise ValueError(
+            f"{path} holds a {spec.family_name} mixture, which this mixzoo lacks. Upgrade mixzoo."
+        )
+    if "posterior" not in tree.children or not spec.dims.keys() <= tree["posterior"].data_vars.keys():
+        raise _damaged(path)
+    return spec, tree.drop_nodes(_GROUP), run
