@@ -122,9 +122,9 @@ def from_pymc(model: Any, edits: Edits, idata: Any) -> tuple[xr.DataTree, Run]:
     )
     others = idata["observed_data"].to_dataset() if "observed_data" in idata.children else xr.Dataset()
     result["observed_data"] = others.assign(_observed(edits.spec).data_vars)
-    stats = idata["sample_stats"] if "sample_stats" in idata.children else {}
+    stats = idata.children.get("sample_stats", xr.DataTree())
     diverged = int(stats["diverging"].sum()) if "diverging" in stats else 0
-    caution = f"NUTS diverged in {diverged:,} draws, which may bias the posterior. Tune for longer, or firm up the priors."
+    caution = f"NUTS diverged in {diverged:,} draws, which may bias the posterior. Try firmer priors."
     return result, Run(
         "mcmc", cautions=(caution,) * bool(diverged), edits=edits.description, held=tuple(sorted(edits.held))
     )

@@ -46,10 +46,9 @@ def _assign(costs: np.ndarray) -> np.ndarray:
 
 def _refit(moments: Moments, chosen: np.ndarray, distances: np.ndarray) -> _Reference:
     """One EM step of a reference towards the component that it was given in each draw."""
-    weights, means, covariances, distances = (
-        part[np.arange(chosen.size), chosen] for part in (*moments, distances)
-    )
-    pulls = weights * (_DEGREES + means.shape[1]) / (_DEGREES + distances)
+    given = np.arange(chosen.size), chosen
+    weights, means, covariances = (part[given] for part in moments)
+    pulls = weights * (_DEGREES + means.shape[1]) / (_DEGREES + distances[given])
     pulls = (pulls + 1e-300) / (pulls + 1e-300).sum()
     mean = pulls @ means
     between = (pulls * (means - mean).T) @ (means - mean)

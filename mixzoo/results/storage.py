@@ -65,7 +65,9 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:
             f"{path} has format version {version}, but this mixzoo reads up to {FORMAT_VERSION}. Upgrade mixzoo."
         )
     try:
-        text, *arrays = (tree[_GROUP][name].values for name in ("description", "data", "modelled", "known"))
+        text, *arrays = (
+            tree[_GROUP].dataset[name].values for name in ("description", "data", "modelled", "known")
+        )
         spec, run = decode(text.tobytes(), *arrays)
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path) from error

@@ -35,7 +35,7 @@ def assignment_table(fit: Fit, probabilities: np.ndarray, index: pd.Index) -> pd
 
 def cluster_table(fit: Fit) -> pd.DataFrame:
     """Each cluster's size, posterior mean weight, and the medians of its rows."""
-    spec, draws, labels = fit._spec, fit.idata["posterior"], fit.labels
+    spec, draws, labels = fit._spec, fit._draws, fit.labels
     clusters, weights = list(range(fit.k)), list(draws["weights"].values.mean(axis=(0, 1)))
     if spec.noise:
         clusters, weights = [*clusters, -1], [*weights, draws["noise_weight"].values.mean()]
