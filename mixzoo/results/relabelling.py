@@ -60,7 +60,8 @@ def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(k)]
     order, barred = np.zeros((count, k), int), _FORBIDDEN * (groups[:, None] != groups)
     for _ in range(_ROUNDS):
-        distances, log_dets = zip(*(_distances(moments, each) for each in references), strict=True)
+        measured = [_distances(moments, each) for each in references]
+        distances, log_dets = [pair[0] for pair in measured], [pair[1] for pair in measured]
         offsets = np.array(log_dets) / 2 - np.log([max(each.weight, 1e-300) for each in references])
         surprise = offsets[:, None] + (_DEGREES + d) / 2 * np.log1p(np.stack(distances, axis=1) / _DEGREES)
         costs = np.nan_to_num(moments.weights[:, None] * surprise, nan=0.0, posinf=1e9, neginf=-1e9)
