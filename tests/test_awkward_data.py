@@ -111,6 +111,12 @@ def test_degenerate_data_gives_a_sound_fit_and_a_warning(family, kind, seed, met
         assert adjusted_rand_index(Z, fit.labels) > 0.9
 
 
+@every_family
+def test_em_keeps_the_width_of_a_component_on_one_wild_row(family):
+    fit = quick_fit(with_rows(X, 0, 5e6), 2, family, SHORT | {"method": "em", "random_seed": 130})
+    assert np.linalg.cond(fit.idata.posterior["Sigma"].values).max() < 1e13
+
+
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name != "tbc"])
 @seeded(4)
 @given(

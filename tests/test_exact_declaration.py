@@ -139,7 +139,10 @@ def test_both_drivers_agree(family):
 @every_family
 def test_nuts_on_the_marginal_model_agrees(family):
     """In one dimension, where NUTS is quick enough uncompiled."""
-    model = mixzoo.mixture(two_groups(family, 60)[0][:, 0], 2, family, covariance="EII", marginalize=True)
+    # A loose Box-Cox power bends mu along a ridge that these short trajectories cannot travel.
+    priors = {"lam": pm.Beta.dist(1000, 1000)} if "lam" in FAMILIES[family].parameters else {}
+    x = two_groups(family, 60)[0][:, 0]
+    model = mixzoo.mixture(x, 2, family, covariance="EII", priors=priors, marginalize=True)
     fit = mixzoo.fit(model, chains=1, random_seed=1, starts=2)
     options = {"nuts_sampler": "pymc", "init": "adapt_diag", "nuts": {"max_treedepth": 4}}
     assert_same_posterior(fit, sample_with_pymc(model, 250, initvals=draw_of(fit, model), **options))

@@ -8,6 +8,8 @@ from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior, strength_
 from mixzoo.custom_samplers.state import DRIFT, LOCATION, OWN_AXES, SHARED_AXES, UNROTATED, Chain
 
 _TINY = 1e-9
+# A component on one wild row is a needle, whose width would be lost in the rounding errors of its length.
+_ROUNDING = 1e-12
 
 
 def maximise_weights(chain: Chain, counts: np.ndarray) -> None:
@@ -54,7 +56,7 @@ def maximise_coefficients(chain: Chain, j: int, moments: np.ndarray, hold_locati
 def residual_scatter(moments: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     residual = np.vstack([-coefficients, np.eye(coefficients.shape[1])])
     scatter = residual.T @ moments @ residual
-    return (scatter + scatter.T) / 2
+    return (scatter + scatter.T) / 2 + _ROUNDING * np.diag(np.diag(moments)[2:])
 
 
 def _maximise_full(chain: Chain, dof: np.ndarray, scatter: np.ndarray) -> None:
@@ -65,6 +67,7 @@ def _maximise_full(chain: Chain, dof: np.ndarray, scatter: np.ndarray) -> None:
         for j in range(k):
             prior_dof, scale = inverse_wishart_prior(chain, j)
             now.sigma[j] = (scale + scatter[j]) / max(prior_dof + d + 1 + dof[j], _TINY)
+            now.sigma[j] *= 1 + _ROUNDING * np.eye(d)
         if prior.learns_scale:
             v = d + np.exp(now.log_pooling[0])
             scale = (k * v - 1) * np.linalg.inv(d * np.eye(d) + v * np.linalg.inv(now.sigma).sum(axis=0))
