@@ -29,11 +29,15 @@ from mixzoo.metrics import classification_rate
 REPLICATES = range(20)
 
 
+def misclassified(truth: pd.Series, labels: np.ndarray) -> int:
+    return round(len(truth) * (1 - classification_rate(truth, labels)))
+
+
 def score_set(folder: Path, family: str, name: str, seed: int) -> tuple[float, int]:
     """ARI and the number of misclassified rows, with k given."""
     x, truth = labelled_set(folder, name)
     labels = quiet_fit(x, truth.nunique(), family, seed).labels
-    return ari(truth, labels), round(len(x) * (1 - classification_rate(truth, labels)))
+    return ari(truth, labels), misclassified(truth, labels)
 
 
 def known_k(folder: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import score_set, score_simulation
+from benchmarks.accuracy import misclassified, score_set, score_simulation
 from benchmarks.common import (
     BENCHMARK_SETS,
     each,
@@ -48,16 +48,22 @@ def noise_and_laplace(folder: Path) -> None:
     )
 
 
-def _score_segmentation(folder: Path, seed: int) -> tuple[float, float]:
+def _score_segmentation(folder: Path, priors: str | None, seed: int) -> tuple[float, float]:
     x, truth = labelled_set(folder, "segmentation")
-    labels = quiet_fit(x, 4, "gsn", seed).labels
+    labels = quiet_fit((x - x.mean()) / x.std(), 4, "gsn", seed, priors=priors).labels
     return adjusted_rand_index(truth, labels), variation_of_information(truth, labels, base=2)
 
 
 def geometric_skew_normal(folder: Path) -> None:
-    index, distance = np.median(each(partial(_score_segmentation, folder), SEEDS), axis=0)
-    rows = [("ARI", 0.630, judged(index, 0.630)), ("VI, bits", 1.197, judged(distance, 1.197, at_most=True))]
-    print_table("Redivo, Nguyen and Gupta, Table 2: segmentation", ["Measure", "Paper", "Ours"], rows)
+    indices, distances = np.median(
+        each(partial(_score_segmentation, folder), ("paper", None), SEEDS), axis=1
+    ).T
+    rows = [
+        ("ARI", 0.630, *(judged(index, 0.630) for index in indices)),
+        ("VI, bits", 1.197, *(judged(distance, 1.197, at_most=True) for distance in distances)),
+    ]
+    header = ["Measure", "Paper", "Ours, its priors", "Ours, default priors"]
+    print_table("Redivo, Nguyen and Gupta, Table 2: segmentation, standardised", header, rows)
     print(
         "\nNot rerun: the genomic data, the Baboon image, and the simulations, whose parameters were drawn at random."
     )
@@ -121,15 +127,8 @@ def _misclassified(folder: Path, model: tuple[str, dict[str, float]], name: str)
         "resolution": 0,
         "shared": ["nu", "lam"] if model[0] == "tbc" else None,
     }
-    return round(
-        len(x)
-        * (
-            1
-            - classification_rate(
-                truth, quiet_fit(x, truth.nunique(), model[0], 1, {"method": "em"}, **options).labels
-            )
-        )
-    )
+    labels = quiet_fit(x, truth.nunique(), model[0], 1, {"method": "em"}, **options).labels
+    return misclassified(truth, labels)
 
 
 def box_cox_t(folder: Path) -> None:
