@@ -54,14 +54,14 @@ def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> np.ndarray:
 
 def judged(value: float, target: float, at_most: bool = False) -> str:
     met = value <= target if at_most else value >= target
-    return f"{value:.3g}" if met else f"**{value:.3g}, short of {target:g}**"
+    return f"{value:.4g}" if met else f"**{value:.4g}, short of {target:g}**"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(f"\n### {title}\n")
     for row in chain([header, ["---"] * len(header)], rows):
         print(
-            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
+            "| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
             flush=True,
         )
 
