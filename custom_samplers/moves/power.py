@@ -139,13 +139,19 @@ def _remember(chain: Chain, first: int, last: int) -> None:
 
 
 @kernel
-def _take_back(chain: Chain, first: int, last: int) -> None:
+def _settle_group(
+    chain: Chain, first: int, last: int, kind: int, current: float, proposed: float, log_correction: float
+) -> float:
+    """Accept the proposal or take it back, and return the target where the chain then is."""
+    if accepts(chain, first, kind, proposed - current + log_correction, chain.streams[first]):
+        return proposed
     if last - first == chain.design.k:
         copy(chain.before.flat, chain.now.flat)
     else:
         copy_component(chain.before, chain.now, first)
     for j in range(first, last):
         refresh(chain, j)
+    return current
 
 
 @kernel
@@ -185,10 +191,7 @@ def _move_beta(chain: Chain, first: int, last: int, kind: int, current: float) -
             apply_scale(chain, first, last, math.exp(log_c))
             log_correction -= _group_coefficient_prior(chain, first, last)
         proposed = _group_target(chain, first, last)
-    if accepts(chain, first, kind, proposed - current + log_correction, stream):
-        return proposed
-    _take_back(chain, first, last)
-    return current
+    return _settle_group(chain, first, last, kind, current, proposed, log_correction)
 
 
 @kernel
@@ -233,10 +236,7 @@ def _move_sigma(chain: Chain, first: int, last: int, kind: int, current: float) 
         draw_covariances(chain, first, last, stream)
     log_correction -= _stand_in_log_likelihood(chain, first, last)
     proposed = _group_target(chain, first, last)
-    if accepts(chain, first, kind, proposed - current + log_correction, stream):
-        return proposed
-    _take_back(chain, first, last)
-    return current
+    return _settle_group(chain, first, last, kind, current, proposed, log_correction)
 
 
 @kernel
