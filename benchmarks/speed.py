@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -96,7 +97,8 @@ def _nuts_rate(x: np.ndarray, family: str, start: mixzoo.Fit) -> float:
     began = time.process_time()
     idata = nutpie.sample(compiled, draws=400, tune=400, chains=1, cores=1, seed=1, progress_bar=False)
     seconds = time.process_time() - began
-    return _lowest_ess(mixzoo.Fit.from_idata(model, idata)) / seconds
+    with warnings.catch_warnings(action="ignore", category=mixzoo.MixzooWarning):
+        return _lowest_ess(mixzoo.Fit.from_idata(model, idata)) / seconds
 
 
 def per_effective_draw(folder: Path) -> None:

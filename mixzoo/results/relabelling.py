@@ -81,12 +81,12 @@ def _by_falling_weight(order: np.ndarray, weights: np.ndarray, groups: np.ndarra
 def permute_posterior(draws: xr.Dataset, order: np.ndarray, component: str = "component") -> xr.Dataset:
     """Component j becomes what `order[..., j]` was. `order` is (k,), or (chain, draw, k)."""
     order = np.broadcast_to(order, (draws.sizes["chain"], draws.sizes["draw"], order.shape[-1]))
-    chain, draw = np.indices(order.shape[:2], sparse=True)
+    chain, draw = np.arange(order.shape[0])[:, None, None], np.arange(order.shape[1])[:, None]
     moved = {}
     for name, variable in draws.data_vars.items():
         if component in variable.dims and {"chain", "draw"} <= set(variable.dims):
             turned = variable.variable.transpose("chain", "draw", component, ...)
-            values = turned.values[chain[..., None], draw[..., None], order]
+            values = turned.values[chain, draw, order]
             moved[name] = turned.copy(data=values).transpose(*variable.dims)
         elif name == "z" and variable.dims[:2] == ("chain", "draw") and variable.dtype.kind in "iu":
             renumber = np.insert(np.argsort(order), order.shape[2], order.shape[2], axis=2)  # noise stays k
