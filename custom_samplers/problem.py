@@ -44,7 +44,7 @@ class Problem:
 
     @cached_property
     def rows(self) -> Rows:
-        return _arrange_rows(self.y, self.known, self.noise)
+        return _arrange_rows(self.y, self.known, self.noise, transforms(self.design))
 
     def subset(self, rows: np.ndarray | slice) -> "Problem":
         return replace(self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows])
@@ -83,7 +83,18 @@ def unflatten(design: Design, flat: np.ndarray) -> dict[str, np.ndarray]:
     return views
 
 
-def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray) -> Rows:
+def by_column(y: np.ndarray, source: np.ndarray, with_logs: bool) -> np.ndarray:
+    """`Rows.y`, from the rows in the data's order."""
+    n, d = y.shape
+    cells = _aligned_zeros(2 * d if with_logs else d, n)
+    for column in range(d):
+        cells[column] = np.nan_to_num(y[source, column], nan=1.0)
+        if with_logs:
+            cells[d + column] = np.log(np.maximum(np.abs(cells[column]), np.finfo(float).tiny))
+    return cells
+
+
+def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray, with_logs: bool) -> Rows:
     n, d = y.shape
     missing = np.isnan(y)
     incomplete = missing.any(axis=1)
@@ -96,11 +107,8 @@ def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray) -> Rows:
     starts = [np.arange(start, stop, BLOCK) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
     blocks = np.concatenate([*starts, [n]])
     shards = min(max(n // _ROWS_PER_SHARD, 1), _MAX_SHARDS)
-    by_column = _aligned_zeros(d, n)
-    for column in range(d):
-        by_column[column] = np.nan_to_num(y[source, column], nan=1.0)
     return Rows(
-        y=by_column,
+        y=by_column(y, source, with_logs),
         source=source,
         known=known[source],
         labelled=bool((known >= 0).any()),
@@ -114,14 +122,14 @@ def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray) -> Rows:
 
 
 def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
-    d, shards = rows.y.shape[0], rows.shards.size - 1
+    d, shards = rows.columns.shape[1], rows.shards.size - 1
     n = rows.y.shape[1] if sampling else 0
     longest = int(np.diff(rows.blocks[rows.shards]).max()) if sampling else 0
     capacity = longest // BLOCK + min(k * rows.observed.size, longest) + 1
     return Groups(
         z=np.zeros(n, np.int32),
         order=np.zeros(n, np.int32),
-        y=_aligned_zeros(d, n),
+        y=_aligned_zeros(len(rows.y), n),
         w=np.ones(n),
         delta=np.zeros(n),
         skew=np.zeros(n),

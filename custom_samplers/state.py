@@ -31,7 +31,7 @@ TUNED_STEPS = 12
 class Rows(Record):
     """The data by column, sorted so that rows with the same missing cells are adjacent."""
 
-    y: Matrix  # (d, n)
+    y: Matrix  # (d, n); under a Box-Cox transform, d more rows hold log |y|
     source: Indices  # (n,) each row's position in the user's data
     known: Codes  # (n,) its given component, or -1
     labelled: bool  # whether any is given
@@ -144,7 +144,7 @@ class Groups(Record):
 
     z: Codes  # (n,) in the order of `Rows`; k is noise
     order: Codes  # (n,) the row at each sorted place
-    y: Matrix  # (d, n) sorted, with missing cells imputed
+    y: Matrix  # `Rows.y` sorted, with missing cells imputed
     w: Vector  # (n,) sorted
     delta: Vector  # (n,) sorted squared Mahalanobis distances
     skew: Vector  # (n,) sorted projections on the drift

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 from scipy import stats
 
-from mixzoo.custom_samplers.problem import unflatten
+from mixzoo.custom_samplers.problem import by_column, transforms, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import components_of, to_values, write_values
@@ -50,7 +50,7 @@ def simulate_into(sampler, spec, rng):
     )
     x = np.where(np.isnan(spec.observed), np.nan, draw_mixture_rows(spec, rng, components, z, w))
     rows = chain.rows
-    rows.y[:] = np.nan_to_num(spec.frame.standardise(x), nan=1.0)[rows.source].T
+    rows.y[:] = by_column(spec.frame.standardise(x), rows.source, transforms(design))
     rows.known[:] = np.where(spec.known >= 0, z, -1)[rows.source]
     rows.noise[:] = np.where(spec.frame.in_box(x), sampler.problem.noise, -np.inf)[rows.source]
     sampler.set_latents(z, w)
@@ -61,7 +61,7 @@ def row_statistics(sampler, z, w):
     """These tie the parameters to the data, which a sampler that ignored the data would fail."""
     now, row = sampler.chain.now, np.flatnonzero(sampler.chain.rows.source == ROWS - 1)[0]
     j = min(z[-1], len(now.shape) - 1)
-    residual = sampler.chain.rows.y[-1, row] - now.coefficients[0, j, -1]
+    residual = sampler.chain.rows.y[now.sigma.shape[-1] - 1, row] - now.coefficients[0, j, -1]
     return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, residual**2 / now.sigma[j, -1, -1]]
 
 

@@ -118,7 +118,7 @@ def test_the_steps_sample_a_users_own_model():
         (elementary.log, np.log, np.geomspace(1e-300, 1e300, 2000)),
         (elementary.log, np.log, np.linspace(0.5, 2, 2000)),
         (elementary.log1p, np.log1p, np.geomspace(1e-20, 1e20, 2000)),
-        (elementary.expm1_ratio, special.exprel, np.linspace(-3, 3, 2001)),
+        (elementary.expm1, np.expm1, np.append(np.linspace(-3, 3, 2001), [-1e9, -800, 1e-110, -1e-9])),
         (elementary.sine, np.sin, np.linspace(-np.pi / 2, np.pi / 2, 2000)),
         (elementary.log_normal_cdf, special.log_ndtr, np.append(-np.geomspace(1e-3, 1e4, 2000), [0.5, 1.0])),
     ],

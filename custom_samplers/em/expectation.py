@@ -84,7 +84,8 @@ class RowTerms:
 def describe_rows(chain: Chain, j: int, has_latent: bool) -> RowTerms:
     """Without a drift E[w] is not needed, and may not exist; it is left at 1."""
     drifts = chain.design.coefficients.free[1] or chain.factors.q[j] > 0
-    cells, terms = np.empty(chain.rows.y.shape), np.ones((3, chain.rows.y.shape[1]))
+    n = chain.rows.source.size
+    cells, terms = np.empty((chain.design.d, n)), np.ones((3, n))
     _describe_rows(chain, j, int(has_latent) * (2 if drifts else 1), cells, terms)
     return RowTerms(cells, *terms)
 

@@ -24,16 +24,32 @@ _K1_FAR = interpolate(lambda u: special.k1e(4 / (u + 1)) * np.sqrt(4 / (u + 1)),
 
 
 @inlined
-def _first_two_integer_orders(x: float) -> tuple[float, float]:
-    """exp(x) K0(x) and x exp(x) K1(x)."""
-    near = min(x, 2.0)
-    y, log_half, growth = 0.25 * near * near, log(0.5 * near), exp(near)
-    k0_near = growth * (polynomial(y, _K0_SERIES) - log_half * polynomial(y, _I0_SERIES))
-    k1_near = growth * (1.0 + y * (2.0 * log_half * polynomial(y, _I1_SERIES) - polynomial(y, _K1_SERIES)))
-    reciprocal = 1.0 / max(x, 2.0)
+def _near_integer_orders(x: float) -> tuple[float, float]:
+    """exp(x) K0(x) and x exp(x) K1(x), for x <= 2."""
+    y, log_half, growth = 0.25 * x * x, log(0.5 * x), exp(x)
+    k0 = polynomial(y, _K0_SERIES) - log_half * polynomial(y, _I0_SERIES)
+    k1 = 1.0 + y * (2.0 * log_half * polynomial(y, _I1_SERIES) - polynomial(y, _K1_SERIES))
+    return growth * k0, growth * k1
+
+
+@inlined
+def _far_integer_orders(x: float) -> tuple[float, float]:
+    """The same for x >= 2."""
+    reciprocal = 1.0 / x
     u, root = 4.0 * reciprocal - 1.0, math.sqrt(reciprocal)
-    k0_far, k1_far = root * polynomial(u, _K0_FAR), x * root * polynomial(u, _K1_FAR)
-    return (k0_near if x < 2.0 else k0_far), (k1_near if x < 2.0 else k1_far)
+    return root * polynomial(u, _K0_FAR), x * root * polynomial(u, _K1_FAR)
+
+
+@kernel
+def _first_two_integer_orders(x: Vector, first: Vector, second: Vector) -> None:
+    near = 0
+    for i in range(x.size):
+        first[i], second[i] = _far_integer_orders(max(x[i], 2.0))
+        near += x[i] < 2.0
+    if near:
+        for i in range(x.size):
+            k0, k1 = _near_integer_orders(min(x[i], 2.0))
+            first[i], second[i] = (k0 if x[i] < 2.0 else first[i]), (k1 if x[i] < 2.0 else second[i])
 
 
 @kernel
@@ -44,12 +60,15 @@ def log_bessel_power(order: float, x: Vector, out: Vector, spare: Vector) -> Non
     it cannot overflow.
     """
     steps = int(order)
+    if order == 0.5:
+        for i in range(x.size):
+            out[i] = 0.5 * math.log(0.5 * math.pi) - x[i]
+        return
     if order > steps:
         for i in range(x.size):
             out[i], spare[i] = math.sqrt(0.5 * math.pi), math.sqrt(0.5 * math.pi) * (1.0 + x[i])
     else:
-        for i in range(x.size):
-            out[i], spare[i] = _first_two_integer_orders(x[i])
+        _first_two_integer_orders(x, out, spare)
     if steps == 0:
         for i in range(x.size):
             out[i] = log(out[i]) - x[i]

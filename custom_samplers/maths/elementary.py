@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,18 @@ from_bits = _reinterpret(types.int64, types.float64)
 
 
 def _horner(typing_context: Any, x: Any, coefficients: Any) -> Any:
+    """Even and odd powers form two chains, so that the processor waits on half as many results."""
+
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        *lower, value = cgutils.unpack_tuple(builder, operands[1])
-        for coefficient in reversed(lower):
-            product = builder.fmul(value, operands[0], flags=["contract"])
-            value = builder.fadd(product, coefficient, flags=["contract"])
-        return value
+        def multiply_add(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+        terms, square = cgutils.unpack_tuple(builder, operands[1]), builder.fmul(operands[0], operands[0])
+        even, odd = (
+            reduce(lambda value, term: multiply_add(value, square, term), reversed(terms[first::2]))
+            for first in (0, 1)
+        )
+        return multiply_add(odd, operands[0], even)
 
     return types.float64(types.float64, coefficients), generate
 
@@ -61,37 +68,46 @@ polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_horner)
 
 
 @inlined
-def exp(x: float) -> float:
-    """exp(x), flushed to 0 below -708 and held at exp(709) above 709."""
+def _split_exp(x: float) -> tuple[float, float]:
+    """exp(x) as power * (1 + excess), where power is a power of 2, for x > -708."""
     bounded = 709.0 if x > 709.0 else x
     rounded = bounded * 1.4426950408889634 + _ROUNDER
     exponent = rounded - _ROUNDER
     rest = bounded - exponent * _LOG2_HIGH - exponent * _LOG2_LOW
-    value = from_bits(to_bits(1.0 + rest * polynomial(rest, _EXPM1_SERIES)) + (to_bits(rounded) << 52))
+    return from_bits((to_bits(rounded) + 1023) << 52), rest * polynomial(rest, _EXPM1_SERIES)
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x), flushed to 0 below -708 and held at exp(709) above 709."""
+    power, excess = _split_exp(x)
+    value = power * excess + power
     return value if x > -708.0 else 0.0
 
 
 @inlined
-def expm1_ratio(x: float) -> float:
-    """(exp(x) - 1) / x, continuous at 0."""
-    series, direct = polynomial(x, _EXPM1_SERIES), (exp(x) - 1.0) / x
-    return series if abs(x) < 0.34 else direct
+def expm1(x: float) -> float:
+    power, excess = _split_exp(x)
+    value = power * excess + (power - 1.0)
+    return value if x > -708.0 else -1.0
 
 
 @inlined
 def log(x: float) -> float:
     """log(x) for finite x >= 0, held near -709 at 0."""
-    bits = to_bits(x)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = from_bits(bits - (exponent << 52))
+    # AVX2 has no signed shift or conversion for 64 bits, so the exponent is made positive and read as bits.
+    biased = np.int64(np.uint64(to_bits(x) - _SQRT_HALF_BITS + (1024 << 52)) >> np.uint64(52))
+    mantissa = from_bits(to_bits(x) - ((biased - 1024) << 52))
+    exponent = from_bits(to_bits(_ROUNDER) | biased) - (_ROUNDER + 1024.0)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return np.int32(exponent) * 0.6931471805599453 + s * polynomial(s * s, _ATANH_SERIES)
+    return exponent * 0.6931471805599453 + s * polynomial(s * s, _ATANH_SERIES)
 
 
 @inlined
 def log1p(x: float) -> float:
     total = 1.0 + x
-    return log(total) + (x - (total - 1.0)) / total
+    # The rounding error of the sum matters only near x = 0, where 1 - x does for 1 / total.
+    return log(total) + (x - (total - 1.0)) * (1.0 - x if x < 1.0 else 0.0)
 
 
 @inlined

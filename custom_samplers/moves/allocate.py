@@ -63,7 +63,7 @@ def group_rows(chain: Chain, shard: int) -> None:
         component = np.uint32(z[i])  # unsigned indices skip the test for negative ones
         order[places[component]] = start + i
         places[component] += np.uint64(1)
-    for column in range(chain.design.d):
+    for column in range(len(rows.y)):
         source, target = rows.y[column], groups.y[column, start:stop]
         for i in range(z.size):
             target[i] = source[np.uint32(order[i])]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
-from mixzoo.custom_samplers.maths.elementary import copy, dot, expm1_ratio, fill, log, total
+from mixzoo.custom_samplers.maths.elementary import copy, dot, expm1, fill, log, total
 from mixzoo.custom_samplers.moves.augment import add_moments, merge_shards
 from mixzoo.custom_samplers.moves.covariance import log_evidence
 from mixzoo.custom_samplers.moves.density import JACOBIAN, block_cells, count_rows, runs_of
@@ -20,7 +20,8 @@ from mixzoo.custom_samplers.state import BoxCox, Chain
 @inlined
 def box_cox(x: float, log_size: float, lam: float) -> float:
     """(sign(x) |x|**lam - 1) / lam, given log |x|."""
-    value = log_size * expm1_ratio(lam * log_size)
+    nonzero = lam if abs(lam) > 1e-100 else 1e-100  # gives the limit, log |x|
+    value = expm1(nonzero * log_size) * (1.0 / nonzero)
     return value if x > 0.0 else -value - 2.0 / lam
 
 
@@ -68,12 +69,11 @@ def transform_block(
             copy(source, target)
             continue
         shift, shrink = chain.factors.shift[j, column], 1.0 / chain.factors.spread[j, column]
-        log_shrink = math.log(shrink)
+        log_shrink, log_size = math.log(shrink), y[chain.design.d + column, start : start + size]
         for i in range(size):
-            target[i] = log(abs(source[i]))
-            log_jacobian[i] += (lam - 1.0) * target[i] + log_shrink
+            log_jacobian[i] += (lam - 1.0) * log_size[i] + log_shrink
         for i in range(size):
-            target[i] = (box_cox(source[i], target[i], lam) - shift) * shrink
+            target[i] = (box_cox(source[i], log_size[i], lam) - shift) * shrink
 
 
 @kernel
