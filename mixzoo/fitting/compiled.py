@@ -27,8 +27,10 @@ _DRAW_COPIES = 6  # flat, named, relabelled, and the diagnostics' work
 
 def check_memory(spec: Spec, settings: Settings) -> None:
     n, k, d, kept = spec.n, spec.k, spec.d, settings.chains * settings.draws
+    cells = 2 * d if spec.family.power else d  # Box-Cox keeps their logs too
+    per_row = settings.chains * (cells + 4) + 3 * cells + 3 * k
     parts = {
-        "Use fewer chains, or a sample of the rows.": 8 * n * (settings.chains * (d + 4) + 3 * d + 3 * k),
+        "Use fewer chains, or a sample of the rows.": 8 * n * per_row,
         "Use fewer draws, or fewer columns.": 8 * kept * _DRAW_COPIES * (k + 1) * (d + 2) ** 2,
         "Leave store_latents off, or use fewer draws.": 40 * kept * n * settings.store_latents,
     }
