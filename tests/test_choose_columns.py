@@ -25,6 +25,7 @@ def beside_a_measurement(name, values):
     ("name", "values", "reason"),
     [
         ("species", ["a", "b"] * 20, "text"),
+        ("length", [f"{value:.1f} mm" for value in FLOATS], "move the unit to the header"),
         ("remark", ["a", "b", "c", "4"] * 10, "mostly text"),
         ("when", pd.date_range("2024-01-01", periods=ROWS), "dates"),
         ("when", ["31.01.2024"] * ROWS, "dates"),

@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pymc.initial_point import make_initial_point_fn
 from pymc.model.transform.conditioning import remove_value_transforms
@@ -138,14 +139,14 @@ def test_both_drivers_agree(family):
 @pytest.mark.slow
 @every_family
 def test_nuts_on_the_marginal_model_agrees(family):
-    """In one dimension, where NUTS is quick enough uncompiled."""
-    # A loose Box-Cox power bends mu along a ridge that these short trajectories cannot travel.
-    priors = {"lam": pm.Beta.dist(1000, 1000)} if "lam" in FAMILIES[family].parameters else {}
+    """In one dimension, where NUTS mixes well enough for its Monte Carlo error to be trusted."""
     x = two_groups(family, 60)[0][:, 0]
-    model = mixzoo.mixture(x, 2, family, covariance="EII", priors=priors, marginalize=True)
-    fit = mixzoo.fit(model, chains=1, random_seed=1, starts=2)
-    options = {"nuts_sampler": "pymc", "init": "adapt_diag", "nuts": {"max_treedepth": 4}}
-    assert_same_posterior(fit, sample_with_pymc(model, 250, initvals=draw_of(fit, model), **options))
+    model = mixzoo.mixture(x, 2, family, covariance="EII", marginalize=True)
+    fit = mixzoo.fit(model, chains=1, random_seed=1, starts=2, thin=60)
+    with pytensor.config.change_flags(mode="NUMBA"):
+        options = {"nuts_sampler": "pymc", "init": "adapt_diag", "initvals": draw_of(fit, model)}
+        nuts = sample_with_pymc(model, 4000, 1000, **options)
+    assert_same_posterior(fit, nuts)
 
 
 @pytest.mark.slow

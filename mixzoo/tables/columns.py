@@ -8,12 +8,14 @@ import pandas as pd
 from pandas.api import types
 
 from .cells import MISSING_NUMBERS, is_number
+from .header import UNIT
 from .names import listed
 from .roles import is_cytometry, role_by_name, role_of_numbers
 from .values import CODE
 
 PLAIN_NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf))"
 DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])(?:\d{1,2}|[A-Za-z]{3})\1\d{1,4}(?:[ T].*)?|\d{1,2}:\d\d.*")
+QUANTITY = re.compile(rf"[+-]?[0-9][0-9.,]* ?(?:{UNIT.pattern})")
 SAMPLE_CELLS = 1000
 
 
@@ -111,6 +113,8 @@ def _reason_not_numeric(column: pd.Series) -> str | None:
     words = [cell for cell in sample if not is_number(cell)]
     if sum(DATE_OR_TIME.fullmatch(word) is not None for word in words) > len(sample) / 2:
         return "dates or times"
+    if sum(QUANTITY.fullmatch(word) is not None for word in words) > len(sample) / 2:
+        return f"numbers with a unit, such as {words[0]!r}; to cluster them, move the unit to the header"
     if len(words) == len(sample):
         return "text"
     if role := role_by_name(str(column.name)):
