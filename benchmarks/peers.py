@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.mixture import GaussianMixture
 
+_ROUNDS = 5
 # Each defines run(iterations), which returns how many iterations it really made.
 _R_PROGRAMS = {
     "bayesm": """
@@ -42,10 +43,14 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - began
 
 
-def marginal_seconds(work: Callable[[int], object], few: int, many: int, repeats: int = 3) -> float:
-    """The cost of one more iteration, from the fastest of several runs at two lengths."""
-    short, long = (min(cpu_seconds(lambda: work(count)) for _ in range(repeats)) for count in (few, many))  # noqa: B023
-    return (long - short) / (many - few)
+def marginal_seconds(work: Callable[[int], object], few: int, many: int) -> float:
+    """The cost of one more iteration, from runs of two lengths."""
+    return (cpu_seconds(lambda: work(many)) - cpu_seconds(lambda: work(few))) / (many - few)
+
+
+def side_by_side(*timers: Callable[[], float]) -> list[float]:
+    """Each timer's median. They take turns, because a shared machine's speed drifts."""
+    return np.median([[timer() for timer in timers] for _ in range(_ROUNDS)], axis=0).tolist()
 
 
 def scikit_learn_iteration(x: np.ndarray, k: int) -> float:
@@ -53,20 +58,20 @@ def scikit_learn_iteration(x: np.ndarray, k: int) -> float:
         with warnings.catch_warnings(action="ignore"):  # with tol=0 it never converges, as intended
             GaussianMixture(k, max_iter=iterations, tol=0, init_params="random", random_state=0).fit(x)
 
-    return marginal_seconds(run, 3, 23)
+    return marginal_seconds(run, 3, 3 + max(20, 4 * 10**7 // (x.size * k)))
 
 
-def r_iteration(package: str, x: np.ndarray, k: int) -> float | None:
-    """None if R or the package is absent."""
+def r_iteration(package: str, x: np.ndarray, k: int) -> float:
+    """NaN if R or the package is absent."""
     if (
         not shutil.which("Rscript")
         or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
     ):
-        return None
+        return np.nan
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "x.txt"), x)
         setup = f'library({package}); set.seed(1); x <- as.matrix(read.table("x.txt")); k <- {k}'
-        setup += f"; many <- {max(40, 10**7 // (x.size * k))}"
+        setup += f"; many <- {max(40, 4 * 10**7 // (x.size * k))}"
         Path(folder, "time.R").write_text(setup + _R_PROGRAMS[package] + _R_TIMING)
         return float(
             subprocess.run(

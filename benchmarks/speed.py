@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import mixzoo
 from benchmarks.common import judged, print_table, quiet_fit, run_studies
 from benchmarks.genotypes import SETTINGS, simulate_snp
-from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration
+from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
 from mixzoo.models.families import FAMILIES
 
@@ -41,8 +42,7 @@ def draw_seconds(x: np.ndarray, k: int, family: str) -> float:
     return marginal_seconds(
         lambda draws: quiet_fit(x, k, family, 1, {"draws": draws, "tune": 50, "chains": 1, "starts": 2}),
         1000,
-        2000,
-        2,
+        1000 + max(1000, 2 * 10**8 // x.size),
     )
 
 
@@ -50,7 +50,9 @@ def per_draw(folder: Path) -> None:
     def rows() -> Iterator[tuple[Any, ...]]:
         for family in FAMILIES:
             x = separated(family, *SIZES[1]).draw(0)[0]
-            ours, theirs = draw_seconds(x, 4, family), scikit_learn_iteration(x, 4)
+            ours, theirs = side_by_side(
+                partial(draw_seconds, x, 4, family), partial(scikit_learn_iteration, x, 4)
+            )
             yield family, 1e3 * ours, 1e3 * theirs, judged(theirs / ours, _PER_DRAW.get(family, 0))
 
     print_table(
@@ -64,16 +66,18 @@ def gaussian_peers(folder: Path) -> None:
     def rows() -> Iterator[tuple[Any, ...]]:
         for size in SIZES:
             x, k = separated("gaussian", *size).draw(0)[0], size[2]
-            ours, theirs = (
-                draw_seconds(x, k, "gaussian"),
-                [scikit_learn_iteration(x, k), r_iteration("mclust", x, k), r_iteration("bayesm", x, k)],
+            ours, *theirs = side_by_side(
+                partial(draw_seconds, x, k, "gaussian"),
+                partial(scikit_learn_iteration, x, k),
+                partial(r_iteration, "mclust", x, k),
+                partial(r_iteration, "bayesm", x, k),
             )
             targets = (0, 0, 0 if size == SIZES[-1] else 5)
             yield (
                 size,
                 1e3 * ours,
                 *(
-                    "skipped: not installed" if t is None else judged(t / ours, target)
+                    "skipped: not installed" if np.isnan(t) else judged(t / ours, target)
                     for t, target in zip(theirs, targets, strict=True)
                 ),
             )
