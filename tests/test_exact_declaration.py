@@ -140,14 +140,16 @@ def test_both_drivers_agree(family):
 @every_family
 def test_nuts_on_the_marginal_model_agrees(family):
     """In one dimension, where NUTS mixes well enough for its Monte Carlo error to be trusted."""
-    # A loose Box-Cox power bends mu along a ridge, at whose narrow end NUTS sticks.
-    priors = {"lam": pm.Beta.dist(100, 100)} if "lam" in FAMILIES[family].parameters else {}
+    # Under the default priors, NUTS sticks on the ridge of lam and mu, and seldom changes the sign of psi.
+    tighter = {"lam": pm.Beta.dist(100, 100), "psi": pm.Normal.dist(0, 1.5)}
+    priors = {name: prior for name, prior in tighter.items() if name in FAMILIES[family].parameters}
     x = two_groups(family, 60)[0][:, 0]
     model = mixzoo.mixture(x, 2, family, covariance="EII", priors=priors, marginalize=True)
     fit = mixzoo.fit(model, chains=1, random_seed=1, starts=2, thin=60)
     with pytensor.config.change_flags(mode="NUMBA"):
         options = {"nuts_sampler": "pymc", "init": "adapt_diag", "initvals": draw_of(fit, model)}
         nuts = sample_with_pymc(model, 4000, 1000, **options)
+    assert az.ess(nuts.idata.posterior["mu"]).min() > 200
     assert_same_posterior(fit, nuts)
 
 
