@@ -26,14 +26,16 @@ SIZES = [(5120, 2, 3), (20480, 5, 4), (40960, 3, 20), (2000, 25, 3)]
 _PER_DRAW = {"gaussian": 15, "t": 6, "laplace": 6, "gsn": 2, "sal": 2, "nig": 2, "tbc": 2}
 _PER_ESS = {"gaussian": 20, "mspe": 2}
 _LARGE_FIT = """
-import resource, sys, time
+import re, sys, time
 from benchmarks.common import quiet_fit
 from benchmarks.simulations import separated
 x = separated("t", int(sys.argv[1]), 5, 4).draw(0)[0]
 began = time.perf_counter()
 fit = quiet_fit(x, 4, "t", 1, {"chains": 2, "draws": 300, "cores": None})
 fit.labels, fit.criteria["waic"]
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+# Unlike ru_maxrss, VmHWM does not inherit the parent's peak.
+peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1])
+print(time.perf_counter() - began, peak * 1024 / 1e9)
 """
 
 
@@ -110,8 +112,10 @@ def per_effective_draw(folder: Path) -> None:
         for family in os.environ.get("FAMILIES", " ".join(FAMILIES)).split():
             x = separated(family, *SIZES[0]).draw(0)[0]
             quiet_fit(x[:100], 3, family, 1, {"draws": 10, "tune": 1, "starts": 1})  # loads the kernels
+            model = mixzoo.mixture(x, 3, family)  # declaring the model is timed for neither sampler
             began = time.process_time()
-            fit = quiet_fit(x, 3, family, 1)
+            with warnings.catch_warnings(action="ignore", category=mixzoo.MixzooWarning):
+                fit = mixzoo.fit(model, random_seed=1, cores=1, progressbar=False)
             seconds = time.process_time() - began
             ours, theirs = _lowest_ess(fit) / seconds, _nuts_rate(x, family, fit)
             yield family, ours, theirs, judged(ours / theirs, _PER_ESS.get(family, 5))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import cycle
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -65,8 +65,9 @@ def _k_means(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
 
 def _ward(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
     sample = y[rng.permutation(len(y))[: max(_WARD_ROWS, k)]]
-    groups = cut_tree(linkage(sample, "ward"), n_clusters=k).ravel()
-    return groups[vq(y, sample)[0]]
+    groups = fcluster(linkage(sample, "ward"), k, "maxclust")  # cut_tree is many times slower
+    _, first_rows, codes = np.unique(groups, return_index=True, return_inverse=True)
+    return first_rows.argsort().argsort()[codes][vq(y, sample)[0]]
 
 
 def _random_centres(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:

@@ -16,6 +16,7 @@ STARTS = 12
 _ROWS = 4000  # larger data is sampled, so that the search takes constant time
 _ROWS_PER_PARAMETER = 5
 _SWEEPS, _KEPT, _THIN = 150, 60, 3
+_SAME_SCORE, _SAME_LOG_DENSITY = 3.0, 0.01
 Mapper = Callable[..., Iterable["Pilot"]]
 
 
@@ -84,10 +85,17 @@ def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, leng
     return Pilot(draws, evaluate(problem, draws))
 
 
+def _found_one_mode(pilots: list[Pilot]) -> bool:
+    """Whether they give each row the same density, so that longer runs would have nothing to rank."""
+    log_densities = np.array([pilot.evaluation.log_mean for pilot in pilots])
+    scores = [pilot.score for pilot in pilots]
+    return max(scores) - min(scores) < _SAME_SCORE and log_densities.std(axis=0).mean() < _SAME_LOG_DENSITY
+
+
 def run_pilots(
     problem: Problem, rng: np.random.Generator, starts: int = STARTS, mapper: Mapper = map
 ) -> list[Pilot]:
-    """Pilots from up to `starts` partitions, best first. The leaders run again, longer, before the ranking."""
+    """Pilots from up to `starts` partitions, best first. Leaders that differ run again, longer."""
     problem = pilot_problem(problem, rng)
     partitions = starting_partitions(problem, starts, rng)
     count = max(len(partitions), min(len(problem.law.restarts), starts))
@@ -102,7 +110,7 @@ def run_pilots(
 
     pilots = sorted(mapper(begin, range(count), rng.spawn(count)), key=lambda pilot: pilot.score)
     leaders = len(pilots) // 3
-    if leaders > 1:
+    if leaders > 1 and not _found_one_mode(pilots[:leaders]):
         finalists = mapper(extend, pilots[:leaders], rng.spawn(leaders))
         pilots[:leaders] = sorted(finalists, key=lambda pilot: pilot.score)
     return pilots
