@@ -88,8 +88,8 @@ def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, leng
 def _found_one_mode(pilots: list[Pilot]) -> bool:
     """Whether they give each row the same density, so that longer runs would have nothing to rank."""
     log_densities = np.array([pilot.evaluation.log_mean for pilot in pilots])
-    scores = [pilot.score for pilot in pilots]
-    return max(scores) - min(scores) < _SAME_SCORE and log_densities.std(axis=0).mean() < _SAME_LOG_DENSITY
+    scores, spread = [pilot.score for pilot in pilots], float(log_densities.std(axis=0).mean())
+    return max(scores) - min(scores) < _SAME_SCORE and spread < _SAME_LOG_DENSITY
 
 
 def run_pilots(
