@@ -1,44 +1,39 @@
-"""How kernels are compiled, cached and called by address.
+"""How kernels are compiled and called by address.
 
 A sweep is a list of separately compiled moves. Calling them by address lets one cached loop run any
 list, so a model compiles only the moves it uses, and only once per machine.
 """
 
-import hashlib
-import re
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any
+from contextlib import suppress
+from functools import wraps
+from typing import Any, NoReturn
 
 import numba
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
+
+from mixzoo.custom_samplers.caching import KernelCache
 
 # Neither nnan nor ninf: -inf is a valid log-density. Only sums may be reordered.
 _STRICT = {"contract", "nsz"}
-_ROOT = Path(__file__).parent
-_IMPORT = re.compile(r"^from mixzoo\.custom_samplers\.([\w.]+) import", re.MULTILINE)
 
 
-@cache
-def _source_stamp(path: Path) -> str:
-    """Hash a module with the kernel modules it imports: numba alone misses edits to inlined callees."""
-    source = path.read_text(encoding="utf-8")
-    imported = [_ROOT.joinpath(*name.split(".")).with_suffix(".py") for name in _IMPORT.findall(source)]
-    stamps = [_source_stamp(module) for module in imported if module.exists()]
-    return hashlib.sha256("".join([source, *stamps]).encode()).hexdigest()
+def _refuse_to_interpret() -> NoReturn:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but mixzoo's samplers and densities run only as compiled code. "
+        "Unset it, and start Python again."
+    )
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:  # kernels use LLVM intrinsics, which Python cannot run
+        return wraps(function)(lambda *_, **__: _refuse_to_interpret())
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if function.__closure__ is None:  # a closure is cached inside the kernels that call it
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:  # no writable folder: compile in each process
-            return dispatcher
-        dispatcher._cache._cache_file._source_stamp = _source_stamp(Path(function.__code__.co_filename))
+        with suppress(OSError):  # without its source to stamp it, a kernel compiles in each process
+            dispatcher._cache = KernelCache(function)
     return dispatcher
 
 
@@ -85,6 +80,8 @@ class Interface:
 
     def address(self, dispatcher: Any) -> int:
         """Compile `dispatcher`, or load it from the cache, and return its entry point in this process."""
+        if not is_jitted(dispatcher):
+            _refuse_to_interpret()
         if self.arguments not in dispatcher.overloads:
             dispatcher.compile(self.arguments)
         compiled = dispatcher.overloads[self.arguments]
