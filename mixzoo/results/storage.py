@@ -32,8 +32,13 @@ def write_fit(path: str | os.PathLike[str], spec: Spec, idata: xr.DataTree, run:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def _damaged(path: Path) -> ValueError:
-    return ValueError(f"{path} is truncated or damaged. Copy it again, or repeat the fit.")
+class CutShortError(ValueError):
+    """A file that certainly holds no whole fit."""
+
+
+def _damaged(path: Path, cut_short: bool = False) -> ValueError:
+    kind = CutShortError if cut_short else ValueError
+    return kind(f"{path} is truncated or damaged. Copy it again, or repeat the fit.")
 
 
 def _open(path: Path) -> xr.DataTree:
@@ -49,7 +54,11 @@ def _open(path: Path) -> xr.DataTree:
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             return tree.load()
     except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise _damaged(path) from error
+        if code := getattr(error, "errno", None):  # the system refused, and the file may be sound
+            raise ValueError(
+                f"{path} cannot be opened ({os.strerror(code)}). Close any program that has it open, and try again."
+            ) from error
+        raise _damaged(path, len(start) < len(_HDF5) or "truncated file" in str(error)) from error
 
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:

@@ -1,0 +1,111 @@
+"""A fit's place in a folder of results: reuse what is there only if it answers the same request."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from mixzoo.fitting.settings import Settings
+from mixzoo.models.spec import Spec
+from mixzoo.results.encoding import decode, encode
+from mixzoo.results.fit import Fit, load
+from mixzoo.results.storage import CutShortError
+
+_RECORD = "mixzoo_request"  # an attribute of the saved fit, for what the fit itself does not tell
+_ROUNDING = 1e-9  # another processor may sum in another order
+
+
+def _fingerprint(dist: Any) -> list[float]:
+    """A custom prior is saved only as abridged text, so it is known by a seeded draw and its density."""
+    draw = pm.draw(dist, random_seed=0, mode="FAST_COMPILE")
+    return np.append(draw, pm.logp(dist, draw).eval(mode="FAST_COMPILE")).tolist()
+
+
+def _model_traits(spec: Spec) -> dict[str, Any]:
+    """By the name of the option that sets them. Default priors and the scaling follow from these."""
+    priors = {
+        name: (prior.kind, prior.text, prior.limits, {key: prior[key].tolist() for key in prior.arguments})
+        for name, prior in spec.priors.items()
+        if prior.given
+    }
+    return {
+        "family": spec.family_name,
+        "k": spec.k,
+        "column names": spec.table.columns,
+        "labels": (spec.known.tolist(), spec.classes),
+        "noise": spec.noise,
+        "covariance": spec.covariance,
+        "shared": spec.shared,
+        "priors": priors,
+        **spec.family_options,
+    }
+
+
+def _model_differences(saved: Fit, spec: Spec) -> list[str]:
+    # Saving turns some labels into text, so the request goes through the same change.
+    old, new = saved._spec, decode(encode(spec, saved._run), spec.table.values, spec.observed, spec.known)[0]
+    if not np.array_equal(old.table.values, new.table.values, equal_nan=True):
+        return ["data"]
+    tolerance, traits = _ROUNDING * new.frame.spread, _model_traits(old)
+    same = {name: traits.get(name) == value for name, value in _model_traits(new).items()} | {
+        "row names": old.table.index.equals(new.table.index),
+        "resolution": np.allclose(old.observed, new.observed, 0, tolerance, equal_nan=True),
+        "origin": np.allclose(old.frame.origin, new.frame.origin, 0, tolerance),
+    }
+    return [name for name, alike in same.items() if not alike]
+
+
+class SavedFit:
+    """The file for one request. `seeded` says whether the user chose the seed; if not, any seed will do."""
+
+    def __init__(self, path: Path, spec: Spec, settings: Settings, seeded: bool) -> None:
+        self._path, self._spec, self._seeded = path, spec, seeded
+        sampling = ("draws", "chains", "tune", "thin", "store_latents") if settings.method == "mcmc" else ()
+        names = ("method", "starts", "random_seed", *sampling)
+        self._settings = {name: np.asarray(getattr(settings, name)).item() for name in names}
+        self._priors = {
+            name: _fingerprint(prior.dist) for name, prior in spec.priors.items() if prior.is_custom
+        }
+
+    def _run_differences(self, saved: Fit) -> list[str]:
+        """A fit without the record is judged by what it shows."""
+        record, sizes = json.loads(saved.idata.attrs.get(_RECORD, "{}")), saved.idata["posterior"].sizes
+        old = {"method": saved.method, "draws": sizes["draw"], "chains": sizes["chain"]}
+        old |= record.get("settings", {})
+        if not self._seeded:
+            old.pop("random_seed", None)
+        differences = [name for name, value in self._settings.items() if old.get(name, value) != value]
+        for name, numbers in self._priors.items():
+            theirs = record.get("priors", {}).get(name, numbers)
+            if len(theirs) != len(numbers) or not np.allclose(theirs, numbers, _ROUNDING, 0, equal_nan=True):
+                differences.append("priors")
+        return differences
+
+    def load(self) -> Fit | None:
+        """None if there is no fit to lose. Raises FileExistsError for a file that is not this request's."""
+        if not os.path.lexists(self._path):
+            return None
+        try:
+            saved = load(self._path)
+        except CutShortError:
+            return None
+        except (ValueError, OSError) as error:
+            raise FileExistsError(f"{error} The file was kept; to fit again, move it away.") from error
+        if not isinstance(saved, Fit):
+            differences = ["kind of result"]
+        else:
+            differences = _model_differences(saved, self._spec) + self._run_differences(saved)
+        if differences:
+            raise FileExistsError(
+                f"{self._path} holds a fit of other data or settings (it differs in "
+                f"{', '.join(dict.fromkeys(differences))}). Delete it, or use another folder."
+            )
+        return saved
+
+    def save(self, fit: Fit) -> None:
+        fit.idata.attrs[_RECORD] = json.dumps({"settings": self._settings, "priors": self._priors})
+        if self.load() is None:  # another run may have written here in the meantime
+            fit.save(self._path)
