@@ -1,10 +1,11 @@
 """Refuse at once what cannot fit in memory."""
 
-from pathlib import Path
+import sys
 
 import psutil
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from mixzoo.models.cgroups import memory_left
+
 _ALWAYS_FINE = 2**27
 
 
@@ -12,12 +13,18 @@ class TooLargeError(ValueError, MemoryError):
     """A request that would not fit in memory."""
 
 
+def _left_under_ulimit() -> list[int]:
+    """`ulimit -v` and `ulimit -d`, which only Linux enforces, count what is mapped rather than what is used."""
+    if sys.platform != "linux":
+        return []
+    process = psutil.Process()
+    mapped = process.memory_info()
+    used = {psutil.RLIMIT_AS: mapped.vms, psutil.RLIMIT_DATA: mapped.data}
+    return [limit - used[kind] for kind in used if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY]
+
+
 def available_memory() -> int:
-    limits = [psutil.virtual_memory().available]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if path.exists() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
+    return max(int(min(psutil.virtual_memory().available, memory_left(), *_left_under_ulimit())), 0)
 
 
 def require_memory(size: float, request: str, remedy: str) -> None:

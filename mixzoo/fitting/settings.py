@@ -1,17 +1,21 @@
 """The checked arguments of a fit."""
 
+import math
 import os
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mixzoo.custom_samplers.pilots import STARTS
 from mixzoo.models.building import check_count, check_flag
+from mixzoo.models.cgroups import cpu_quota
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, cpu_quota()))
 
 
 def read_seed(random_seed: Any) -> int:
@@ -50,7 +54,7 @@ class Settings:
             raise ValueError('store_latents needs draws; use method="mcmc".')
         object.__setattr__(self, "random_seed", read_seed(self.random_seed))
 
-    @property
+    @cached_property
     def threads(self) -> int:
         return self.cores or usable_cores()
 
