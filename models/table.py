@@ -1,6 +1,7 @@
 """Users' data, in any container, as a checked float matrix with names."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,17 +24,47 @@ class Table:
     named: bool  # whether the user named the columns
 
 
-def _as_frame(data: Any) -> pd.DataFrame:
+def _is_one_row(series: pd.Series, like: Table) -> bool:
+    """Whether a Series runs across the fit's columns, as `frame.iloc[0]` does, rather than down one."""
+    # Whole numbers may label rows or columns, so they decide nothing.
+    if series.index.inferred_type != "integer" and not set(like.columns).isdisjoint(map(str, series.index)):
+        return True
+    is_a_column = isinstance(series.name, str) and series.name in like.columns
+    return len(series) == len(like.columns) > 1 and not is_a_column
+
+
+def _not_a_table(data: Any, shape: tuple[int, ...]) -> ValueError:
+    if not shape:
+        found = f"is a single {type(data).__name__}. Give an array, a DataFrame or a list of rows."
+    elif len(shape) == 3 and shape[-1] <= 4:
+        found = (
+            f"has shape {shape}, like a colour image. To cluster its pixels, pass "
+            f"np.reshape(image, (-1, {shape[-1]})), and reshape the labels to {shape[:2]}."
+        )
+    else:
+        found = f"has shape {shape}. Reshape it to one row per observation."
+    return ValueError(f"The data must be a table of rows and columns, but {found}")
+
+
+def _as_frame(data: Any, like: Table | None) -> pd.DataFrame:
     if sparse.issparse(data):
         raise TypeError("Sparse data is not supported; convert it with data.toarray().")
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise TypeError(f"Expected numbers, not the text {data!r}. Read a file with mixzoo.read_table(path).")
     if isinstance(data, xr.DataArray) and data.ndim in (1, 2):
         data = data.to_pandas()
-    if isinstance(data, pd.DataFrame | pd.Series | dict):
+    if isinstance(data, pd.Series) and like is not None and _is_one_row(data, like):
+        return data.to_frame().T
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return pd.DataFrame(data)
+    if isinstance(data, dict):
+        return pd.DataFrame([data] if all(map(pd.api.types.is_scalar, data.values())) else data)
+    if isinstance(data, list) and all(isinstance(row, Mapping) for row in data):
         return pd.DataFrame(data)
     if hasattr(data, "to_pandas"):  # Polars and Arrow
         return pd.DataFrame(data.to_pandas())
+    if hasattr(type(data), "collect"):  # Polars' lazy frames
+        raise TypeError(f"A {type(data).__name__} is a query, and holds no rows yet. Pass data.collect().")
     if np.ma.isMaskedArray(data):
         data = np.ma.filled(data.astype(float), np.nan)
     try:
@@ -43,7 +74,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
             "The rows of the data have different lengths; give every row every column."
         ) from None
     if array.ndim not in (1, 2):
-        raise ValueError(f"The data must be a table of rows and columns, but has shape {array.shape}.")
+        raise _not_a_table(data, array.shape)
     return pd.DataFrame(array if array.dtype.kind not in "US" else np.asarray(data, object), copy=False)
 
 
@@ -82,7 +113,7 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     """With `like`, the columns are matched to that table's: by name if both have names, else by position."""
     if isinstance(data, Table):
         return data
-    frame = _as_frame(data)
+    frame = _as_frame(data, like)
     if frame.shape[0] == 0 or frame.shape[1] == 0:
         raise ValueError(
             f"The data has no {'rows' if frame.shape[0] == 0 else 'columns'}; there is nothing to fit."

@@ -12,6 +12,8 @@ import flowio
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -422,6 +424,23 @@ def test_parquet_keeps_types_and_a_named_index(read):
     assert_frame_equal(read(TABLE.set_index("code").to_parquet()), TABLE)
     with pytest.raises(ValueError, match=r"--decimal.*does not apply"):
         read(TABLE.to_parquet(), decimal=",")
+
+
+def test_parquet_columns_of_bytes_or_lists_are_left_out(read):
+    rows = range(len(TABLE))
+    extras = TABLE.assign(blob=[bytes([255, row]) for row in rows], path=[[row, 1.5] for row in rows])
+    frame = read(extras.to_parquet())
+    data, left_out = choose_columns(frame)
+    assert_frame_equal(data, choose_columns(TABLE)[0])
+    assert (left_out["blob"], left_out["path"]) == ("binary data", "lists or records")
+    with pytest.raises(ValueError, match="'blob' holds binary data"):
+        choose_columns(frame, ["mass", "blob"])
+
+
+def test_parquet_columns_of_one_name_are_numbered(tmp_path):
+    pq.write_table(pa.table([[1.5, 2.5], [3.5, 4.5]], names=["x", "x"]), tmp_path / "twice.parquet")
+    frame = read_table(tmp_path / "twice.parquet")
+    assert frame.to_dict("list") == {"x": [1.5, 2.5], "x_2": [3.5, 4.5]} and "x_2" in frame.attrs["notes"][0]
 
 
 def test_fcs_gives_stored_values_and_refuses_a_cut_file(read, tmp_path):

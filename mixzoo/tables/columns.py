@@ -89,6 +89,18 @@ def _is_temporal(column: pd.Series) -> bool:
     return column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype)
 
 
+def _opaque_kind(column: pd.Series) -> str | None:
+    """What the cells hold, if it has no reading as text."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.StringDtype):
+        return None
+    for cell in column.dropna():
+        if types.is_list_like(cell):
+            return "lists or records"
+        if isinstance(cell, bytes) and not (cell.isascii() and cell.decode().isprintable()):
+            return "binary data"
+    return None
+
+
 def _written_cells(column: pd.Series) -> pd.Series:
     """The cells that are not missing, as text, indexed by position."""
     cells = column.reset_index(drop=True).dropna().astype(str).str.strip()
@@ -106,6 +118,8 @@ def _reason_not_numeric(column: pd.Series) -> str | None:
         return "dates or times"
     if isinstance(column.dtype, pd.CategoricalDtype):
         return "categories"
+    if kind := _opaque_kind(column):
+        return kind
     cells = _written_cells(column)
     if cells.empty:
         return "every value is missing"
@@ -131,6 +145,10 @@ def _as_floats(column: pd.Series) -> np.ndarray:
         raise ValueError(f"Column {column.name!r} holds {column.dtype} values. Convert it to real numbers.")
     if types.is_numeric_dtype(column):
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if kind := _opaque_kind(column):
+        raise ValueError(
+            f"Column {column.name!r} holds {kind}, not numbers. Leave it out of --columns (columns=)."
+        )
     cells = _written_cells(column)
     is_plain = cells.str.fullmatch(PLAIN_NUMBER)
     if not is_plain.all():

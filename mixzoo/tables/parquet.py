@@ -4,6 +4,7 @@ import io
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from .names import ROW_NAME, unique_names
 from .options import Options
@@ -13,9 +14,13 @@ def read_parquet(content: bytes, options: Options, notes: list[str]) -> pd.DataF
     """The stored table, with a stored pandas index as its first columns."""
     options.allow_only(set(), "a Parquet file")
     try:
-        frame = pd.read_parquet(io.BytesIO(content))
+        # pandas reads through Arrow's data sets, which refuse repeated names.
+        table = pq.ParquetFile(io.BytesIO(content)).read()
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"The Parquet file is damaged or cut short ({error}).") from error
+    if len(set(table.column_names)) < table.num_columns:
+        table = table.rename_columns(unique_names(table.column_names, notes))
+    frame = table.to_pandas()
     if frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(drop=True)
     else:

@@ -1,0 +1,50 @@
+"""The forms in which data is handed over."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mixzoo
+from tests.families import quick_fit
+
+RNG = np.random.default_rng(0)
+FRAME = pd.DataFrame(RNG.normal(size=(40, 2)) + np.repeat([[0], [6]], 20, axis=0), columns=["a", "b"])
+
+
+def test_one_new_row_may_be_a_series_or_a_dict():
+    fit = quick_fit(FRAME, 2, "t")
+    expected = fit.score_samples(FRAME.iloc[[30]])
+    row, with_text = FRAME.iloc[30], FRAME.assign(site="north")[["site", "b", "a"]].iloc[30]
+    for form in (row, with_text, row.to_dict(), with_text.to_dict(), [row.to_dict()], pd.Series(row.values)):
+        np.testing.assert_array_equal(fit.score_samples(form), expected)
+    assert fit.predict({"a": 6, "b": None}).tolist() == [fit.labels[30]]
+    for form in (row[["a"]], {"a": 1.0}, FRAME["a"], FRAME["a"][:2], FRAME["a"][:2].set_axis(["x", "y"])):
+        with pytest.raises(ValueError, match="lacks the columns"):
+            fit.predict(form)
+
+
+def test_a_series_is_still_a_column_for_a_fit_of_one_column():
+    fit = quick_fit(FRAME[["a"]], 2, "t")
+    np.testing.assert_array_equal(fit.predict(FRAME["a"]), fit.labels)
+    assert fit.predict(FRAME.iloc[30]).tolist() == [fit.labels[30]]
+
+
+class LazyFrame:
+    """Like Polars' own, which is not a dependency."""
+
+    def collect(self):
+        return FRAME
+
+
+@pytest.mark.parametrize(
+    ("data", "remedy"),
+    [
+        (LazyFrame(), r"Pass data\.collect\(\)"),
+        (RNG.random((8, 9, 3)), r"colour image.*\(-1, 3\)"),
+        (RNG.random((8, 9, 10)), "one row per observation"),
+        (iter(FRAME.values.tolist()), "list_iterator.*list of rows"),
+    ],
+)
+def test_what_is_not_a_table_gets_its_remedy(data, remedy):
+    with pytest.raises((TypeError, ValueError), match=remedy):
+        mixzoo.t_mixture(data, 2)
