@@ -133,3 +133,9 @@ def test_bessel_function_is_accurate(order):
     out = np.empty(x.size)
     log_bessel_power(order, x, out, np.empty(x.size))
     np.testing.assert_allclose(out, np.log(special.kve(order, x) * x**order) - x, rtol=1e-13, atol=1e-13)
+
+
+@pytest.mark.parametrize("order", [0.3, 1.25, 2.75, -0.5])
+def test_bessel_function_refuses_the_orders_that_it_cannot_compute(order):
+    with pytest.raises(ValueError, match="only the orders"):
+        log_bessel_power(order, np.ones(3), np.empty(3), np.empty(3))

@@ -59,6 +59,10 @@ def log_bessel_power(order: float, x: Vector, out: Vector, spare: Vector) -> Non
     The recurrence runs upward on f(v) = x**v exp(x) K_v(x), divided by x + order at each step so that
     it cannot overflow.
     """
+    if order < 0.0 or (2.0 * order) % 1.0 > 0.0:
+        raise ValueError(
+            "The Bessel kernel takes only the orders 0, 0.5, 1, ...; another GIG needs a density kernel of its own."
+        )
     steps = int(order)
     if order == 0.5:
         for i in range(x.size):
