@@ -81,6 +81,9 @@ def joint_scores(spec, held=(), replicates=1500, sabotage=None):
         rows[1, replicate] = row_statistics(sampler, *sampler.latents())
     assert np.isfinite(after[np.isfinite(before)]).all()
     first, second = (unflatten(problem.design, flat) for flat in (before, after))
+    for name in ("shape", "lam"):  # a parameter that never moved would keep its prior too
+        if getattr(problem.design, name).free:
+            assert (first[name] != second[name]).mean(axis=0).min() > 0.5, f"{name} is stuck"
     first["rows"], second["rows"] = rows
     scores = {}
     for name in first:

@@ -7,8 +7,17 @@ import pytest
 import mixzoo
 from mixzoo.custom_samplers import schedule
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.maths.linalg import add_scaled
+from mixzoo.custom_samplers.maths.random import normal
+from mixzoo.custom_samplers.moves.box_cox import slice_power
+from mixzoo.custom_samplers.moves.collapsed import begin_proposal, log_target, settle_proposal
+from mixzoo.custom_samplers.moves.density import whiten_drift
+from mixzoo.custom_samplers.moves.power import move_power_component
 from mixzoo.custom_samplers.moves.regression import reduce_moments
-from tests.families import FAMILIES, every_family
+from mixzoo.custom_samplers.moves.shape import slice_shape
+from mixzoo.custom_samplers.moves.tuned import TILT_LENGTH, cool
+from mixzoo.custom_samplers.state import COMPLETE, DRIFT
+from tests.families import every_family
 from tests.joint import THRESHOLD, joint_scores, small_spec
 
 # Near lam = 0, heavy tails leave the range of a float when transformed back.
@@ -91,12 +100,37 @@ def reduce_with_a_degree_of_freedom_too_few(chain, task):
         chain.groups.dof[j] -= 1.0
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "mspe"])
-def test_a_wrong_update_is_caught(family):
+@kernel
+def stretch_tilt_without_the_jacobian(chain, j):
+    move_power_component(chain, j)
+    current, eta = log_target(chain, j, j), chain.now.coefficients[DRIFT, j]
+    add_scaled(np.expm1(begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])), eta, eta)
+    whiten_drift(chain, j, j, COMPLETE)
+    settle_proposal(chain, j, TILT_LENGTH, current, 0.0)
+
+
+def swapping(wrong):
     def sabotage(sampler):
-        wrong = {reduce_moments: reduce_with_a_degree_of_freedom_too_few}
         moves = [(over, wrong.get(move, move)) for over, move in schedule.sweep(sampler.problem)]
         sampler.stages = schedule.link(sampler.problem, moves)
 
+    return sabotage
+
+
+@every_family
+def test_a_wrong_update_is_caught(family):
+    wrong = {
+        reduce_moments: reduce_with_a_degree_of_freedom_too_few,
+        move_power_component: stretch_tilt_without_the_jacobian,
+    }
     spec = small_spec(family, covariance="VVV", priors={"lam": 0.8} if family == "tbc" else None)
-    assert joint_scores(spec, sabotage=sabotage)["sigma"] > THRESHOLD
+    scores = joint_scores(spec, sabotage=swapping(wrong))
+    assert scores["coefficients" if family == "mspe" else "sigma"] > THRESHOLD
+
+
+@pytest.mark.parametrize(
+    ("name", "move"), [("shape", slice_shape), ("lam", slice_power)], ids=["shape", "lam"]
+)
+def test_a_parameter_that_never_moves_is_caught(name, move):
+    with pytest.raises(AssertionError, match=f"{name} is stuck"):
+        joint_scores(small_spec("tbc", **SAFE["tbc"]), replicates=50, sabotage=swapping({move: cool}))
