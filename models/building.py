@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,7 @@ def _check_missing(family: Family, table: Table) -> list[str]:
 
 
 def _shape_cautions(table: Table, k: int) -> list[str]:
-    n, d = table.values.shape
+    n, d = int((~np.isnan(table.values).all(axis=1)).sum()), len(table.columns)
     cautions = []
     if n <= d + k:
         cautions.append(
@@ -126,8 +126,11 @@ def _shape_cautions(table: Table, k: int) -> list[str]:
     return cautions
 
 
-def _clear_zeros(table: Table, spread: Spread, widths: np.ndarray, allowed: bool) -> np.ndarray:
-    """Move exact zeros, where the Box-Cox Jacobian is singular. Returns each column's stand-in for 0."""
+def _clear_zeros(table: Table, spread: Spread, widths: np.ndarray, allowed: bool, logged: bool) -> np.ndarray:
+    """Move exact zeros, where the Box-Cox Jacobian is singular. Returns each column's stand-in for 0.
+
+    All else stays as other families see it, so that criteria compare, unless a logarithm forbids that.
+    """
     zero = np.where(spread.steps > 0, spread.steps / 4, 1e-3 * widths)
     zeros = spread.values == 0
     if zeros.any() and not allowed:
@@ -135,11 +138,22 @@ def _clear_zeros(table: Table, spread: Spread, widths: np.ndarray, allowed: bool
         raise ValueError(
             f"Column {name!r} has exact zeros, where the Box-Cox density is singular. Use resolution='auto'."
         )
-    values = np.where(zeros, zero, spread.values)
-    spread.values = np.where(np.nanmin(table.values, axis=0) >= 0, np.abs(values), values)
-    if (table.values == 0).any():
+    spread.values = np.where(zeros, zero, spread.values)
+    crossed = (spread.values < 0) & (np.nanmin(table.values, axis=0) >= 0)
+    if logged and crossed.any():
+        spread.values = np.where(crossed, -spread.values, spread.values)
+        spread.cautions.append(
+            "lam = 0 takes logarithms, so tied zeros were spread upward only. Other models spread them both ways, "
+            "so do not compare their criteria with this one's."
+        )
+    if zeros.any():
         spread.notes.append("Exact zeros were moved just off 0, where the Box-Cox transform is singular.")
     return zero
+
+
+def _takes_logarithms(power: Any) -> bool:
+    fixed = power["value"] if isinstance(power, Prior) and power.is_fixed else power
+    return isinstance(fixed, Real | list | tuple | np.ndarray) and bool((np.asarray(fixed) == 0).any())
 
 
 def _frozen_power(family: Family, priors: Mapping[str, Any]) -> float:
@@ -178,7 +192,8 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
     origin, common = own_options.pop("origin", "mean"), STRUCTURES[covariance].needs_common_scale
     frame = measure_frame(spread.values, table.values, origin, common)
     if family.power:
-        zero = _clear_zeros(table, spread, frame.spread, not np.array_equal(resolution, 0))
+        logged = _takes_logarithms(requested.get(family.power.name))
+        zero = _clear_zeros(table, spread, frame.spread, not np.array_equal(resolution, 0), logged)
         frame = measure_frame(spread.values, table.values, origin, common)
         frame = with_transform(frame, spread.values, zero, _frozen_power(family, requested))
     spec = Spec(

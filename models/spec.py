@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,16 @@ class Spec:
     @property
     def n(self) -> int:
         return self.observed.shape[0]
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        """(n,) the rows with no value and no label, which say nothing and belong to no cluster."""
+        return np.isnan(self.observed).all(axis=1) & (self.known < 0)
+
+    @property
+    def counted(self) -> int:
+        """The number of rows that are not blank."""
+        return self.n - int(self.blank.sum())
 
     @property
     def d(self) -> int:

@@ -196,3 +196,13 @@ def test_events_piled_at_a_channels_limit(family, shared):
         np.isfinite(fit.criteria["waic"])
         and np.linalg.eigvalsh(fit._posterior.named(fit._posterior.point)["Sigma"]).min() > 0
     )
+
+
+def test_box_cox_at_power_one_scores_tied_zeros_as_the_t_does():
+    x = np.random.default_rng(0).poisson(1.5, (200, 2))
+    fixed = {"nu": 5.0, "Sigma": np.eye(2)}
+    plain = quick_fit(x, 1, "t", priors=fixed | {"mu": [[1.5, 1.5]]})
+    boxed = quick_fit(x, 1, "tbc", priors=fixed | {"mu": [[0.5, 0.5]], "lam": 1.0})
+    assert boxed.criteria["waic"] == pytest.approx(plain.criteria["waic"])
+    with pytest.warns(mixzoo.MixzooWarning, match="do not compare their criteria"):
+        assert np.isfinite(quick_fit(x, 1, "tbc", priors={"lam": 0}).criteria["waic"])
