@@ -25,7 +25,7 @@ LOCATION, DRIFT = int64(0), int64(1)  # rows of the regression on (1, w)
 COMPLETE = int64(0)  # the pattern with no missing cell
 FIRST = int64(0)  # the first component, and the task of serial moves
 UNROTATED, SHARED_AXES, OWN_AXES = range(3)
-TUNED_STEPS = 12
+MOVE_KINDS = 13  # see `moves.tuned`
 
 
 class Rows(Record):
@@ -178,7 +178,8 @@ class Chain(Record):
     groups: Groups
     scratch: Scratch
     streams: Streams  # one per task
-    steps: Matrix  # (k, TUNED_STEPS) log step sizes
+    steps: Matrix  # (k, MOVE_KINDS) log step sizes
+    tallies: IndexCube  # (k, MOVE_KINDS, 2) Metropolis proposals accepted and made, outside tuning
     gain: Vector  # (1,) rate of adaptation; 0 after tuning
     log_density: int  # addresses of the law's kernels; the last two may be 0
     draw_latent: int

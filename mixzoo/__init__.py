@@ -31,6 +31,7 @@ from mixzoo.models.families.sal import SAL
 from mixzoo.models.priors.prior import ConjugateNormal
 from mixzoo.results.criteria import waic
 from mixzoo.results.fit import Fit, load
+from mixzoo.results.pymc_densities import wrap_pymc as _wrap_pymc
 from mixzoo.results.relabelling import relabel
 from mixzoo.results.verdict import MixzooWarning
 from mixzoo.studies.many import fit_many
@@ -40,6 +41,8 @@ from mixzoo.tables import read_table
 
 if _TYPE_CHECKING:
     from mixzoo.estimator import MixtureClusterer
+
+_wrap_pymc()
 
 __version__ = _version("mixzoo")
 __all__ = [

@@ -46,11 +46,14 @@ class Declaration:
         return ModelBinding(model, find_edits(self.spec, self.graph, model), names)
 
 
+def find_declaration(model: Any) -> Declaration | None:
+    return next((rv.tag.mixzoo for rv in getattr(model, "basic_RVs", ()) if hasattr(rv.tag, "mixzoo")), None)
+
+
 def inspect_model(model: Any) -> Edits:
     """The specification behind a model, and what the user has changed since."""
-    for rv in getattr(model, "basic_RVs", ()):
-        if hasattr(rv.tag, "mixzoo"):
-            return find_edits(rv.tag.mixzoo.spec, rv.tag.mixzoo.graph, model)
+    if declaration := find_declaration(model):
+        return find_edits(declaration.spec, declaration.graph, model)
     raise TypeError(
         f"Expected a model from a mixzoo factory, such as mixzoo.t_mixture(data, k=3); got {type(model).__name__}."
     )

@@ -56,7 +56,7 @@ def count_parameters(spec: Spec, values: Mapping[str, np.ndarray]) -> float:
     counts |= {scalar.name: 1 if scalar.name in spec.shared else k for scalar in spec.family.scalars}
     counts[structure.parameter] = structure.count_sizes(k, d) + structure.count_angles(k, d)
     if spec.pooled:
-        rows = spec.n * values["weights"]
+        rows = spec.counted * values["weights"]
         freedom = np.mean(rows / (rows + d + np.exp(values["log_pooling"])))
         counts["Sigma"] = (1 + (k - 1) * freedom) * d * (d + 1) / 2
     return float(

@@ -94,6 +94,7 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
     derived = sorted(name for name in graph.keys() - declared.keys() if graph[name][0] == "derived")
     description = [f"{graph[name][0]} variable {name!r} was added" for name in [*sorted(added), *derived]]
     description += [f"{name!r} was replaced" for name in altered]
+    description += [f"{name!r} was given an initial value" for name in initialised(model) if name in declared]
     spec, folded = _fold_constants(
         spec, model, [name for name in altered if graph.get(name) == ("data", frozenset())]
     )
@@ -117,9 +118,28 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
     )
 
 
+def initialised(model: Any) -> list[str]:
+    """The variables that were given an initial value."""
+    return [rv.name for rv, value in model.rvs_to_initial_values.items() if value is not None]
+
+
+def _without_transforms(model: Any) -> Any:
+    """PyMC refuses to copy a model that has initial values, so they are put on the copy afterwards."""
+    given = model.rvs_to_initial_values
+    model.rvs_to_initial_values = dict.fromkeys(given)
+    try:
+        plain = remove_value_transforms(model)
+    finally:
+        model.rvs_to_initial_values = given
+    for rv, value in given.items():
+        if isinstance(value, np.ndarray):
+            plain.set_initval(plain[rv.name], value)
+    return plain
+
+
 def own_terms_density(model: Any, terms: Collection[str]) -> Callable[[Mapping[str, Any]], float]:
     """The sum of the named log-density terms as a function of untransformed values; absent ones are at their start."""
-    plain = remove_value_transforms(model)
+    plain = _without_transforms(model)
     start = plain.initial_point(random_seed=0)
     logp = plain.logp([plain[name] for name in terms])
     density = plain.compile_fn(logp, inputs=plain.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")

@@ -6,6 +6,7 @@ import pickle
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy import integrate, stats
@@ -146,8 +147,20 @@ def test_it_warns_of_disagreeing_chains_and_of_empty_components(fit, frame):
     idata.posterior["mu"].values[0] += 0.5
     with pytest.warns(mixzoo.MixzooWarning, match="chains disagree about mu"):
         assert not mixzoo.Fit.from_idata(model, idata).converged
-    with pytest.warns(mixzoo.MixzooWarning, match="empty, with parameters"):
-        quick_fit(two_groups()[0], 6, "gaussian")
+    with pytest.warns(mixzoo.MixzooWarning, match="Component 2 is empty, with parameters.*k = 2 may"):
+        quick_fit(two_groups()[0], 3, "gaussian", priors={"mu": [[9, 20], [20, 9], [90, 90]]})
+
+
+def test_a_component_under_another_is_not_empty_and_is_diagnosed():
+    x = np.random.default_rng(0).normal(size=200)
+    priors = {"mu": [[0], [0]], "weights": [0.8, 0.2], "Sigma": np.eye(1)}
+    model = mixzoo.t_mixture(x, 2, priors=priors | {"nu": pm.Uniform.dist(20, 30)})
+    with pytest.warns(mixzoo.MixzooWarning, match="Component 1 is the likeliest for few.*expected 40 rows"):
+        fit = mixzoo.fit(model, **QUICK)
+    assert not fit.labels.any() and "empty" not in repr(fit) and fit.converged
+    fit.idata.posterior["nu"].values[0, :, 1] += 5
+    with pytest.warns(mixzoo.MixzooWarning, match="chains disagree about nu"):
+        mixzoo.Fit.from_idata(model, fit.idata)
 
 
 def test_the_diagnostics_find_what_arviz_finds_worst():

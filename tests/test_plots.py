@@ -156,7 +156,7 @@ def test_a_wild_row_and_missing_cells_are_reported_and_do_not_squash_the_plot():
 
 def test_empty_components_are_named_but_not_outlined():
     fit = fitted("gaussian", d=2, k=20)
-    figure, occupied = fit.plot(), np.unique(fit.labels)
+    figure, occupied = fit.plot(), np.union1d(fit.labels, np.flatnonzero(fit.probabilities.sum(axis=0) >= 1))
     assert set(outlines(figure.axes[0])) == {f"outline {j}" for j in occupied}
     assert sum("(empty)" in name for name in legend(figure)) == 20 - len(occupied) > 0
     assert len({colour(j) for j in range(-1, 20)}) == 21

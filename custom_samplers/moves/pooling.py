@@ -26,7 +26,7 @@ from mixzoo.custom_samplers.maths.linalg import (
 from mixzoo.custom_samplers.maths.random import bartlett, normal, uniform
 from mixzoo.custom_samplers.moves.covariance import log_evidence
 from mixzoo.custom_samplers.moves.density import refresh
-from mixzoo.custom_samplers.moves.tuned import POOLING, slice_sampler
+from mixzoo.custom_samplers.moves.tuned import POOLING, STRETCH, slice_sampler, tally
 from mixzoo.custom_samplers.records import Cube, Matrix, Stream
 from mixzoo.custom_samplers.state import FIRST, Chain
 
@@ -96,8 +96,8 @@ def _shear(precision: Cube, scatter: Cube, factor: Matrix, a: int, b: int, strea
 
 
 @kernel
-def _stretch(precision: Cube, scatter: Cube, factor: Matrix, a: int, dof: float, stream: Stream) -> None:
-    """Multiply column a of Lambda's factor by c, with a Metropolis step on log c."""
+def _stretch(precision: Cube, scatter: Cube, factor: Matrix, a: int, dof: float, stream: Stream) -> bool:
+    """Multiply column a of Lambda's factor by c, with a Metropolis step on log c. Returns its decision."""
     d = factor.shape[0]
     square = cross = 0.0
     for j in range(scatter.shape[0]):
@@ -107,12 +107,14 @@ def _stretch(precision: Cube, scatter: Cube, factor: Matrix, a: int, dof: float,
     c = math.exp(log_c)
     log_ratio = (2 * (d - a) - 1 - dof) * log_c - 0.5 * d * dot(factor[a], factor[a]) * (c * c - 1.0)
     log_ratio -= 0.5 * square * (1.0 / (c * c) - 1.0) + (cross - square) * (1.0 / c - 1.0)
-    if math.log(uniform(stream)) < log_ratio:
+    accepted = math.log(uniform(stream)) < log_ratio
+    if accepted:
         for other in range(d):
             factor[a, other] *= c
             for matrix in scatter:
                 matrix[a, other] /= c
                 matrix[other, a] /= c
+    return accepted
 
 
 @kernel
@@ -129,7 +131,7 @@ def move_pooled_scale(chain: Chain, task: int) -> None:
     for _ in range(d * (d + 3) // 2):
         a, b = int(uniform(stream) * d), int(uniform(stream) * (d + 3))
         if a == b or b >= d:
-            _stretch(precision, scatter, factor, a, dof, stream)
+            tally(chain, task, STRETCH, _stretch(precision, scatter, factor, a, dof, stream))
         else:
             _shear(precision, scatter, factor, max(a, b), min(a, b), stream)
     assign(inner_square(factor), now.pooled_scale)

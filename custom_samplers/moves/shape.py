@@ -25,7 +25,7 @@ from mixzoo.custom_samplers.moves.scale import (
     scale_log_ratio,
     scale_prior_terms,
 )
-from mixzoo.custom_samplers.moves.tuned import SHAPE, slice_sampler
+from mixzoo.custom_samplers.moves.tuned import SHAPE, TRUNCATED_SHAPE, slice_sampler, tally
 from mixzoo.custom_samplers.state import Chain, ScalarPrior
 
 
@@ -115,7 +115,7 @@ def _latent_sums(chain: Chain, first: int) -> tuple[float, float]:
 def _keep_within_limits(chain: Chain, first: int, shape: float) -> None:
     """Staying put when a draw falls outside is the Metropolis step for the truncated conditional."""
     prior = chain.design.shape
-    if prior.limits[first, 0] < shape < prior.limits[first, 1]:
+    if tally(chain, first, TRUNCATED_SHAPE, prior.limits[first, 0] < shape < prior.limits[first, 1]):
         fill(chain.now.shape[first : tied_components(chain, prior, first)], shape)
 
 

@@ -7,9 +7,9 @@ from typing import Any
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.random import uniform
 from mixzoo.custom_samplers.records import Stream, int64
-from mixzoo.custom_samplers.state import TUNED_STEPS, Chain
+from mixzoo.custom_samplers.state import MOVE_KINDS, Chain
 
-# Columns of `chain.steps`.
+# Columns of `chain.steps` and `chain.tallies`.
 (
     SHAPE,
     ALL_SHAPES,
@@ -22,8 +22,9 @@ from mixzoo.custom_samplers.state import TUNED_STEPS, Chain
     COVARIANCE,
     ALL_COVARIANCES,
     POOLED_SCALE,
-    RIDGE,
-) = map(int64, range(TUNED_STEPS))
+    STRETCH,
+    TRUNCATED_SHAPE,
+) = map(int64, range(MOVE_KINDS))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 
@@ -45,12 +46,21 @@ def cool(chain: Chain, task: int) -> None:
     chain.gain[0] /= math.sqrt(1.0 + 0.1 * chain.gain[0] ** 2)
 
 
+@inlined
+def tally(chain: Chain, j: int, kind: int, accepted: bool) -> bool:
+    """Count a Metropolis decision, unless tuning, and pass it on."""
+    if chain.gain[0] == 0.0:
+        chain.tallies[j, kind, 0] += accepted
+        chain.tallies[j, kind, 1] += 1
+    return accepted
+
+
 @kernel
 def accepts(chain: Chain, j: int, kind: int, log_ratio: float, stream: Stream) -> bool:
     """The Metropolis decision. A NaN ratio rejects."""
     accepted = math.log(uniform(stream)) < log_ratio
     _adapt(chain, j, kind, accepted - _TARGET_ACCEPTANCE)
-    return accepted
+    return tally(chain, j, kind, accepted)
 
 
 def slice_sampler(log_density: Callable[[float, Any], float]) -> Callable[..., float]:

@@ -16,6 +16,7 @@ from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
 from mixzoo.results.fit import Fit, load
 from mixzoo.results.tabulation import assignment_table
+from mixzoo.results.verdict import blank_cautions
 from mixzoo.studies.many import fit_many
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
 from mixzoo.tables import choose_columns, read_table, write_csv
@@ -43,7 +44,7 @@ def _measurements(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
                 f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
             )
     data, left_out = choose_columns(table, arguments.columns, exclude=list(roles.values()))
-    print(f"Clustering {len(data):,} rows on: {', '.join(data.columns)}")
+    print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns)}")
     for name, reason in left_out.items():
         print(f"Left out {name}: {reason}")
     return data
@@ -92,7 +93,11 @@ def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, ou
 def _group_row(key: Any, outcome: Fit | Exception) -> dict[str, Any]:
     if isinstance(outcome, Exception):
         return {"group": key, "error": str(outcome)}
-    facts = {"rows": outcome._spec.n, "occupied": (outcome._sizes > 0).sum(), "converged": outcome.converged}
+    facts = {
+        "rows": outcome._spec.counted,
+        "occupied": outcome._occupied.size,
+        "converged": outcome.converged,
+    }
     return {"group": key, **facts, "warnings": " ".join(outcome.warnings), "error": ""}
 
 
@@ -149,9 +154,10 @@ def run_predict(arguments: Namespace) -> int:
     if arguments.out:
         for source in (arguments.file, arguments.fit):
             claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
-    result = beside_identifiers(
-        table, data.columns, assignment_table(fit, fit.predict_proba(data), data.index)
-    )
+    probabilities, blank = fit._classify(data)
+    for caution in blank_cautions(blank, data.index):
+        print(f"Warning: {caution}", file=sys.stderr)
+    result = beside_identifiers(table, data.columns, assignment_table(fit, probabilities, blank, data.index))
     if arguments.out:
         write_csv(result, arguments.out)
         print(f"Wrote {arguments.out}")

@@ -68,9 +68,9 @@ def shorten(text: object, width: int) -> str:
 def cluster_names(fit: Fit) -> dict[int, str]:
     """For legends, by label."""
     names = {}
-    for j, (known, size) in enumerate(zip(fit.classes or [None] * fit.k, fit._sizes, strict=True)):
+    for j, known in enumerate(fit.classes or [None] * fit.k):
         name = f"cluster {j}" if known is None else f"{j}: {shorten(known, 20)}"
-        names[j] = name if size else f"{name} (empty)"
+        names[j] = name if j in fit._occupied else f"{name} (empty)"
     return names | ({-1: "noise"} if fit._spec.noise else {})
 
 

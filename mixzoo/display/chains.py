@@ -41,7 +41,7 @@ def why_no_chains(fit: Fit, view: str) -> str | None:
 
 def parameter_entries(fit: Fit, name: str, columns: list[int]) -> pd.DataFrame:
     """A row for each entry that varies, of the occupied components and the given columns, with its draws."""
-    occupied, variable = np.flatnonzero(fit._sizes), fit.idata["posterior"].to_dataset()[name]
+    occupied, variable = fit._occupied, fit.idata["posterior"].to_dataset()[name]
     variable = variable.isel(component=occupied, feature=columns, feature_bis=columns, missing_dims="ignore")
     dims, values, rows = variable.dims[2:], variable.values.astype(float), {}
     coords = [variable[dim].values for dim in dims]

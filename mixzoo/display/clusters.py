@@ -19,7 +19,7 @@ from mixzoo.display.framing import (
     fill_missing,
     find_columns,
     principal_view,
-    thin_rows,
+    rows_to_draw,
 )
 from mixzoo.display.outlines import Outline, find_outlines
 
@@ -151,7 +151,7 @@ def plot_clusters(
     fit: Fit, *, columns: Any = None, view: str = "auto", level: float = 0.9, max_rows: int = 5000
 ) -> Figure:
     labels = fit.labels
-    kept, notes = thin_rows(labels, max_rows)
+    kept, notes = rows_to_draw(fit, max_rows)
     x, labels = fit._spec.table.values[kept], labels[kept]
     chosen = _choose_view(fit, x, find_columns(fit, columns), view)
     incomplete = int(np.isnan(x[:, chosen.columns]).any(axis=1).sum())
@@ -170,10 +170,7 @@ def plot_clusters(
             f"Outliers are judged on all {fit._spec.d} columns, so some lie inside the regions drawn."
         )
     panels = [[across, down] for down in range(len(chosen.names)) for across in range(down)] or [[0]]
-    outlines = {
-        int(j): find_outlines(fit._posterior, int(j), chosen, panels, level)
-        for j in np.flatnonzero(fit._sizes)
-    }
+    outlines = {int(j): find_outlines(fit._posterior, int(j), chosen, panels, level) for j in fit._occupied}
     size = float(np.clip(110 / np.sqrt(len(x) * np.sqrt(len(panels))), 2.2, 5.0))
     if len(chosen.names) == 1:
         figure = _draw_strips(rows, chosen.names[0], outlines, size)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
 from mixzoo.display.canvas import INK, cluster_names, colour, finish, shorten, wrapped_panels
-from mixzoo.display.framing import axis_limits, count_rows, find_columns, telling_columns, thin_rows
+from mixzoo.display.framing import axis_limits, count_rows, find_columns, rows_to_draw, telling_columns
 from mixzoo.display.outlines import has_exact_marginal, partial_rows
 from mixzoo.results.posterior import Posterior
 
@@ -97,7 +97,7 @@ def plot_density(fit: Fit, *, columns: Any = None) -> Figure:
     if columns is None and len(places) < spec.d:
         which = "that best separate the clusters" if fit.k > 1 else "that come first"
         notes.append(f"The {len(places)} of {spec.d} columns {which}.")
-    sample, x = thin_rows(labels, 50_000)[0], spec.table.values[:, places]
+    sample, x = rows_to_draw(fit, 50_000)[0], spec.table.values[:, places]
     grids = [np.linspace(*axis_limits(values[sample], labels[sample]), _POINTS) for values in x.T]
     if has_exact_marginal(posterior, 1):
         marginals = [_evaluate(posterior, place, grid) for place, grid in zip(places, grids, strict=True)]

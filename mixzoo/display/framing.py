@@ -32,6 +32,13 @@ def thin_rows(labels: np.ndarray, max_rows: int) -> tuple[np.ndarray, list[str]]
     return np.sort(rows), [f"Thinned for drawing: {max_rows:,} of {len(labels):,} rows, at random."]
 
 
+def rows_to_draw(fit: Fit, max_rows: int) -> tuple[np.ndarray, list[str]]:
+    """`thin_rows` of those that are not blank."""
+    counted = np.flatnonzero(~fit._spec.blank)
+    kept, notes = thin_rows(fit.labels[counted], max_rows)
+    return counted[kept], notes
+
+
 def find_columns(fit: Fit, columns: Any) -> list[int]:
     """Positions of columns given by name or position; None means all."""
     names = fit._spec.table.columns
@@ -66,7 +73,7 @@ def telling_columns(fit: Fit, most: int) -> list[int]:
     if fit._spec.d <= most:
         return list(range(fit._spec.d))
     labels = fit.labels
-    rows = thin_rows(labels, 5000)[0]
+    rows = rows_to_draw(fit, 5000)[0]
     standard = pd.DataFrame(_standardise(fit._spec.table.values[rows])[0])
     between = standard.groupby(labels[rows]).transform("mean").var(ddof=0).to_numpy().round(9)
     return sorted(np.argsort(-between, kind="stable")[:most].tolist())

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from mixzoo.display.canvas import INK, add_panel, cluster_names, colour, finish, new_figure
-from mixzoo.display.framing import thin_rows
+from mixzoo.display.framing import rows_to_draw
 from mixzoo.models.building import check_count
 from mixzoo.models.memory import require_memory
 
@@ -26,12 +26,13 @@ def _legend(fit: Fit) -> list[Patch]:
 
 
 def plot_uncertainty(fit: Fit, *, max_rows: int = 2000) -> Figure:
-    uncertainty, n = fit.uncertainty, fit._spec.n
+    counted = ~fit._spec.blank
+    uncertainty, labels, n = fit.uncertainty[counted], fit.labels[counted], fit._spec.counted
     ranks = np.linspace(0, n - 1, min(n, check_count("max_rows", max_rows, 1))).round().astype(int)
     rows = np.argsort(uncertainty, kind="stable")[ranks]
     figure = new_figure(6.5, 4.0)
     axes = add_panel(figure)
-    colours = [colour(j) for j in fit.labels[rows]]
+    colours = [colour(j) for j in labels[rows]]
     axes.vlines(ranks + 1, 0, uncertainty[rows], colors=colours, linewidth=np.clip(380 / len(rows), 0.5, 6))
     axes.plot(ranks + 1, uncertainty[rows], color=INK, linewidth=1.2)
     top = max(0.5, 1.05 * uncertainty.max())
@@ -60,7 +61,7 @@ def _co_clustering(fit: Fit, rows: np.ndarray) -> np.ndarray:
 def plot_similarity(fit: Fit, *, max_rows: int = 400) -> Figure:
     fit._require_draws("The similarity matrix")
     labels = fit.labels
-    rows, notes = thin_rows(labels, max_rows)
+    rows, notes = rows_to_draw(fit, max_rows)
     require_memory(48 * len(rows) ** 2, f"A similarity matrix of {len(rows):,} rows", "Lower max_rows.")
     rows = rows[np.lexsort((fit.uncertainty[rows], labels[rows] % (fit.k + 1)))]
     figure = new_figure(6.4, 5.6)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.custom_samplers.acceptance import acceptance_rates, caution_stuck_moves
 from mixzoo.custom_samplers.pilots import Pilot, run_pilots
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler, default_thin
@@ -117,8 +118,10 @@ def _collect(
     return values, run
 
 
-def sample_compiled(spec: Spec, settings: Settings) -> tuple[dict[str, np.ndarray], Run]:
-    """Named draws of shape (chain, draw, ...), not yet relabelled."""
+def sample_compiled(
+    spec: Spec, settings: Settings
+) -> tuple[dict[str, np.ndarray], Run, dict[str, np.ndarray]]:
+    """Named draws of shape (chain, draw, ...), not yet relabelled; the run; and each chain's acceptance rates."""
     problem = lower(spec)
     search_rng, *chain_rngs = np.random.default_rng(settings.random_seed).spawn(1 + settings.chains)
     with (
@@ -141,5 +144,7 @@ def sample_compiled(spec: Spec, settings: Settings) -> tuple[dict[str, np.ndarra
             interrupted = True
         else:
             interrupted = False
+    samplers = [chain.sampler for chain in chains]
+    cautions = [*caution_stuck_moves(samplers), *cautions]
     run = Run("mcmc", settings.random_seed, chains[0].thin, cautions=tuple(cautions), interrupted=interrupted)
-    return _collect(spec, problem, chains, run)
+    return *_collect(spec, problem, chains, run), acceptance_rates(samplers)

@@ -38,13 +38,11 @@ def _fit_with_pymc(model: Any, settings: Settings) -> Fit:
 def fit_spec(spec: Spec, settings: Settings) -> Fit:
     """Fit without warnings, and without a PyMC graph unless a custom prior needs one."""
     if settings.method == "em":
-        values, run = estimate_by_em(spec, settings)
-    elif close_held(spec, ()):
+        return Fit(spec, *from_values(spec, *estimate_by_em(spec, settings)))
+    if close_held(spec, ()):
         return _fit_with_pymc(declare(replace(spec, marginalize=False)), settings)
-    else:
-        check_memory(spec, settings)
-        values, run = sample_compiled(spec, settings)
-    return Fit(spec, *from_values(spec, values, run))
+    check_memory(spec, settings)
+    return Fit(spec, *from_values(spec, *sample_compiled(spec, settings)))
 
 
 def fit(
@@ -65,10 +63,42 @@ def fit(
 
     The same seed gives the same draws, whatever `cores` is. Ctrl-C returns the draws so far.
 
-    method : "mcmc", or "em" for a point estimate.
-    store_latents : also keep z and the family's latent for every draw and row.
-    thin : sweeps per draw after tuning; by default up to 8 on small data, and 1 on large.
-    starts : how many short pilot runs compete to start the chains.
+    Parameters
+    ----------
+    model : pymc.Model
+        From `mixzoo.mixture` or a family's factory. An edited one runs through `pm.sample`, which is slower.
+    draws : int, default 1000
+        Draws to keep from each chain.
+    tune : int, default 1000
+        Sweeps to discard first, while step sizes adapt.
+    chains : int, default 4
+        Chains to run.
+    cores : int, optional
+        Cores to use; by default all that this process may.
+    random_seed : int or numpy.random.Generator, optional
+        Makes the fit repeatable.
+    progressbar : bool, default True
+        Whether to show progress.
+    method : {"mcmc", "em"}, default "mcmc"
+        "em" gives a point estimate.
+    store_latents : bool, default False
+        Also keep z and the family's latent, for every draw and row.
+    thin : int, optional
+        Sweeps per draw after tuning; by default up to 8 on small data, and 1 on large.
+    starts : int, default 12
+        How many short pilot runs compete to start the chains.
+
+    Returns
+    -------
+    Fit
+        Whatever needs a look is in its `warnings`, and is issued as `MixzooWarning` too.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> fit = mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=100, tune=100, random_seed=1)
+    >>> np.bincount(fit.labels)
+    array([30, 20])
     """
     settings = Settings(
         draws, tune, chains, cores, random_seed, progressbar, method, store_latents, thin, starts

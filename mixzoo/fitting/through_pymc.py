@@ -8,11 +8,13 @@ import pymc as pm
 from mixzoo.custom_samplers.steps.mixture import MixtureGibbs
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.binding import ModelBinding
-from mixzoo.models.edits import Edits
+from mixzoo.models.edits import Edits, initialised
 
 
 def _start_for_nuts(model: Any, edits: Edits, seed: int, starts: int) -> dict[str, np.ndarray]:
     binding = ModelBinding(model, edits, ())
+    if set(initialised(model)).intersection(binding.names):
+        return {}
     free = [rv for rv in model.free_RVs if rv.name in binding.names]
     at_start = model.compile_fn(
         model.replace_rvs_by_values(free),

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from mixzoo.custom_samplers.acceptance import PREFIX, caution_low_rates
 from mixzoo.models.edits import Edits, free_parents, own_terms_density, swap_components
 from mixzoo.models.lowering import exchangeable_groups
 from mixzoo.models.spec import Spec
@@ -33,17 +34,24 @@ def _observed(spec: Spec) -> xr.Dataset:
     return labelled_dataset(spec, {"x": (("row", "feature"), spec.table.values)})
 
 
-def from_values(spec: Spec, values: Mapping[str, np.ndarray], run: Run) -> tuple[xr.DataTree, Run]:
-    """`values` have the axes (chain, draw, ...). Those that are not parameters are latents."""
+def from_values(
+    spec: Spec, values: Mapping[str, np.ndarray], run: Run, rates: Mapping[str, np.ndarray] | None = None
+) -> tuple[xr.DataTree, Run]:
+    """`values` have the axes (chain, draw, ...); those that are not parameters are latents. `rates` are by chain."""
     dims = spec.dims
     draws = labelled_dataset(
         spec, {name: ((*SAMPLE_DIMS, *dims.get(name, ("row",))), value) for name, value in values.items()}
     ).assign_attrs(inference_library="mixzoo")
-    draws = relabel_posterior(draws, exchangeable_groups(spec))
-    return xr.DataTree.from_dict({"posterior": draws, "observed_data": _observed(spec)}), run
+    draws = relabel_posterior(draws, exchangeable_groups(spec), spec.family_name)
+    groups = {"posterior": draws, "observed_data": _observed(spec)}
+    if rates:
+        groups["sample_stats"] = xr.Dataset(
+            {name: ("chain", rate) for name, rate in rates.items()}, {dim: draws[dim] for dim in SAMPLE_DIMS}
+        )
+    return xr.DataTree.from_dict(groups), run
 
 
-def _complete(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
+def complete_draws(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
     """Check the draws against the model, and add the parameters that pm.do or pm.observe made constant."""
     spec, constants = edits.spec, {}
     for name, dims in spec.dims.items():
@@ -87,21 +95,28 @@ def _groups_under_edits(model: Any, edits: Edits, draws: xr.Dataset) -> np.ndarr
     return refined
 
 
+def with_placeholders(model: Any, draws: xr.Dataset) -> xr.Dataset:
+    """With ones for the latents that were not stored: PyMC asks for every variable, whether it reads it or not."""
+    latents = [
+        rv
+        for rv in model.free_RVs
+        if rv.name not in draws and model.named_vars_to_dims.get(rv.name) == ("row",)
+    ]
+    if not latents:
+        return draws
+    shape = (draws.sizes["chain"], draws.sizes["draw"], len(model.coords["row"]))
+    return draws.assign(
+        {rv.name: ((*SAMPLE_DIMS, "row"), np.broadcast_to(np.ones((), rv.dtype), shape)) for rv in latents}
+    )
+
+
 def _rederive(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
     """A user's own deterministic variables must speak of the components by their new numbers."""
     names = [name for name in edits.derived if free_parents(edits.graph, [name]) <= draws.data_vars.keys()]
     if not names:
         return draws
-    unstored = {
-        rv.name: (
-            (*SAMPLE_DIMS, "row"),
-            np.broadcast_to(np.ones((), rv.dtype), (*draws["mu"].shape[:2], edits.spec.n)),
-        )
-        for rv in model.free_RVs
-        if rv.name not in draws
-    }
     derived = pm.compute_deterministics(
-        draws.assign(unstored),
+        with_placeholders(model, draws),
         var_names=names,
         model=model,
         progressbar=False,
@@ -110,21 +125,35 @@ def _rederive(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
     return draws.assign(derived.data_vars)
 
 
+def _step_cautions(stats: xr.Dataset, draws: int) -> tuple[str, ...]:
+    diverged = int(stats["diverging"].sum()) if "diverging" in stats else 0
+    caution = f"NUTS diverged in {diverged:,} draws, which may bias the posterior. Try firmer priors."
+    rates = {
+        str(name): rate.mean([dim for dim in rate.dims if dim != "chain"]).values
+        for name, rate in stats.data_vars.items()
+        if str(name).startswith(PREFIX)
+    }
+    return *[caution] * bool(diverged), *caution_low_rates(rates, dict.fromkeys(rates, draws))
+
+
 def from_pymc(model: Any, edits: Edits, idata: Any) -> tuple[xr.DataTree, Run]:
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise TypeError(
             f"Expected the result of pm.sample(), with a posterior group; got {type(idata).__name__}."
         )
-    draws = _complete(model, edits, idata["posterior"].to_dataset())
+    draws = complete_draws(model, edits, idata["posterior"].to_dataset())
     result = idata.copy()
     result["posterior"] = _rederive(
-        model, edits, relabel_posterior(draws, _groups_under_edits(model, edits, draws))
+        model,
+        edits,
+        relabel_posterior(draws, _groups_under_edits(model, edits, draws), edits.spec.family_name),
     )
     others = idata["observed_data"].to_dataset() if "observed_data" in idata.children else xr.Dataset()
     result["observed_data"] = others.assign(_observed(edits.spec).data_vars)
-    stats = idata.children.get("sample_stats", xr.DataTree())
-    diverged = int(stats["diverging"].sum()) if "diverging" in stats else 0
-    caution = f"NUTS diverged in {diverged:,} draws, which may bias the posterior. Try firmer priors."
+    stats = idata.children.get("sample_stats", xr.DataTree()).to_dataset()
     return result, Run(
-        "mcmc", cautions=(caution,) * bool(diverged), edits=edits.description, held=tuple(sorted(edits.held))
+        "mcmc",
+        cautions=_step_cautions(stats, draws.sizes["draw"]),
+        edits=edits.description,
+        held=tuple(sorted(edits.held)),
     )

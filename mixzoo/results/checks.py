@@ -78,7 +78,7 @@ def _ecdfs(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
 def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -> Check:
     """Real and simulated rows are scored under the same draw: a point estimate would flatter the real ones."""
     spec, flats = posterior.spec, posterior.thinned
-    rows = np.sort(rng.choice(spec.n, min(spec.n, _MOST_ROWS), replace=False))
+    rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, _MOST_ROWS), replace=False))
     x, known, statistics, densities = spec.observed[rows], spec.known[rows], [], []
     for flat in flats[np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)]:
         simulated = np.where(np.isnan(x), np.nan, posterior.simulate_mixture(flat, rng, len(x), known)[0])

@@ -12,6 +12,7 @@ import xarray as xr
 
 from mixzoo.custom_samplers.evaluate import Evaluation
 from mixzoo.models.description import count_parameters
+from mixzoo.models.memory import require_memory
 from mixzoo.results.assembly import SAMPLE_DIMS, labelled_dataset
 from mixzoo.results.posterior import FEWEST_DRAWS, Posterior
 
@@ -33,6 +34,16 @@ def log_likelihood(posterior: Posterior, flats: np.ndarray, rows: slice = slice(
     return labelled_dataset(
         spec, {"x": ((*SAMPLE_DIMS, "row"), values.reshape(posterior.chains, -1, values.shape[1]))}
     )
+
+
+def stored_log_likelihood(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset:
+    """The group for every row under every draw, numbered as `draws` are."""
+    require_memory(
+        12 * posterior.spec.n * posterior.chains * posterior.draws,
+        "The log-likelihood of every row under every draw",
+        "Use fit.criteria, which does not store it.",
+    )
+    return log_likelihood(posterior, posterior.flat()).assign_coords({dim: draws[dim] for dim in SAMPLE_DIMS})
 
 
 class Criteria(Mapping[str, float]):
@@ -72,7 +83,7 @@ class Criteria(Mapping[str, float]):
 
     @cached_property
     def _overlap(self) -> float:
-        return -2 * np.log(self._evaluation.probabilities.max(axis=1)).sum()
+        return -2 * np.log(self._evaluation.probabilities.max(axis=1))[~self._spec.blank].sum()
 
     @property
     def _waic(self) -> float:
@@ -81,14 +92,14 @@ class Criteria(Mapping[str, float]):
     @property
     def _wicl(self) -> float:
         spec = self._spec
-        return self._waic + self._overlap + spec.k * (spec.d + 1) * max(math.log(spec.n) - 2, 1)
+        return self._waic + self._overlap + spec.k * (spec.d + 1) * max(math.log(spec.counted) - 2, 1)
 
     @cached_property
     def _bic(self) -> float:
         spec, posterior = self._spec, self._posterior
         at_mean = posterior.evaluate(spec.observed, posterior.point[None], spec.known).totals[0]
         best = np.fmax(at_mean, self._evaluation.totals.max())
-        return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(spec.n)
+        return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(spec.counted)
 
     @property
     def _icl(self) -> float:
@@ -97,7 +108,7 @@ class Criteria(Mapping[str, float]):
     @property
     def _bicm(self) -> float:
         totals = self._evaluation.totals
-        return -2 * (totals.mean() + totals.var()) + 2 * totals.var() * math.log(self._spec.n)
+        return -2 * (totals.mean() + totals.var()) + 2 * totals.var() * math.log(self._spec.counted)
 
     @cached_property
     def _loo(self) -> float:
@@ -141,9 +152,26 @@ def _pointwise_terms(idata: Any, var_name: str | None) -> tuple[xr.DataArray, xr
 
 
 def waic(idata: Any, var_name: str | None = None) -> Any:
-    """WAIC as ArviZ's `ELPDData`, on the log scale, from a `Fit` or from ArviZ data with a log-likelihood.
+    """WAIC, on the log scale.
 
-    Its `warning` is set if some row's log-likelihood has a variance above 0.4; prefer LOO then.
+    Parameters
+    ----------
+    idata : Fit or xarray.DataTree
+        A fit, or ArviZ data with a log-likelihood.
+    var_name : str, optional
+        The observed variable, if there are several.
+
+    Returns
+    -------
+    ELPDData
+        Its `warning` is set if some row's log-likelihood has a variance above 0.4; prefer LOO then.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> fit = mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=50, tune=50, random_seed=1)
+    >>> mixzoo.waic(fit).n_data_points
+    50
     """
     log_mean, variance, draws = _pointwise_terms(idata, var_name)
     terms = log_mean - variance

@@ -17,7 +17,7 @@ from mixzoo.models.table import as_table
 from mixzoo.results import tabulation, verdict
 from mixzoo.results.assembly import from_pymc
 from mixzoo.results.checks import Check, run_check
-from mixzoo.results.criteria import Criteria, log_likelihood, needs_draws
+from mixzoo.results.criteria import Criteria, needs_draws, stored_log_likelihood
 from mixzoo.results.diagnostics import Diagnostics, diagnose
 from mixzoo.results.log_prior import log_prior
 from mixzoo.results.posterior import Posterior
@@ -26,32 +26,70 @@ from mixzoo.results.run import Run
 from mixzoo.results.storage import read_fit, write_fit
 
 _DRAWS_TO_SAMPLE = 200
+_FEWEST_EXPECTED = 1.0  # rows, in a component that is not empty
 
 
 class Fit:
-    """A fitted mixture, from `mixzoo.fit`, `Fit.from_idata` or `mixzoo.load`. `idata` is its ArviZ data."""
+    """A fitted mixture, from `mixzoo.fit`, `Fit.from_idata` or `mixzoo.load`; do not build one yourself.
+
+    Components are numbered by falling weight, unless labels or priors tell them apart. Printing a fit
+    shows its verdict, warnings and clusters.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The relabelled ArviZ data. `sample_stats` has `accept_<move>` for each Metropolis move that ran.
+    labels, probabilities, uncertainty, assignments
+        The clustering, by row.
+    converged, warnings, criteria
+        Whether to trust it, and how it compares with other fits.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> fit = mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=100, tune=100, random_seed=1)
+    >>> fit.probabilities.shape
+    (50, 2)
+    >>> fit.predict([[8.5, 9.5], [0.5, np.nan]])
+    array([1, 0])
+    >>> list(fit.criteria)
+    ['waic', 'loo', 'bic', 'bicm', 'icl', 'wicl']
+    """
 
     def __init__(self, spec: Spec, idata: xr.DataTree, run: Run) -> None:
         self.idata, self._spec, self._run = idata, spec, run
 
     @classmethod
     def from_idata(cls, model: Any, idata: xr.DataTree) -> "Fit":
-        """Relabel and diagnose the result of `pm.sample()` on a mixzoo model. `idata` is left as it was."""
+        """Relabel and diagnose the result of `pm.sample()` on a mixzoo model.
+
+        Parameters
+        ----------
+        model : pymc.Model
+            The model that was sampled.
+        idata : xarray.DataTree
+            Its draws, which are left as they were.
+        """
         edits = inspect_model(model)
         fit = cls(edits.spec, *from_pymc(model, edits, idata))
+        if "x" in idata.children.get("log_likelihood", ()):  # it may be conditional on the latents
+            fit._store_log_likelihood()
         verdict.issue_warnings(fit.warnings)
         return fit
 
     @property
     def k(self) -> int:
+        """The number of components, not counting noise."""
         return self._spec.k
 
     @property
     def family(self) -> str:
+        """The family's name, as `mixzoo.mixture` takes it."""
         return self._spec.family_name
 
     @property
     def method(self) -> str:
+        """How it was fitted: "mcmc" or "em"."""
         return self._run.method
 
     @property
@@ -73,8 +111,8 @@ class Fit:
 
     @property
     def labels(self) -> np.ndarray:
-        """Each row's likeliest component; noise is -1."""
-        return tabulation.likeliest(self.probabilities, self.k)
+        """Each row's likeliest component. Noise is -1, and so is a row with no value at all."""
+        return tabulation.likeliest(self.probabilities, self.k, self._spec.blank)
 
     @property
     def uncertainty(self) -> np.ndarray:
@@ -83,23 +121,50 @@ class Fit:
 
     @property
     def assignments(self) -> pd.DataFrame:
-        """Labels, uncertainty and probabilities, on the data's index."""
-        return tabulation.assignment_table(self, self.probabilities, self._spec.table.index)
+        """Labels, uncertainty and probabilities, on the data's index. A row with no value has a blank cluster."""
+        return tabulation.assignment_table(self, self.probabilities, self._spec.blank, self._spec.table.index)
 
     def predict_proba(self, x: Any) -> np.ndarray:
-        """Memberships of new rows, whose columns are matched by name. Missing cells are integrated out."""
-        return self._posterior.evaluate(self._new_rows(x), self._posterior.thinned).probabilities
+        """(rows, k) memberships of new rows. Noise is an extra last column.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        """
+        return self._classify(x)[0]
 
     def predict(self, x: Any) -> np.ndarray:
-        """Labels of new rows; noise is -1."""
-        return tabulation.likeliest(self.predict_proba(x), self.k)
+        """Labels of new rows. Noise is -1, and so is a row with no value at all.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        """
+        probabilities, blank = self._classify(x)
+        return tabulation.likeliest(probabilities, self.k, blank)
 
     def score_samples(self, x: Any) -> np.ndarray:
-        """The log posterior predictive density of new rows."""
+        """The log posterior predictive density of each new row.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        """
         return self._posterior.evaluate(self._new_rows(x), self._posterior.thinned, boxed=True).log_mean
 
     def sample(self, n: int, random_seed: Any = None) -> pd.DataFrame:
-        """`n` new rows from the posterior predictive distribution."""
+        """New rows from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        random_seed : int or numpy.random.Generator, optional
+            Makes them repeatable.
+        """
         n, rng, posterior = check_count("n", n, 1), np.random.default_rng(random_seed), self._posterior
         require_memory(32 * n * (self._spec.d + 1), f"A sample of {n:,} rows", "Draw it in parts.")
         flats = rng.choice(posterior.thinned, min(n, len(posterior.thinned), _DRAWS_TO_SAMPLE), replace=False)
@@ -110,8 +175,14 @@ class Fit:
         return pd.DataFrame(rng.permutation(np.vstack(parts)), columns=self._spec.table.columns)
 
     def outliers(self, level: float = 0.9) -> np.ndarray:
-        """Whether each row is noise, or lies outside the region that holds `level` of its component."""
-        return find_outliers(self._posterior, self.labels, level)
+        """Whether each row is noise, or lies outside its component's region of highest probability.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The share of a component that its region holds.
+        """
+        return find_outliers(self._posterior, self.labels, level) & ~self._spec.blank
 
     @property
     def converged(self) -> bool:
@@ -123,13 +194,20 @@ class Fit:
         """All that needs a look, about the data, the run and the result."""
         return [
             *self._spec.cautions,
+            *verdict.blank_cautions(self._spec.blank, self._spec.table.index),
             *self._run.cautions,
             *([] if self.converged else [self._verdict]),
-            *verdict.size_cautions(self._spec, self._sizes),
+            *verdict.size_cautions(self._sizes, self._expected_sizes, self._occupied),
         ]
 
     def summary(self, **options: Any) -> pd.DataFrame:
-        """ArviZ's summary of the parameters, which takes `az.summary`'s options; or EM's estimates."""
+        """ArviZ's summary of the parameters, or EM's estimates.
+
+        Parameters
+        ----------
+        **options
+            Those of `az.summary`. A point estimate takes only `var_names` and `round_to`.
+        """
         return tabulation.parameter_table(self, options)
 
     @cached_property
@@ -140,25 +218,34 @@ class Fit:
     def add_log_likelihood(self) -> xr.DataTree:
         """Add the groups that `az.loo`, `az.compare` and `az.psense` need to `idata`, and return it."""
         self._require_draws("The pointwise log-likelihood")
-        posterior = self._posterior
-        require_memory(
-            12 * self._spec.n * posterior.chains * posterior.draws,
-            "The log-likelihood of every row under every draw",
-            "Use fit.criteria, which does not store it.",
-        )
-        samples = {dim: self._draws[dim] for dim in ("chain", "draw")}
-        self.idata["log_likelihood"] = log_likelihood(posterior, posterior.flat()).assign_coords(samples)
+        self._store_log_likelihood()
         if not self._run.edits and (prior := log_prior(self._spec, self._draws)) is not None:
             self.idata["log_prior"] = prior
         return self.idata
 
     def check(self, replicates: int = 300, random_seed: Any = 0) -> Check:
-        """Posterior predictive p-values, and the K-S check on the ECDF of the rows' log-densities."""
+        """Posterior predictive p-values, and the K-S check on the ECDF of the rows' log-densities.
+
+        Parameters
+        ----------
+        replicates : int, default 300
+            Data sets to simulate; at least 100.
+        random_seed : int or numpy.random.Generator, default 0
+            Of the simulations.
+        """
         self._require_draws("A posterior predictive check")
         return run_check(self._posterior, replicates, np.random.default_rng(random_seed))
 
     def plot(self, kind: str = "clusters", **options: Any) -> Any:
-        """A matplotlib figure: "clusters", "density", "uncertainty", "check" or "similarity"."""
+        """Draw the fit as a matplotlib figure.
+
+        Parameters
+        ----------
+        kind : {"clusters", "density", "uncertainty", "check", "similarity"}, default "clusters"
+            What to draw.
+        **options
+            Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
+        """
         from mixzoo.display import plot_fit
 
         return plot_fit(self, kind, **options)
@@ -170,13 +257,25 @@ class Fit:
         return build_dashboard(self)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write the dashboard as one HTML file that works offline."""
+        """Write the dashboard as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
         from mixzoo.display import write_report
 
         return write_report(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which holds the data too. `mixzoo.load` opens it in any later release."""
+        """Write one netCDF file, which holds the data too. `mixzoo.load` opens it in any later release.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. It is replaced whole, or not at all.
+        """
         write_fit(path, self._spec, self.idata, self._run)
 
     def __repr__(self) -> str:
@@ -204,6 +303,15 @@ class Fit:
         return np.bincount(self.labels + 1, minlength=self.k + 1)[1:]
 
     @cached_property
+    def _expected_sizes(self) -> np.ndarray:
+        return (~self._spec.blank @ self.probabilities)[: self.k]
+
+    @property
+    def _occupied(self) -> np.ndarray:
+        """The components that hold rows. One that lies under another may do so and be no row's likeliest."""
+        return np.flatnonzero((self._expected_sizes >= _FEWEST_EXPECTED) | (self._sizes > 0))
+
+    @cached_property
     def _variables(self) -> list[str]:
         """Those that describe the components, then a user's own. Latents and upper priors are left out."""
         family, dims, draws = self._spec.family, self._spec.dims, self._draws.data_vars
@@ -220,7 +328,7 @@ class Fit:
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
-        return diagnose(self._draws, self._variables, np.flatnonzero(self._sizes))
+        return diagnose(self._draws, self._variables, self._occupied)
 
     @property
     def _verdict(self) -> str:
@@ -232,6 +340,20 @@ class Fit:
         if self.method == "em":
             raise needs_draws(what)
 
+    def _store_log_likelihood(self) -> None:
+        """The terms of a user's own observed variables stay. Those of the labels are part of the rows'."""
+        others = self.idata.children.get("log_likelihood", xr.DataTree()).to_dataset()
+        self.idata["log_likelihood"] = others.drop_vars(["x", "labels"], errors="ignore").assign(
+            stored_log_likelihood(self._posterior, self._draws).data_vars
+        )
+
+    def _classify(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
+        """New rows' memberships, and which of the rows are blank."""
+        rows = self._new_rows(x)
+        return self._posterior.evaluate(rows, self._posterior.thinned).probabilities, np.isnan(rows).all(
+            axis=1
+        )
+
     def _new_rows(self, x: Any) -> np.ndarray:
         table = as_table(x, like=self._spec.table)
         refuse_missing(self._spec.family, table)
@@ -239,5 +361,22 @@ class Fit:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` or the command line wrote."""
+    """Open a fit that `Fit.save` or the command line wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The netCDF file. It holds no pickle, so opening it runs no code.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=50, tune=50, random_seed=1).save("fit.nc")
+    >>> mixzoo.load("fit.nc").predict([[9, 9]])
+    array([1])
+    """
     return Fit(*read_fit(path))

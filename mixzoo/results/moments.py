@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from mixzoo.models.conversion import outer
-from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family
 
 
@@ -25,19 +24,11 @@ def component_dim(draws: xr.Dataset) -> str:
     return str(draws["mu"].dims[2])
 
 
-def _family_of(draws: xr.Dataset) -> Family:
-    """The one with the most parameters, of those whose parameters are all there."""
-
-    def matched(family: Family) -> int:
-        names = [*family.vectors, *(scalar.name for scalar in family.scalars)]
-        return len(names) * all(name in draws for name in names)
-
-    return max(FAMILIES.values(), key=matched)
-
-
-def component_moments(draws: xr.Dataset) -> Moments:
+def component_moments(draws: xr.Dataset, family: Family) -> Moments:
     """Near enough to tell components apart. Chains are laid end to end."""
-    component, family = component_dim(draws), _family_of(draws)
+    component = component_dim(draws)
+    if absent := [name for name in [*family.vectors, *(s.name for s in family.scalars)] if name not in draws]:
+        raise ValueError(f"The posterior lacks {absent}, so it is not of the {family.name} family.")
     chains, length, k = draws["mu"].shape[:3]
     count, d = chains * length, draws["mu"].size // (chains * length * k)
 

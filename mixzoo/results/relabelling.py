@@ -11,9 +11,11 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
+from mixzoo.models.families import find_family
 from mixzoo.results.moments import Moments, component_dim, component_moments
 
 GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
+_FAMILY = "family"  # another
 _DEGREES, _ROUNDS, _FORBIDDEN = 4.0, 12, 1e30
 
 
@@ -95,22 +97,40 @@ def permute_posterior(draws: xr.Dataset, order: np.ndarray, component: str = "co
     return draws.assign(moved)
 
 
-def relabel_posterior(draws: xr.Dataset, groups: np.ndarray) -> xr.Dataset:
-    draws = draws.assign_attrs({GROUPS: groups})
+def relabel_posterior(draws: xr.Dataset, groups: np.ndarray, family: str) -> xr.Dataset:
+    draws = draws.assign_attrs({GROUPS: groups, _FAMILY: find_family(family).name})
     if np.unique(groups).size == groups.size:
         return draws
     with np.errstate(all="ignore"):  # an empty component's draws can be extreme
-        moments = component_moments(draws)
+        moments = component_moments(draws, find_family(family))
         order = _by_falling_weight(_match(moments, groups), moments.weights, groups)
     return permute_posterior(draws, order.reshape(draws["mu"].shape[:3]), component_dim(draws))
 
 
-def relabel(idata: Any) -> xr.DataTree:
+def relabel(idata: Any, family: str | None = None) -> xr.DataTree:
     """A copy of a mixture's ArviZ data, with each component keeping one number, in order of falling weight.
 
-    The posterior needs `mu`; `weights`, `Sigma` and a family's other parameters are used if they are there.
     Every variable with the component dim is carried along, and so is `z`. Components that labels anchor stay
     put. To respect a model's priors too, use `Fit.from_idata(model, idata)`.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        Its posterior needs `mu`. `weights` and `Sigma` are used if they are there.
+    family : str, optional
+        The family whose other parameters, such as `alpha`, also tell components apart. A fit's data names its
+        own; otherwise only the three variables above are read.
+
+    Returns
+    -------
+    xarray.DataTree
+
+    Examples
+    --------
+    >>> import arviz as az
+    >>> switched = az.from_dict({"posterior": {"mu": np.array([[[0.0, 9.0], [9.1, 0.1], [0.2, 9.2]]])}})
+    >>> mixzoo.relabel(switched).posterior["mu"].values[0, :, 0]
+    array([0. , 0.1, 0.2])
     """
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise TypeError("Expected ArviZ data with a posterior group, such as the result of pm.sample().")
@@ -121,5 +141,8 @@ def relabel(idata: Any) -> xr.DataTree:
         groups[labelled] = labelled
     recorded = np.atleast_1d(draws.attrs.get(GROUPS, groups))
     result = idata.copy()
-    result["posterior"] = relabel_posterior(draws, recorded if recorded.size == groups.size else groups)
+    family = draws.attrs.get(_FAMILY, "gaussian") if family is None else family
+    result["posterior"] = relabel_posterior(
+        draws, recorded if recorded.size == groups.size else groups, family
+    )
     return result

@@ -17,16 +17,19 @@ if TYPE_CHECKING:
 _PRINTED_COLUMNS = 8
 
 
-def likeliest(probabilities: np.ndarray, k: int) -> np.ndarray:
-    """Each row's label; noise is -1."""
+def likeliest(probabilities: np.ndarray, k: int, blank: np.ndarray) -> np.ndarray:
+    """Each row's label; noise and blank rows are -1."""
     labels = probabilities.argmax(axis=1)
-    return np.where(labels == k, -1, labels)
+    return np.where((labels == k) | blank, -1, labels)
 
 
-def assignment_table(fit: Fit, probabilities: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    columns: dict[str, Any] = {"cluster": likeliest(probabilities, fit.k)}
+def assignment_table(fit: Fit, probabilities: np.ndarray, blank: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    labels = likeliest(probabilities, fit.k, blank)
+    columns: dict[str, Any] = {
+        "cluster": pd.arrays.IntegerArray(labels, blank.copy()) if blank.any() else labels
+    }
     if fit.classes:
-        columns["class"] = pd.Series([*fit.classes, None], dtype=object).to_numpy()[columns["cluster"]]
+        columns["class"] = pd.Series([*fit.classes, None], dtype=object).to_numpy()[labels]
     columns["uncertainty"] = np.maximum(1 - probabilities.max(axis=1), 0)
     for name, column in zip([*range(fit.k), "noise"], probabilities.T, strict=False):
         columns[f"probability_{name}"] = column
@@ -35,7 +38,8 @@ def assignment_table(fit: Fit, probabilities: np.ndarray, index: pd.Index) -> pd
 
 def cluster_table(fit: Fit) -> pd.DataFrame:
     """Each cluster's size, posterior mean weight, and the medians of its rows."""
-    spec, draws, labels = fit._spec, fit._draws, fit.labels
+    spec, draws = fit._spec, fit._draws
+    labels, x = fit.labels[~spec.blank], spec.table.values[~spec.blank]
     clusters, weights = list(range(fit.k)), list(draws["weights"].values.mean(axis=(0, 1)))
     if spec.noise:
         clusters, weights = [*clusters, -1], [*weights, draws["noise_weight"].values.mean()]
@@ -43,7 +47,7 @@ def cluster_table(fit: Fit) -> pd.DataFrame:
     if fit.classes:
         facts["class"] = ["" if name is None else str(name) for name in fit.classes] + [""] * spec.noise
     facts |= {"rows": [np.count_nonzero(labels == j) for j in clusters], "weight": weights}
-    medians = pd.DataFrame(spec.table.values, columns=spec.table.columns).groupby(labels).median()
+    medians = pd.DataFrame(x, columns=spec.table.columns).groupby(labels).median()
     table = pd.DataFrame(facts, clusters).join(medians.add_prefix("median "))
     return table.rename(index={-1: "noise"}).rename_axis("cluster")
 

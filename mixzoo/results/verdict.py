@@ -4,14 +4,31 @@ import warnings
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from mixzoo.models.spec import Spec
 from mixzoo.results.diagnostics import MAX_RHAT, Diagnostics
 from mixzoo.results.run import Run
 
+_TINY = 2  # rows
+
 
 class MixzooWarning(UserWarning):
-    """The fit was made, but something about it or its data needs a look."""
+    """The fit was made, but something about it or its data needs a look.
+
+    `Fit.warnings` keeps the same texts: chains that disagree, a stuck move, an empty component, a rival
+    clustering, or degenerate data.
+
+    Examples
+    --------
+    To make every one an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=mixzoo.MixzooWarning):
+    ...     mixzoo.fit(mixzoo.gaussian_mixture([[1.0, 0], [2, 0], [4, 0], [7, 0]], k=1), draws=50, tune=50)
+    Traceback (most recent call last):
+    mixzoo.results.verdict.MixzooWarning: Column 'x1' is constant ...
+    """
 
 
 def issue_warnings(texts: Iterable[str]) -> None:
@@ -28,7 +45,7 @@ def title(spec: Spec) -> str:
     name = spec.family.title[0].upper() + spec.family.title[1:]
     return (
         f"{name} mixture{' with noise' * spec.noise}, k = {spec.k}, {spec.covariance} covariance, "
-        f"on {_count(spec.n, 'row')} x {_count(spec.d, 'column')}"
+        f"on {_count(spec.counted, 'row')} x {_count(spec.d, 'column')}"
     )
 
 
@@ -57,16 +74,43 @@ def chain_verdict(run: Run, found: Diagnostics, chains: int) -> str:
     return f"Not converged: {found.slowest} mixes slowly ({figures}). Try more draws, or a larger thin."
 
 
-def size_cautions(spec: Spec, sizes: np.ndarray) -> list[str]:
-    empty, tiny = np.flatnonzero(sizes == 0).tolist(), np.flatnonzero((sizes > 0) & (sizes <= 2)).tolist()
+def blank_cautions(blank: np.ndarray, index: pd.Index) -> list[str]:
+    if not blank.any():
+        return []
+    count, first = int(blank.sum()), index[[blank.argmax()]].tolist()[0]
+    which = f"Row {first!r} has" if count == 1 else f"{count:,} rows, the first of them row {first!r}, have"
+    return [
+        f"{which} no value at all. Such a row is in no cluster: its label is -1, its cell in the assignments is "
+        "blank, and sizes and plots leave it out."
+    ]
+
+
+def _subject(components: np.ndarray, singular: str, plural: str) -> str:
+    if components.size == 1:
+        return f"Component {components[0]} {singular}"
+    return f"Components {components.tolist()} {plural}"
+
+
+def size_cautions(sizes: np.ndarray, expected: np.ndarray, occupied: np.ndarray) -> list[str]:
+    """From each component's rows by label and in expectation, and the numbers of the occupied ones."""
+    empty = np.setdiff1d(np.arange(sizes.size), occupied)
+    tiny = np.flatnonzero((sizes > 0) & (np.maximum(sizes, expected.round()) <= _TINY))
+    hidden = np.setdiff1d(occupied[sizes[occupied] <= _TINY], tiny)
     cautions = []
-    if empty:
-        which = f"Component {empty[0]} is" if len(empty) == 1 else f"Components {empty} are"
-        advice = f"k = {spec.k - len(empty)} may be enough." if len(empty) < spec.k else "Every row is noise."
-        cautions.append(f"{which} empty, with parameters that mostly repeat the prior. {advice}")
-    if tiny:
-        which = f"Component {tiny[0]} has" if len(tiny) == 1 else f"Components {tiny} each have"
+    if empty.size:
+        advice = f"k = {occupied.size} may be enough." if occupied.size else "Every row is noise."
         cautions.append(
-            f"{which} only one or two rows, too few to show a shape. If they are outliers, try noise=True."
+            f"{_subject(empty, 'is', 'are')} empty, with parameters that mostly repeat the prior. {advice}"
+        )
+    if hidden.size:
+        cautions.append(
+            f"{_subject(hidden, 'is', 'are')} the likeliest for few rows or none, despite an expected "
+            f"{_count(round(expected[hidden].sum()), 'row')}. Such a component lies under others and shapes the "
+            "density, but is no cluster of its own; for clusters, try a smaller k."
+        )
+    if tiny.size:
+        cautions.append(
+            f"{_subject(tiny, 'has', 'each have')} only one or two rows, too few to show a shape. "
+            "If they are outliers, try noise=True."
         )
     return cautions

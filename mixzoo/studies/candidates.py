@@ -60,7 +60,7 @@ class Candidate:
 
 
 def _scores(fit: Fit, criterion: str, kind: str) -> dict[str, Any]:
-    occupied = np.flatnonzero(fit._sizes)
+    occupied = fit._occupied
     if kind == "full" or fit.method == "em":
         converged = fit.converged
     else:  # too short for the usual standard, so only its partition is judged

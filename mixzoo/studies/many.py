@@ -86,14 +86,31 @@ def fit_many(
 ) -> Iterator[Outcome]:
     """Fit one model to each data set, and yield `(key, Fit or the exception)` as each ends.
 
-    datasets : a mapping, or any iterable of (key, data), which is read only as workers become free.
-    executor : a `concurrent.futures` executor or a Dask client; by default, `cores` local processes.
-    out : a folder. Each fit is saved there as it ends, and a rerun loads the fits that it finds.
-        A file that answers another request, or cannot be opened, is kept and gives a FileExistsError.
-    options : any option of a factory or argument of `mixzoo.fit`; `labels` may map keys to labels.
-
     Seeds derive from `random_seed` and the key, so results do not depend on the executor or the order.
     The fits issue no warnings; read `fit.warnings`.
+
+    Parameters
+    ----------
+    datasets : mapping, or iterable of (key, data)
+        Read only as workers become free.
+    k : int
+        The number of components.
+    family : str, default "t"
+        As for `mixzoo.mixture`.
+    executor : concurrent.futures.Executor or Dask client, optional
+        By default, `cores` local processes.
+    out : path-like, optional
+        A folder. Each fit is saved there as it ends, and a rerun loads the fits that it finds.
+        A file that answers another request, or cannot be opened, is kept and gives a FileExistsError.
+    **options
+        Any option of a factory or argument of `mixzoo.fit`; `labels` may map keys to labels.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> fits = dict(mixzoo.fit_many({"a": x, "b": -x}, k=2, draws=50, tune=50, cores=1, random_seed=1))
+    >>> np.bincount(fits["b"].labels)
+    array([30, 20])
     """
     seeded = isinstance(options.get("random_seed"), Integral)
     settings, options = split_options(options)

@@ -116,10 +116,41 @@ def select(
 ) -> Selection:
     """Fit every combination of `k`, `family`, `covariance` and `noise`, and choose one.
 
-    criterion : a key of `fit.criteria`. With method="em", "bic" or "icl".
-    rule : "minimum"; "first_minimum", the first local minimum along k; or "parsimony", the model with
-        the fewest parameters among those that no other beats by more than 10.
-    options : any other option of a factory, or argument of `mixzoo.fit`.
+    Short runs screen every candidate, and the best get a full run.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame
+        Rows to cluster, as for `mixzoo.mixture`.
+    k : int or iterable of int, default range(1, 10)
+        Numbers of components to try.
+    family : str or iterable of str, default ("t", "sal", "gsn")
+        Families to try.
+    covariance : str or iterable of str, default "pooled"
+        Covariance structures to try.
+    criterion : str, default "wicl"
+        A key of `Fit.criteria`. With method="em", "bic" or "icl".
+    random_seed : int or numpy.random.Generator, optional
+        Makes the choice repeatable.
+    noise : bool or iterable of bool, default False
+        Whether to add a uniform component; [False, True] tries both.
+    rule : {"minimum", "first_minimum", "parsimony"}, default "minimum"
+        The lowest criterion; its first local minimum along k; or the model with the fewest parameters
+        among those that no other beats by more than 10.
+    **options
+        Any other option of `mixzoo.mixture`, or argument of `mixzoo.fit`.
+
+    Returns
+    -------
+    Selection
+        `best` is the chosen `Fit`, `table` has a row per candidate, and `plot()` draws the criterion.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> chosen = mixzoo.select(x, k=[1, 2, 3], family="t", draws=100, tune=100, random_seed=1)
+    >>> chosen.best.k, len(chosen.table)
+    (2, 3)
     """
     settings, options = split_options(options | {"random_seed": random_seed})
     if criterion not in CRITERIA or rule not in RULES:

@@ -21,7 +21,7 @@ from mixzoo.models.spec import Spec
 from mixzoo.results.criteria import needs_draws
 from mixzoo.results.fit import Fit
 from mixzoo.results.relabelling import GROUPS, permute_posterior
-from mixzoo.results.verdict import issue_warnings
+from mixzoo.results.verdict import blank_cautions, issue_warnings
 
 BASELINE = "baseline"
 
@@ -93,7 +93,30 @@ def _describe(posterior: xr.Dataset) -> pd.DataFrame:
 
 
 def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any) -> Sensitivity:
-    """Refit with each alternative prior in turn, one parameter at a time. Other arguments go to `mixzoo.fit`."""
+    """Refit with each alternative prior in turn, one parameter at a time.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From a factory, unedited.
+    alternatives : dict
+        For each parameter, a list of priors or fixed values to try.
+    **fit_options
+        Arguments of `mixzoo.fit`.
+
+    Returns
+    -------
+    Sensitivity
+        `table` has each posterior mean's shift from the baseline, and `plot()` draws them.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> model = mixzoo.t_mixture(x, k=2)
+    >>> study = mixzoo.sensitivity(model, {"nu": [4, 30]}, draws=50, tune=50, random_seed=1)
+    >>> len(study.fits)
+    3
+    """
     edits, settings = inspect_model(model), Settings(**fit_options)
     if edits.description:
         raise ValueError(
@@ -118,12 +141,13 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
             update(advance=1)
             if fit._run.interrupted:
                 break
-    issue_warnings(edits.spec.cautions)
+    about_data = [*edits.spec.cautions, *blank_cautions(edits.spec.blank, edits.spec.table.index)]
+    issue_warnings(about_data)
     issue_warnings(
         f"Under {label}: {text}"
         for label, fit in fits.items()
         for text in fit.warnings
-        if text not in edits.spec.cautions
+        if text not in about_data
     )
     table = pd.concat(tables).rename_axis("parameter").reset_index()
     reference = tables[0].reindex(table["parameter"]).reset_index(drop=True)

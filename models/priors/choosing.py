@@ -68,7 +68,7 @@ def default_priors(spec: Spec) -> dict[str, Prior]:
         )
         priors["log_pooling"] = Prior("Uniform", {"lower": 0.0, "upper": MAX_LOG_POOLING})
         # Too few rows leave directions with no scatter, where a learned scale would fall to 0.
-        learned = spec.n > d + k
+        learned = spec.counted > d + k
         priors["pooled_scale"] = (
             Prior("Wishart", {"nu": d, "V": np.eye(d) / d}) if learned else fixed(0.5 * np.eye(d))
         )
