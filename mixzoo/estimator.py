@@ -16,8 +16,34 @@ from mixzoo.results.verdict import issue_warnings
 class MixtureClusterer(ClusterMixin, BaseEstimator):
     """A mixture of `k` components of one family, for pipelines and grid searches.
 
-    The arguments are those of `mixzoo.mixture` and `mixzoo.fit`; `options` is a dictionary of any other
-    model options. After `fit`, `labels_` holds the clusters (-1 is noise) and `fit_` the full `Fit`.
+    Parameters
+    ----------
+    k : int, default 2
+        The number of components; `n_clusters` is another name for it.
+    family : str, default "t"
+        As for `mixzoo.mixture`.
+    covariance, noise, priors
+        As for `mixzoo.mixture`.
+    options : dict, optional
+        Any other options of `mixzoo.mixture`.
+    method, draws, tune, chains, cores
+        As for `mixzoo.fit`.
+    random_state : int, numpy.random.RandomState or numpy.random.Generator, optional
+        Makes the fit repeatable.
+
+    Attributes
+    ----------
+    labels_ : ndarray
+        Each row's cluster; -1 is noise.
+    fit_ : Fit
+        The full result.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> clusterer = mixzoo.MixtureClusterer(k=2, draws=50, tune=50, random_state=1).fit(x)
+    >>> clusterer.predict([[0, 0], [9, 9]])
+    array([0, 1])
     """
 
     def __init__(
@@ -59,6 +85,7 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
         self.k = k
 
     def set_params(self, **params: Any) -> "MixtureClusterer":
+        """Set arguments by name; `n_clusters` sets `k`."""
         return super().set_params(
             **{"k" if name == "n_clusters" else name: value for name, value in params.items()}
         )
@@ -96,14 +123,17 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
+        """The cluster of each row of `X`; -1 is noise."""
         rows = self._validated(X)
         return self.fit_.predict(rows)
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The memberships of each row of `X`. Noise is an extra last column."""
         rows = self._validated(X)
         return self.fit_.predict_proba(rows)
 
     def score_samples(self, X: Any) -> np.ndarray:
+        """The log predictive density of each row of `X`."""
         rows = self._validated(X)
         return self.fit_.score_samples(rows)
 

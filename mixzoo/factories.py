@@ -1,7 +1,6 @@
 """The functions that return models."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import pymc as pm
 
@@ -9,54 +8,105 @@ from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.declaration import declare
 from mixzoo.models.description import prior_table
-from mixzoo.models.families import FAMILIES
+from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, MSPEOptions, Options, spelled_out
 from mixzoo.results.fit import Fit
 
 
-def mixture(data: Any, k: int, family: str = "t", **options: Any) -> pm.Model:
-    """A mixture of `k` components of the named family, as a PyMC model.
-
-    `data` is an array (1-D too), DataFrame, DataArray or nested lists; NaN marks a missing cell.
-
-    Options
-    -------
-    noise : add a uniform component over the data's bounding box.
-    covariance : "pooled" (learns how alike the components are), or EII VII EEI VVI EEE EEV VVE VVV.
-    shared : the shape parameters that are equal across components, such as ["nu"] or [].
-    labels : known groups of some rows; None, NaN or -1 where unknown.
-    priors : "paper", or a dictionary of fixed values and `.dist(...)` distributions by parameter.
-    resolution : the step in which each column was recorded; "auto" finds it, 0 turns dequantising off.
-    marginalize : declare the model with z and the latent summed out, for NUTS, ADVI or SMC.
-    latent_step : M-Laplace only; "exact" or "arms".
-    origin : GSN only; the point that the sums start from, "mean" by default.
-    skew : MSPE only; False gives the symmetric power exponential.
-    """
+@spelled_out(AnyOptions)
+def mixture(data: Any, k: int, family: str = "t", **options: Unpack[AnyOptions]) -> pm.Model:
+    """A mixture of `k` components of the named family, as a PyMC model."""
     return declare(build_spec(data, k, family, options))
 
 
-def _factory(family: str) -> Callable[..., pm.Model]:
-    def factory(data: Any, k: int, **options: Any) -> pm.Model:
-        return mixture(data, k, family, **options)
+@spelled_out(Options)
+def gaussian_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+    """A mixture of `k` Gaussian components, as a PyMC model.
 
-    factory.__name__ = factory.__qualname__ = f"{family}_mixture"
-    factory.__doc__ = (
-        f"A mixture of `k` {FAMILIES[family].title} components. See `mixzoo.mixture` for the options."
-    )
-    return factory
+    Each has the density N(x; mu, Sigma).
+    """
+    return declare(build_spec(data, k, "gaussian", options))
 
 
-gaussian_mixture = _factory("gaussian")
-t_mixture = _factory("t")
-laplace_mixture = _factory("laplace")
-gsn_mixture = _factory("gsn")
-sal_mixture = _factory("sal")
-mspe_mixture = _factory("mspe")
-tbc_mixture = _factory("tbc")
-nig_mixture = _factory("nig")
+@spelled_out(Options)
+def t_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+    """A mixture of `k` Student t components, as a PyMC model.
+
+    Each has a density proportional to (1 + delta / nu)**(-(nu + d) / 2), where
+    delta = (x - mu)' inv(Sigma) (x - mu).
+    """
+    return declare(build_spec(data, k, "t", options))
+
+
+@spelled_out(LaplaceOptions)
+def laplace_mixture(data: Any, k: int, **options: Unpack[LaplaceOptions]) -> pm.Model:
+    """A mixture of `k` M-Laplace components, as a PyMC model.
+
+    Each has a density proportional to exp(-sqrt(lambda2 delta)), where delta = (x - mu)' inv(Sigma) (x - mu).
+    """
+    return declare(build_spec(data, k, "laplace", options))
+
+
+@spelled_out(GSNOptions)
+def gsn_mixture(data: Any, k: int, **options: Unpack[GSNOptions]) -> pm.Model:
+    """A mixture of `k` geometric skew normal components, as a PyMC model.
+
+    Each has the density sum over n >= 1 of p (1 - p)**(n - 1) N(x; origin + n mu, n Sigma).
+    """
+    return declare(build_spec(data, k, "gsn", options))
+
+
+@spelled_out(Options)
+def sal_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+    """A mixture of `k` shifted asymmetric Laplace components, as a PyMC model.
+
+    Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1): the integral of
+    N(x; mu + w alpha, w Sigma) exp(-w). Its pole at mu is rounded off.
+    """
+    return declare(build_spec(data, k, "sal", options))
+
+
+@spelled_out(MSPEOptions)
+def mspe_mixture(data: Any, k: int, **options: Unpack[MSPEOptions]) -> pm.Model:
+    """A mixture of `k` skewed power exponential components, as a PyMC model.
+
+    Each has a density proportional to exp(-delta**beta / 2) Phi(psi' Sigma**-1/2 (x - mu)), where
+    delta = (x - mu)' inv(Sigma) (x - mu).
+    """
+    return declare(build_spec(data, k, "mspe", options))
+
+
+@spelled_out(Options)
+def tbc_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+    """A mixture of `k` Box-Cox t components, as a PyMC model.
+
+    Each has the density t(y; mu, Sigma, nu) prod |x|**(lam - 1), where y = (sign(x) |x|**lam - 1) / lam.
+    """
+    return declare(build_spec(data, k, "tbc", options))
+
+
+@spelled_out(Options)
+def nig_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+    """A mixture of `k` normal inverse Gaussian components, as a PyMC model.
+
+    Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W inverse Gaussian of mean 1 and
+    shape kappa.
+    """
+    return declare(build_spec(data, k, "nig", options))
 
 
 def describe_priors(model: pm.Model | Fit) -> None:
-    """Print every prior in force in a model or a fit, and the step that samples it."""
+    """Print every prior in force in a model or a fit, and the step that samples it.
+
+    Parameters
+    ----------
+    model : pymc.Model or Fit
+        From a factory, or fitted.
+
+    Examples
+    --------
+    >>> mixzoo.describe_priors(mixzoo.t_mixture([0.1, 0.4, 9.3, 9.1], k=2))
+    weights ... Dirichlet(...
+    """
     if isinstance(model, Fit):
         table, changes = prior_table(model._spec, model._run.held), model._run.edits
     else:

@@ -22,7 +22,22 @@ def _contingency(a: _Any, b: _Any) -> _np.ndarray:
 
 
 def adjusted_rand_index(a: _Any, b: _Any) -> float:
-    """Hubert and Arabie's index: 1 for equal partitions, and 0 on average for unrelated ones."""
+    """Hubert and Arabie's index: 1 for equal partitions, and 0 on average for unrelated ones.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Two labels for each row.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> mixzoo.metrics.adjusted_rand_index([0, 0, 1], ["b", "b", "a"])
+    1.0
+    """
     table = _contingency(a, b)
     both, in_a, in_b, pairs = (
         _np.sum(counts * (counts - 1))
@@ -35,13 +50,45 @@ def adjusted_rand_index(a: _Any, b: _Any) -> float:
 
 
 def classification_rate(a: _Any, b: _Any) -> float:
-    """The share of rows that agree under the best one-to-one matching of groups."""
+    """The share of rows that agree under the best one-to-one matching of groups.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Two labels for each row.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> mixzoo.metrics.classification_rate([0, 0, 1, 1], [1, 1, 0, 1])
+    0.75
+    """
     table = _contingency(a, b)
     return float(table[_optimize.linear_sum_assignment(table, maximize=True)].sum() / table.sum())
 
 
 def variation_of_information(a: _Any, b: _Any, base: float = _np.e) -> float:
-    """Meila's distance, 0 for equal partitions. In nats; `base=2` gives bits."""
+    """Meila's distance, 0 for equal partitions.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Two labels for each row.
+    base : float, default e
+        Of the logarithm; 2 gives bits.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> mixzoo.metrics.variation_of_information([0, 0, 1, 1], [0, 0, 0, 0], base=2)
+    1.0
+    """
     shares = _contingency(a, b) / len(a)
     joint, of_a, of_b = (_special.entr(p).sum() for p in (shares, shares.sum(axis=1), shares.sum(axis=0)))
     return float(max(2 * joint - of_a - of_b, 0.0) / _np.log(base))

@@ -11,6 +11,7 @@ X, Z = two_groups("t", 40)
 SHORT = QUICK | {"draws": 10, "tune": 10, "starts": 1}
 
 
+@pytest.mark.slow
 def test_target_accept_reaches_the_step_of_an_edited_variable(monkeypatch):
     asked, build = [], pm.NUTS.__init__
 

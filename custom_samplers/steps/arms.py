@@ -28,6 +28,23 @@ class ARMS(KernelStep):
     The conditional need not be log-concave. It works on PyMC's unconstrained scale, so bounds need no
     care. Tuning learns where to put each element's first abscissae. The envelope spans 30 standard
     deviations, and a random-walk step after each update reaches anything beyond.
+
+    Parameters
+    ----------
+    vars : list, optional
+        The variables to sample; by default all continuous ones.
+    compile_kwargs : dict, optional
+        For PyTensor.
+    **kwargs
+        `model` and `rng`, as for any PyMC step.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     rate = pm.Gamma("rate", 3, 1)
+    ...     idata = pm.sample(20, tune=20, chains=1, step=mixzoo.custom_samplers.ARMS([rate]), quiet=True)
+    >>> idata.posterior["rate"].shape
+    (1, 20)
     """
 
     name = "arms"

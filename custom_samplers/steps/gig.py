@@ -35,8 +35,28 @@ def draw_gig(rng: np.random.Generator, order: ArrayLike, chi: ArrayLike, psi: Ar
 class GIGGibbs(KernelStep):
     """Draw one positive variable exactly from GIG(order, chi, psi).
 
-    The three are numbers or expressions of the model's other variables, and must describe the
-    variable's full conditional: density proportional to w**(order - 1) exp(-(chi / w + psi w) / 2).
+    That must be its full conditional: density proportional to w**(order - 1) exp(-(chi / w + psi w) / 2).
+
+    Parameters
+    ----------
+    vars : list
+        The one variable.
+    order, chi, psi : float or tensor
+        Numbers, or expressions of the model's other variables.
+    compile_kwargs : dict, optional
+        For PyTensor.
+    **kwargs
+        `model` and `rng`, as for any PyMC step.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     w = pm.Exponential("w", 1)
+    ...     y = pm.Normal("y", 0, w**0.5, observed=3.0)
+    ...     step = mixzoo.custom_samplers.GIGGibbs([w], order=0.5, chi=9.0, psi=2.0)
+    ...     idata = pm.sample(20, tune=0, chains=1, step=step, quiet=True)
+    >>> idata.posterior["w"].shape
+    (1, 20)
     """
 
     name = "gig_gibbs"

@@ -70,6 +70,13 @@ def read_table(
     ------
     ValueError
         If the file is missing, damaged or ambiguous, or an option does not apply to its format.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("plate.csv").write_text("well;signal\\nA1;0,5\\nA2;1,25\\n")
+    >>> mixzoo.read_table("plate.csv")["signal"].tolist()
+    [0.5, 1.25]
     """
     decimal, thousands = checked_marks(decimal, thousands)
     options = Options(

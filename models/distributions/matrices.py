@@ -38,7 +38,19 @@ class InverseWishart(Continuous):
     """The inverse Wishart distribution, the conjugate prior of a covariance matrix.
 
     The density is proportional to |X|**(-(nu + d + 1) / 2) exp(-tr(scale inv(X)) / 2), and the mean is
-    scale / (nu - d - 1). `nu` is any real number above d - 1; `scale` is (d, d) and positive definite.
+    scale / (nu - d - 1).
+
+    Parameters
+    ----------
+    nu : float
+        Degrees of freedom, any real number above d - 1.
+    scale : array_like
+        (d, d), positive definite.
+
+    Examples
+    --------
+    >>> pm.draw(mixzoo.InverseWishart.dist(5, np.eye(2)), random_seed=1).shape
+    (2, 2)
     """
 
     rv_op = InverseWishartRV()

@@ -23,6 +23,23 @@ class BoxCoxT(ComponentDistribution):
     """x such that (sign(x) |x|**lam - 1) / lam is multivariate t with location mu, scale Sigma and nu degrees.
 
     lam = 0 is the logarithm, and needs x > 0. nu = inf gives the normal version.
+
+    Parameters
+    ----------
+    mu : array_like
+        (d,) location.
+    Sigma : array_like
+        (d, d) scale matrix, positive definite.
+    nu : float
+        Degrees of freedom.
+    lam : float
+        The power, 0 or more.
+
+    Examples
+    --------
+    >>> dist = mixzoo.BoxCoxT.dist(mu=[0, 1], Sigma=np.eye(2), nu=5, lam=0.5)
+    >>> pm.draw(dist, 5, random_seed=1).shape
+    (5, 2)
     """
 
     rv_op = component_rv("BoxCoxT", FAMILY)

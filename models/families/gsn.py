@@ -60,6 +60,21 @@ class GSN(ComponentDistribution):
     """The geometric skew normal: the sum of n draws from N(mu, Sigma), with n ~ Geometric(p) on 1, 2, ...
 
     The density is the sum over n of p (1 - p)**(n - 1) N(x; n mu, n Sigma). At p = 1 it is normal.
+
+    Parameters
+    ----------
+    mu : array_like
+        (d,) mean of one term.
+    Sigma : array_like
+        (d, d) covariance of one term.
+    p : float
+        In (0, 1]; the mean number of terms is 1 / p.
+
+    Examples
+    --------
+    >>> dist = mixzoo.GSN.dist(mu=[0, 1], Sigma=np.eye(2), p=0.7)
+    >>> pm.draw(dist, 5, random_seed=1).shape
+    (5, 2)
     """
 
     rv_op = component_rv("GSN", FAMILY)

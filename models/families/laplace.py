@@ -47,6 +47,21 @@ class MLaplace(ComponentDistribution):
     """The multivariate Laplace distribution, with density proportional to exp(-sqrt(lambda2 * delta)).
 
     delta = (x - mu)' inv(Sigma) (x - mu). The covariance is (d + 1) Sigma / lambda2.
+
+    Parameters
+    ----------
+    mu : array_like
+        (d,) location.
+    Sigma : array_like
+        (d, d) scale matrix, positive definite.
+    lambda2 : float, default 2
+        The squared rate of decay.
+
+    Examples
+    --------
+    >>> dist = mixzoo.MLaplace.dist(mu=[0, 1], Sigma=np.eye(2))
+    >>> pm.draw(dist, 5, random_seed=1).shape
+    (5, 2)
     """
 
     rv_op = component_rv("MLaplace", FAMILY)

@@ -63,6 +63,23 @@ class MSPE(ComponentDistribution):
 
     delta = (x - mu)' inv(Sigma) (x - mu) and s = psi' Sigma**-1/2 (x - mu), with the symmetric root.
     beta below 1 gives heavy tails, above 1 light ones; beta = 1 with psi = 0 is normal.
+
+    Parameters
+    ----------
+    mu : array_like
+        (d,) location.
+    Sigma : array_like
+        (d, d) scale matrix, positive definite.
+    beta : float
+        The tails' power.
+    psi : array_like
+        (d,) direction and strength of the skew.
+
+    Examples
+    --------
+    >>> dist = mixzoo.MSPE.dist(mu=[0, 1], Sigma=np.eye(2), beta=0.8, psi=[2, 0])
+    >>> pm.draw(dist, 5, random_seed=1).shape
+    (5, 2)
     """
 
     rv_op = component_rv("MSPE", FAMILY)

@@ -30,6 +30,23 @@ class NIG(ComponentDistribution):
     """The normal inverse Gaussian: mu + W alpha + sqrt(W) N(0, Sigma), W inverse Gaussian with mean 1, shape kappa.
 
     The mean is mu + alpha, and the covariance Sigma + alpha alpha' / kappa. Small kappa gives heavy tails.
+
+    Parameters
+    ----------
+    mu : array_like
+        (d,) location.
+    Sigma : array_like
+        (d, d) scale matrix, positive definite.
+    alpha : array_like
+        (d,) direction and size of the skew.
+    kappa : float
+        The shape of W.
+
+    Examples
+    --------
+    >>> dist = mixzoo.NIG.dist(mu=[0, 1], Sigma=np.eye(2), alpha=[1, 0], kappa=2)
+    >>> pm.draw(dist, 5, random_seed=1).shape
+    (5, 2)
     """
 
     rv_op = component_rv("NIG", FAMILY)

@@ -44,6 +44,21 @@ class SAL(ComponentDistribution):
     """The shifted asymmetric Laplace: mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1).
 
     The mean is mu + alpha, and the covariance Sigma + alpha alpha'. For d >= 2 the density is infinite at mu.
+
+    Parameters
+    ----------
+    mu : array_like
+        (d,) location.
+    Sigma : array_like
+        (d, d) scale matrix, positive definite.
+    alpha : array_like
+        (d,) direction and size of the skew.
+
+    Examples
+    --------
+    >>> dist = mixzoo.SAL.dist(mu=[0, 1], Sigma=np.eye(2), alpha=[1, 0])
+    >>> pm.draw(dist, 5, random_seed=1).shape
+    (5, 2)
     """
 
     rv_op = component_rv("SAL", _PURE)

@@ -12,8 +12,18 @@ from numpy.typing import ArrayLike
 class ConjugateNormal:
     """The prior N(mean, Sigma / strength) for `mu` or `alpha`, which keeps their update a Gibbs step.
 
-    `mean` has shape (d,) or (k, d), in the data's units. `strength`, a number or one per component, is
-    how many rows the prior is worth.
+    Parameters
+    ----------
+    mean : array_like, default 0
+        (d,) or (k, d), in the data's units.
+    strength : float or array_like, default 1
+        How many rows the prior is worth; one number, or one per component.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> prior = mixzoo.ConjugateNormal([[0, 0], [9, 9]], strength=5)
+    >>> model = mixzoo.t_mixture(x, k=2, priors={"mu": prior})
     """
 
     mean: ArrayLike = 0.0

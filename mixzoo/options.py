@@ -1,0 +1,98 @@
+"""The factories' options, stated once for editors, `help` and `inspect.signature`."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal, TypedDict, get_args
+
+from mixzoo.models.families import FAMILIES
+
+# Each option is Annotated[type, default, description].
+
+
+class Options(TypedDict, total=False):
+    noise: Annotated[bool, False, "Add a uniform component over the data's bounding box."]
+    covariance: Annotated[
+        str, "pooled", '"pooled" learns how alike the components are. Or EII VII EEI VVI EEE EEV VVE VVV.'
+    ]
+    shared: Annotated[
+        Sequence[str] | None,
+        None,
+        'The shape parameters that are equal across components, such as ["nu"] or [].',
+    ]
+    labels: Annotated[Any, None, "Known groups of some rows; None, NaN or -1 where unknown."]
+    priors: Annotated[
+        Mapping[str, Any] | str | None,
+        None,
+        '"paper", or fixed values and `.dist(...)` distributions by parameter.',
+    ]
+    resolution: Annotated[
+        Any,
+        "auto",
+        'The step in which each column was recorded; "auto" finds it, and 0 takes values as exact.',
+    ]
+    marginalize: Annotated[
+        bool, False, "Declare the model with z and the latent summed out, for NUTS, ADVI or SMC."
+    ]
+
+
+class LaplaceOptions(Options, total=False):
+    latent_step: Annotated[Literal["exact", "arms"], "exact", "M-Laplace only: how the latent is drawn."]
+
+
+class GSNOptions(Options, total=False):
+    origin: Annotated[Any, "mean", "GSN only: the point that the sums start from."]
+
+
+class MSPEOptions(Options, total=False):
+    skew: Annotated[bool, True, "MSPE only: False gives the symmetric power exponential."]
+
+
+class AnyOptions(LaplaceOptions, GSNOptions, MSPEOptions, total=False):
+    pass
+
+
+_POSITIONAL = {
+    "data": "array_like, DataFrame or DataArray\n    (rows, columns), or one column. NaN marks a missing cell.",
+    "k": "int\n    The number of components.",
+    "family": f"str, default 't'\n    One of {', '.join(FAMILIES)}; each one's own factory gives its density.",
+}
+_SECTIONS = """{summary}
+
+Parameters
+----------
+{parameters}
+
+Returns
+-------
+pymc.Model
+    For `mixzoo.fit` or `pm.sample`.
+
+Examples
+--------
+>>> x = np.random.default_rng(0).normal([[5, 5]] * 30 + [[14, 14]] * 20)
+>>> model = mixzoo.{name}(x, k=2)
+>>> model.named_vars_to_dims["mu"]
+('component', 'feature')
+"""
+
+
+def spelled_out[F: Callable[..., Any]](options: type) -> Callable[[F], F]:
+    """Put each option in a factory's signature and docstring, in place of `**options`."""
+
+    def decorate(factory: F) -> F:
+        signature = inspect.signature(factory)
+        *parameters, _ = signature.parameters.values()
+        entries = [f"{each.name} : {_POSITIONAL[each.name]}" for each in parameters]
+        for name, annotation in options.__annotations__.items():
+            kind, default, description = get_args(annotation)
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+            )
+            entries.append(f"{name} : default {default!r}\n    {description}")
+        factory.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        factory.__doc__ = _SECTIONS.format(
+            summary=inspect.getdoc(factory), parameters="\n".join(entries), name=factory.__name__
+        )
+        return factory
+
+    return decorate
