@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from mixzoo.custom_samplers.steps.mixture import MixtureGibbs
+from mixzoo.fitting.processes import process_options
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.binding import ModelBinding
 from mixzoo.models.edits import Edits, initialised
@@ -46,12 +47,12 @@ def sample_with_pymc(model: Any, edits: Edits, settings: Settings) -> Any:
         settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(settings.threads, settings.chains),
         random_seed=seed,
         progressbar=settings.progressbar,
         quiet=not settings.progressbar,
         var_names=[var.name for var in [*model.free_RVs, *model.deterministics] if var.name not in latents],
         compute_convergence_checks=False,
         model=model,
+        **process_options(settings),
         **options,
     )
