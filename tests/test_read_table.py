@@ -321,6 +321,38 @@ def test_other_scripts_are_decoded(read, encoding):
     assert "--encoding" in read(content).attrs["notes"][0]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("cp1251", "длина,ширина"),
+        ("cp1251", "Вес,Рост (см)"),
+        ("cp1251", "x,вес"),
+        ("cp866", "длина,ширина"),
+        ("koi8_r", "длина,ширина"),
+        ("cp1253", "μήκος,πλάτος"),
+        ("cp1253", "Ύψος,Βάρος"),
+        ("gbk", "花萼长度,花萼宽度"),
+        ("gbk", "身高,体重"),
+        ("gbk", "x,重量"),
+        ("big5", "長度,寬度"),
+        ("cp932", "身長,体重"),
+        ("cp949", "길이,무게"),
+        ("cp1255", "אורך,משקל"),
+        ("cp1256", "الطول,الوزن"),
+        ("cp874", "ความยาว,น้ำหนัก"),
+        ("cp1250", "długość,szerokość"),
+        ("cp1252", "Größe,Fläche (µm²)"),
+        ("cp1252", "posição,duração"),
+        ("cp1252", "pää,créé"),
+    ],
+)
+def test_a_header_alone_settles_the_code_page(read, encoding, header):
+    numbers = "".join(f"{row / 7:.3f},{row % 9}.5\n" for row in range(300))
+    frame = read(f"{header}\n{numbers}".encode(encoding))
+    assert list(frame) == header.split(",")
+    assert "--encoding" in frame.attrs["notes"][0]
+
+
 def test_stray_byte_does_not_garble_the_rest(read):
     frame = read(CLEAN.encode() + b"024,1.5,2.5,3,Caf\xe9\n")
     assert_frame_equal(frame[:-1], TABLE)

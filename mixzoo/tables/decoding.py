@@ -1,7 +1,9 @@
 """Turn a text file's bytes into text."""
 
 import codecs
+import io
 import re
+from itertools import islice
 
 from .options import flag
 
@@ -14,6 +16,12 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 LATIN_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
+OTHER_SCRIPTS = (
+    "cp1251", "cp866", "koi8-r", "cp1253", "cp1255", "cp1256", "cp874",
+    "gb18030", "big5hkscs", "cp932", "euc_jis_2004", "cp949",
+)  # fmt: skip
+# No ASCII letter; or two-byte characters, whose second byte may be one; or a long run.
+FOREIGN_WORD = re.compile(rb"[\x80-\xff]{2,}|(?:[\x81-\xfe][\x40-\xfe]){2,}|.*[\x80-\xff]{4}.*")
 COMMON_CHARACTERS = set("àáâãäåæçèéêëíîïñóôõöøúûüßąćčęěłńřśšůźżžÅÄÖÜÉµ°±²³€£–’\u00a0")
 SAMPLE_BYTES = 65_536
 NOT_A_TABLE = "It is not a CSV, TSV, text, Excel, Parquet or FCS file"
@@ -64,7 +72,9 @@ def _decode_legacy(content: bytes, notes: list[str]) -> str:
     as_utf8 = content.decode("utf-8", errors="replace")
     damaged = as_utf8.count("\ufffd")
     # A code page rarely spells valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > damaged:
+    # Two-byte code pages do in parts of words, but seldom in whole ones.
+    words = re.findall(r"[^\x00-\x7f]+", as_utf8)
+    if sum(len(word) for word in words if "\ufffd" not in word) > damaged:
         line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
         notes.append(f"{damaged} byte(s) that are not UTF-8, the first on line {line}, are read as U+FFFD.")
         return as_utf8
@@ -81,17 +91,25 @@ def _decode_legacy(content: bytes, notes: list[str]) -> str:
 
 
 def _likeliest_code_page(content: bytes) -> str:
-    words = re.findall(rb"[A-Za-z\x80-\xff]{2,}|[\x80-\xff]", content[: 16 * SAMPLE_BYTES])
-    sample = b" ".join(word for word in words if not word.isascii())[:SAMPLE_BYTES]
+    # Only the words are shown to the detector: among a table's numbers it finds no language.
+    words = re.findall(rb"[@-~\x80-\xff]*[\x80-\xff][@-~\x80-\xff]*", _foreign_lines(content))
+    sample = b" ".join(dict.fromkeys(words))[:SAMPLE_BYTES]
     # Accents come singly, and are too few for a statistical detector. Other scripts come in runs.
-    if re.search(rb"[\x80-\xff]{4}", sample):
-        import charset_normalizer
+    if any(map(FOREIGN_WORD.fullmatch, sample.split())):
+        import chardet
 
-        best = charset_normalizer.from_bytes(content).best()
-        if best is not None:
-            return best.encoding
+        found = chardet.detect(
+            sample, include_encodings=(*OTHER_SCRIPTS, *LATIN_CODE_PAGES), compat_names=False
+        )
+        if (name := codecs.lookup(found["encoding"] or "ascii").name) in OTHER_SCRIPTS:
+            return name
 
     def familiar_characters(code_page: str) -> int:
         return sum(character in COMMON_CHARACTERS for character in sample.decode(code_page, "replace"))
 
     return max(LATIN_CODE_PAGES, key=familiar_characters)
+
+
+def _foreign_lines(content: bytes) -> bytes:
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    return b"".join(islice(lines, 1000))[: 16 * SAMPLE_BYTES]
