@@ -1,7 +1,8 @@
 """Ties a declared PyMC model to its specification, and that to the compiled step."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -81,6 +82,14 @@ class ModelBinding:
         self.owned = frozenset(() if self.spec.marginalize else free - self.held)
         self.names = [name for name in [*self.spec.dims, *self.latents] if name in model.named_vars]
 
+    @cached_property
+    def _own_density(self) -> Callable[[Values], float]:
+        return own_terms_density(self.model, self.edits.terms)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """PyMC registers a CustomDist's density only in the process that declared it, so compile it here."""
+        return self.__dict__ | ({"_own_density": self._own_density} if self.edits.terms else {})
+
     def sampler(self, rng: np.random.Generator) -> Sampler:
         return Sampler(lower(self.spec, self.held), rng)
 
@@ -109,7 +118,7 @@ class ModelBinding:
 
     def _suit_own_terms(self, found: Values, default: Values) -> Values:
         """The pilots ignore a user's own terms: number the components as those prefer, and stay in their support."""
-        density, groups = own_terms_density(self.model, self.edits.terms), exchangeable_groups(self.spec)
+        density, groups = self._own_density, exchangeable_groups(self.spec)
         pairs = [(a, b) for a, b in combinations(range(self.spec.k), 2) if groups[a] == groups[b]]
         for a, b in pairs * 2:
             found = max(found, swap_components(self.spec, found, a, b), key=density)
