@@ -1,5 +1,6 @@
 """A custom prior's chains, which PyMC runs, work wherever the compiled ones do."""
 
+import json
 import os
 import signal
 import subprocess
@@ -40,7 +41,8 @@ def test_a_script_without_a_main_guard_runs_once_under_spawn(tmp_path):
             for process in [*script.children(recursive=True), script]:
                 process.kill()
             raise
-    assert script.returncode == 0 and len(lines) == 2 and lines[0] == lines[1]
+    assert script.returncode == 0 and len(lines) == 2
+    np.testing.assert_allclose(*map(json.loads, lines), rtol=1e-9)
 
 
 @pytest.mark.slow

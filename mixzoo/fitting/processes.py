@@ -41,7 +41,7 @@ def _stop_all_after_an_interrupt(length: int) -> Callable[..., None]:
 
 
 def process_options(settings: Settings) -> dict[str, Any]:
-    """Arguments for `pm.sample`. The draws do not depend on them."""
+    """Arguments for `pm.sample`. They change the draws only by rounding."""
     cores = min(settings.threads, settings.chains)
     # A worker's parent has shared out the cores already, and most pools' workers cannot start PyMC's processes.
     if cores == 1 or multiprocessing.parent_process() is not None:
