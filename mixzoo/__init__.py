@@ -8,6 +8,7 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mixzoo import custom_samplers, metrics
+from mixzoo.cytometry.reading import read_fcs
 from mixzoo.factories import (
     describe_priors,
     gaussian_mixture,
@@ -69,6 +70,7 @@ __all__ = [
     "mixture",
     "mspe_mixture",
     "nig_mixture",
+    "read_fcs",
     "read_table",
     "relabel",
     "sal_mixture",

@@ -1,46 +1,161 @@
-"""Flow cytometry files, FCS 2.0 to 3.1."""
+"""The events of a flow cytometry file, FCS 2.0 to 3.2, as they are stored."""
 
-import io
-import struct
-import warnings
+import math
+import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from .fcs_keywords import (
+    HEADER_BYTES,
+    Keywords,
+    Span,
+    damaged,
+    header_span,
+    keyword_span,
+    number,
+    read_keywords,
+)
 from .names import unique_names
 from .options import Options
 
+SIGNATURE = rb"FCS\d\.\d {4}"
+WIDTHS = {"F": (32,), "D": (64,), "I": range(8, 65, 8)}
+PADDING = b"\x00 \r\n"
 
-def read_fcs(content: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
-    """The stored value of every event, in columns named by the channels' ``$PnN``."""
-    import flowio  # Only cytometry users pay for the import.
 
-    options.allow_only(set(), "an FCS file")
-    unreadable = (ValueError, LookupError, EOFError, NotImplementedError, struct.error)
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            # Some instruments end the data one byte late. The event count below checks the repair.
-            sample = flowio.FlowData(io.BytesIO(content), ignore_offset_error=True, nextdata_offset=0)
-    except (flowio.exceptions.FlowIOException, *unreadable) as error:
+@dataclass(frozen=True, eq=False)
+class FcsFile:
+    keywords: Keywords
+    channels: list[str]  # $PnN, made distinct
+    events: np.ndarray  # (events, channels)
+
+    def keyword(self, channel: int, suffix: str) -> str:
+        """Of a channel counted from 0; empty if the file has none."""
+        return self.keywords.get(f"$P{channel + 1}{suffix}", "")
+
+    def is_integer(self, channel: int) -> bool:
+        return _datatype(self.keywords, channel + 1) == "I"
+
+
+def _datatype(keywords: Keywords, n: int) -> str:
+    return (keywords.get(f"$P{n}DATATYPE") or keywords.get("$DATATYPE", "")).upper()
+
+
+def _bytes_of(keywords: Keywords, n: int) -> int:
+    kind, bits = _datatype(keywords, n), int(number(keywords, f"$P{n}B"))
+    if kind == "A" and bits:
+        return bits  # characters
+    if bits not in WIDTHS.get(kind, ()):
         raise ValueError(
-            f"The FCS file is damaged, cut short or of an unsupported kind ({error})."
-        ) from error
-
-    complaints = " ".join(str(warning.message) for warning in caught)
-    if sample.events is None or "byte order" in complaints:
-        raise ValueError(f"The FCS file stores its events in an unsupported way ({complaints}).")
-    values = np.asarray(sample.events, dtype=np.float64)
-    if values.size != sample.event_count * sample.channel_count:
-        raise ValueError(
-            f"The FCS file declares {sample.event_count} events in {sample.channel_count} channels, "
-            f"but holds {values.size} values. Export it again."
+            f"Channel {n} of the FCS file has the type {kind!r} with {bits} bits, which is not supported. "
+            "Export it as FCS 3.1."
         )
+    return bits // 8
 
-    notes.append("FCS values are as stored: not compensated, scaled or transformed.")
-    if "incorrect data offset" in complaints:
-        notes.append("The file's data offset is one byte off; every declared event was read.")
-    if int(sample.text.get("nextdata", 0)):
+
+def _lowest_byte_first(cells: np.ndarray, keywords: Keywords) -> np.ndarray:
+    written = keywords.get("$BYTEORD", "")
+    order = [int(place) for place in re.findall(r"\d", written)]
+    rising = list(range(1, len(order) + 1))
+    if cells.shape[1] == 1 or (len(order) > 1 and order == rising):
+        return cells
+    if len(order) > 1 and order == rising[::-1]:
+        return cells[:, ::-1]
+    if sorted(order) == rising and len(order) == cells.shape[1]:
+        return cells[:, np.argsort(order)]
+    raise damaged(f"the byte order {written!r} does not fit values of {cells.shape[1]} bytes")
+
+
+def _from_digits(written: np.ndarray) -> np.ndarray:
+    try:
+        return written.astype(float)
+    except ValueError:
+        raise damaged("its events are declared as ASCII numbers, but hold other text") from None
+
+
+def _decode(cells: np.ndarray, keywords: Keywords, n: int) -> np.ndarray:
+    """One channel's values, from its (events, bytes)."""
+    kind, size = _datatype(keywords, n), cells.shape[1]
+    if kind == "A":
+        return _from_digits(np.ascontiguousarray(cells).view(f"S{size}")[:, 0])
+    cells = _lowest_byte_first(cells, keywords)
+    if kind != "I":
+        return np.ascontiguousarray(cells).view(f"<f{size}")[:, 0]
+    values = np.ascontiguousarray(np.pad(cells, ((0, 0), (0, 8 - size)))).view("<u8")[:, 0]
+    # Bits above the channel's range are the instrument's own flags.
+    used = (math.ceil(number(keywords, f"$P{n}R", 0)) - 1).bit_length()
+    return values & np.uint64(2**used - 1) if 1 < used < 8 * size else values
+
+
+def _data_span(content: bytes, keywords: Keywords, needed: int | None) -> Span:
+    """The header's offsets are blank or 0 in a large file, and FCS 2.0 has no others."""
+    given = dict.fromkeys([keyword_span(keywords, "DATA"), header_span(content, 1)])
+    spans = [span for span in given if span[0] >= HEADER_BYTES]
+    if not spans:
+        raise damaged("it does not say where its events begin")
+    fitting = [span for span in spans if needed is not None and 0 <= span[1] - span[0] + 1 - needed <= 1]
+    spans = fitting or spans
+    if len({first for first, _ in spans}) > 1:
+        raise damaged(f"its header and $BEGINDATA put the events at bytes {spans[1][0]} and {spans[0][0]}")
+    return max(spans)
+
+
+def _event_bytes(content: bytes, keywords: Keywords, width: int, notes: list[str]) -> np.ndarray:
+    """(events, width)."""
+    declared = int(number(keywords, "$TOT")) if keywords.get("$TOT") else None
+    first, last = _data_span(content, keywords, None if declared is None else declared * width)
+    if declared is None and not first <= last <= len(content):
+        raise damaged("it gives no count of its events, and they do not end inside it")
+    count = (last - first + 1) // width if declared is None else declared
+    end = first + count * width
+    # Some instruments put the last byte one place off.
+    if end > len(content) or 0 < last < end - 2:
+        held = max(min(last + 1 if last else end, len(content)) - first, 0) // width
+        raise damaged(f"it declares {count} events, but holds {held}")
+    spare = content[end : last + 1]
+    if len(spare.rstrip(PADDING)) >= max(width if declared is not None else 0, 2):
+        raise damaged(f"{len(spare)} bytes of data follow its {count} events")
+    if len(spare) > 1:
+        notes.append(f"Skipped {len(spare)} bytes of padding after the last event.")
+    return np.frombuffer(content, np.uint8, count * width, first).reshape(count, width)
+
+
+def _free_text_events(content: bytes, keywords: Keywords, channels: int) -> np.ndarray:
+    first, last = _data_span(content, keywords, None)
+    values = _from_digits(np.array(content[first : last + 1].replace(b",", b" ").split()))
+    count = int(number(keywords, "$TOT", len(values) // channels))
+    if len(values) != count * channels:
+        raise damaged(f"it holds {len(values)} values for {count} events in {channels} channels")
+    return values.reshape(count, channels)
+
+
+def parse_fcs(content: bytes, notes: list[str]) -> FcsFile:
+    """The first data set of a file."""
+    keywords = read_keywords(content)
+    if keywords.get("$MODE", "L").upper() != "L":
+        raise ValueError("The FCS file holds histograms, not events. Export it in list mode.")
+    numbers = range(1, int(number(keywords, "$PAR")) + 1)
+    if not numbers or number(keywords, "$TOT", 1) == 0:
+        raise ValueError("The FCS file has no events.")
+    if keywords.get("$P1B") == "*":
+        events = _free_text_events(content, keywords, len(numbers))
+    else:
+        edges = np.cumsum([0, *(_bytes_of(keywords, n) for n in numbers)])
+        stored = _event_bytes(content, keywords, int(edges[-1]), notes)
+        events = np.empty((len(stored), len(numbers)), order="F")
+        for n in numbers:
+            events[:, n - 1] = _decode(stored[:, edges[n - 1] : edges[n]], keywords, n)
+    if number(keywords, "$NEXTDATA", 0):
         notes.append("The file holds several data sets; only the first was read.")
-    events = values.reshape(sample.event_count, sample.channel_count)
-    return pd.DataFrame(events, columns=unique_names(sample.pnn_labels, notes))
+    names = [keywords.get(f"$P{n}N") or keywords.get(f"$P{n}S") or f"P{n}" for n in numbers]
+    return FcsFile(keywords, unique_names(names, notes), events)
+
+
+def read_stored_events(content: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
+    """The stored value of every event, in columns named by the channels' ``$PnN``."""
+    options.allow_only(set(), "an FCS file")
+    notes.append("FCS values are as stored: not compensated, scaled or transformed.")
+    file = parse_fcs(content, notes)
+    return pd.DataFrame(file.events, columns=file.channels, copy=False)

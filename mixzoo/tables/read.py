@@ -13,7 +13,8 @@ import pandas as pd
 
 from .delimited import read_delimited
 from .excel import read_excel
-from .fcs import read_fcs
+from .fcs import SIGNATURE as FCS_SIGNATURE
+from .fcs import read_stored_events
 from .options import Options, checked_encoding, checked_header, checked_marks, checked_separator
 from .parquet import read_parquet
 
@@ -27,7 +28,7 @@ DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
 BINARY_FORMATS: dict[bytes, tuple[str, Reader]] = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("excel", read_excel),
     rb"PAR1[\x00-\x08\x0e-\x1f]": ("parquet", read_parquet),
-    rb"FCS\d\.\d {4}": ("fcs", read_fcs),
+    FCS_SIGNATURE: ("fcs", read_stored_events),
 }
 
 
@@ -84,7 +85,7 @@ def read_table(
     )
     notes: list[str] = []
     try:
-        content = _content_of(Path(path).expanduser())
+        content = content_of(Path(path).expanduser())
         format_name, reader = _format_of(content)
         frame = reader(content, options, notes)
         if frame.empty:
@@ -95,7 +96,7 @@ def read_table(
     return frame
 
 
-def _content_of(path: Path) -> bytes:
+def content_of(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise ValueError("It is a folder. Name a file inside it.")

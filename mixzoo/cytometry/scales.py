@@ -1,0 +1,70 @@
+"""The scale on which a channel's populations are compact.
+
+A scale depends on the instrument's range and not on the events, so that files read apart can be compared.
+"""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mixzoo.cytometry.channels import Channel
+
+Transform = str | float | None
+_MASS_COFACTOR, _FLOW_COFACTOR = 5.0, 150.0
+_DECADES, _LINEAR_DECADES = 4.5, 0.5
+_LARGEST_TRANSFORMED = 16  # arcsinh of any instrument's range is less
+
+
+@dataclass(frozen=True)
+class Scale:
+    kind: str = "linear"
+    parameters: tuple[float, ...] = ()  # arcsinh's cofactor; logicle's T, M and W
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if self.kind == "linear":
+            return values
+        if self.kind == "arcsinh":
+            return np.arcsinh(values / self.parameters[0])
+        from flowutils import transforms
+
+        finite, out = np.isfinite(values), values.copy()
+        out[finite] = transforms.logicle(values[finite], None, *self.parameters)
+        return out
+
+    def __str__(self) -> str:
+        forms = {
+            "linear": "Linear",
+            "arcsinh": "arcsinh(x / {:g})",
+            "logicle": "Logicle (T={:.7g}, M={:g}, W={:g})",
+        }
+        return forms[self.kind].format(*self.parameters)
+
+
+def checked_transform(transform: Any) -> Transform:
+    if transform is None or (isinstance(transform, str) and transform in ("auto", "logicle", "arcsinh")):
+        return transform
+    if isinstance(transform, Real) and not isinstance(transform, bool) and 0 < float(transform) < np.inf:
+        return float(transform)
+    raise ValueError(
+        "--transform (transform=) takes 'auto', 'logicle', 'arcsinh', a positive cofactor for arcsinh, "
+        f"or None; got {transform!r}."
+    )
+
+
+def look_transformed(markers: np.ndarray) -> bool:
+    """As when another program has exported its own scale. Counts are whole, and intensities far larger."""
+    markers = markers[np.isfinite(markers)]
+    return bool(markers.size and np.abs(markers).max() < _LARGEST_TRANSFORMED and (markers % 1).any())
+
+
+def choose_scale(channel: Channel, transform: Transform, mass: bool) -> Scale:
+    if transform is None or (channel.kind == "scatter" and not channel.shown_on_log_axis):
+        return Scale()
+    if isinstance(transform, float):
+        return Scale("arcsinh", (transform,))
+    if transform == "arcsinh" or (transform == "auto" and mass):
+        return Scale("arcsinh", (_MASS_COFACTOR if mass else _FLOW_COFACTOR,))
+    # A logarithmic amplifier gives no values near 0, so it needs no linear stretch.
+    return Scale("logicle", (channel.top, _DECADES, 0.0 if channel.decades else _LINEAR_DECADES))

@@ -1,0 +1,73 @@
+"""A copy of an FCS file with one more channel, in the plainest form of FCS 3.1 that holds its values."""
+
+import os
+import re
+
+import numpy as np
+
+from .fcs import FcsFile
+from .fcs_keywords import HEADER_BYTES, Keywords, number
+from .names import unique_names
+from .write import atomic_path
+
+_LAYOUT = re.compile(r"\$(?:(?:BEGIN|END)(?:DATA|STEXT|ANALYSIS)|P\d+DATATYPE|UNICODE)")
+_DELIMITERS = "|/\\!~^\x0c\x1e"
+_LARGEST_IN_HEADER = 99_999_999
+
+
+def _storage(file: FcsFile) -> tuple[str, str]:
+    """$DATATYPE and the dtype. Many readers take neither mixed types nor odd widths."""
+    if all(map(file.is_integer, range(len(file.channels)))) and file.events.max() < 2**32:
+        return "I", "<u4"
+    with np.errstate(over="ignore"):
+        single = np.array_equal(file.events.astype(np.float32), file.events, equal_nan=True)
+    return ("F", "<f4") if single else ("D", "<f8")
+
+
+def _keywords(file: FcsFile, name: str, top: int, datatype: str, bits: int) -> Keywords:
+    keywords = {
+        key: value for key, value in file.keywords.items() if key and value and not _LAYOUT.fullmatch(key)
+    }
+    names = unique_names([*file.channels, name], [])
+    keywords[f"$P{len(names)}R"], keywords[f"$P{len(names)}S"] = str(top), names[-1]
+    for n, channel in enumerate(names, 1):
+        reach = number(keywords, f"$P{n}R", 0) or np.nanmax(file.events[:, n - 1], initial=0) + 1
+        keywords |= {
+            f"$P{n}N": channel,
+            f"$P{n}B": str(bits),
+            f"$P{n}R": str(int(np.ceil(min(reach, 2**32 if datatype == "I" else 2**63)))),
+            f"$P{n}E": keywords.get(f"$P{n}E", "0,0"),
+        }
+    unused = ("$NEXTDATA", "$BEGINSTEXT", "$ENDSTEXT", "$BEGINANALYSIS", "$ENDANALYSIS")
+    return keywords | dict.fromkeys(unused, "0") | {
+        "$PAR": str(len(names)),
+        "$TOT": str(len(file.events)),
+        "$MODE": "L",
+        "$DATATYPE": datatype,
+        "$BYTEORD": "1,2,3,4",
+        "$ORIGINALITY": "Appended",
+    }  # fmt: skip
+
+
+def _text(keywords: Keywords, first: int, last: int) -> bytes:
+    """Of one length whatever the offsets. Readers differ on escapes, so the delimiter is one that needs none."""
+    pairs = keywords | {"$BEGINDATA": f"{first:020}", "$ENDDATA": f"{last:020}"}
+    words = [word for pair in pairs.items() for word in pair]
+    mark = min(_DELIMITERS, key="".join(words).count)
+    return (mark + "".join(word.replace(mark, 2 * mark) + mark for word in words)).encode()
+
+
+def write_with_channel(file: FcsFile, name: str, values: np.ndarray, path: str | os.PathLike[str]) -> None:
+    """`values` are whole numbers of 0 or more, one for each event."""
+    datatype, dtype = _storage(file)
+    data = np.column_stack([file.events, values]).astype(dtype, order="C")
+    top = max(4, 2 ** int(values.max()).bit_length())
+    keywords = _keywords(file, name, top, datatype, 8 * data.itemsize)
+    first = HEADER_BYTES + len(_text(keywords, 0, 0))
+    last = first + data.nbytes - 1
+    offsets = (HEADER_BYTES, first - 1, *((first, last) if last <= _LARGEST_IN_HEADER else (0, 0)), 0, 0)
+    with atomic_path(path) as temporary, temporary.open("wb") as out:
+        out.write(b"FCS3.1    " + "".join(f"{offset:8}" for offset in offsets).encode())
+        out.write(_text(keywords, first, last))
+        out.write(data.data)
+        out.write(b"00000000")  # no checksum
