@@ -20,6 +20,7 @@ from benchmarks.common import judged, print_table, quiet_fit, run_studies
 from benchmarks.genotypes import SETTINGS, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
+from mixzoo.answers.answer import view_of
 from mixzoo.models.families import FAMILIES
 
 SIZES = [(5120, 2, 3), (20480, 5, 4), (40960, 3, 20), (2000, 25, 3)]
@@ -89,7 +90,7 @@ def gaussian_peers(folder: Path) -> None:
 
 
 def _lowest_ess(fit: mixzoo.Fit) -> float:
-    names = [name for name in fit._variables if fit.idata.posterior[name].std() > 0]
+    names = [name for name in view_of(fit).variables if fit.idata.posterior[name].std() > 0]
     return min(float(values.min()) for values in az.ess(fit.idata, var_names=names).values())
 
 
@@ -163,7 +164,7 @@ def image(folder: Path) -> None:
     pixels = transform.resize(data.astronaut(), (200, 200), preserve_range=True).round().reshape(-1, 3)
     began = time.perf_counter()
     fit = quiet_fit(pixels, 20, "gsn", 1, {"cores": None})
-    row = (time.perf_counter() - began, int((fit._sizes > 0).sum()), fit.converged)
+    row = (time.perf_counter() - began, int((view_of(fit).sizes > 0).sum()), fit.converged)
     print_table(
         "GSN, 40,000 pixels, k = 20, default draws, all cores",
         ["Wall time, s", "Occupied", "Converged"],

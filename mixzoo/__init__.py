@@ -8,6 +8,7 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mixzoo import custom_samplers, metrics
+from mixzoo.answers.fit import Fit, load
 from mixzoo.cytometry.reading import read_fcs
 from mixzoo.factories import (
     describe_priors,
@@ -31,7 +32,6 @@ from mixzoo.models.families.nig import NIG
 from mixzoo.models.families.sal import SAL
 from mixzoo.models.priors.prior import ConjugateNormal
 from mixzoo.results.criteria import waic
-from mixzoo.results.fit import Fit, load
 from mixzoo.results.pymc_densities import wrap_pymc as _wrap_pymc
 from mixzoo.results.relabelling import relabel
 from mixzoo.results.verdict import MixzooWarning

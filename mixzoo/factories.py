@@ -4,12 +4,13 @@ from typing import Any, Unpack
 
 import pymc as pm
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.declaration import declare
 from mixzoo.models.description import prior_table
 from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, MSPEOptions, Options, spelled_out
-from mixzoo.results.fit import Fit
 
 
 @spelled_out(AnyOptions)
@@ -108,7 +109,7 @@ def describe_priors(model: pm.Model | Fit) -> None:
     weights ... Dirichlet(...
     """
     if isinstance(model, Fit):
-        table, changes = prior_table(model._spec, model._run.held), model._run.edits
+        table, changes = prior_table(view_of(model).spec, view_of(model).run.held), view_of(model).run.edits
     else:
         edits = inspect_model(model)
         table, changes = prior_table(edits.spec, edits.held), edits.description

@@ -104,8 +104,10 @@ def test_degenerate_data_gives_a_sound_fit_and_a_warning(family, kind, seed, met
     assert np.isfinite(fit.probabilities).all() and np.isfinite(fit.score_samples(x)).all()
     assert np.isfinite(fit.criteria["bic"])
     # Within a component, and within a column, some spread remains: nothing has collapsed.
-    sample = fit._posterior.simulate(fit._posterior.point, np.random.default_rng(0), np.zeros(500, int))
-    typical = np.subtract(*np.quantile(fit._spec.observed, [0.9, 0.1], axis=0))
+    sample = fit._view.posterior.simulate(
+        fit._view.posterior.point, np.random.default_rng(0), np.zeros(500, int)
+    )
+    typical = np.subtract(*np.quantile(fit._view.spec.observed, [0.9, 0.1], axis=0))
     assert np.linalg.svd((sample - sample.mean(axis=0)) / typical, compute_uv=False).min() / 500**0.5 > 1e-4
     if kind in ("constant", "copied", "constant sum", "limit"):
         assert adjusted_rand_index(Z, fit.labels) > 0.9
@@ -182,9 +184,9 @@ def test_ties_are_spread_once_and_the_original_data_is_kept():
     x = X.round(1)
     fit, other = quick_fit(x, fit=SHORT), quick_fit(x, 3, "sal", SHORT | {"random_seed": 9})
     np.testing.assert_array_equal(fit.idata.observed_data["x"], x)
-    np.testing.assert_array_equal(fit._spec.observed, other._spec.observed)
-    assert 0.04 < np.abs(fit._spec.observed - x).max() <= 0.05 + 1e-9 and "dequantised" in repr(fit)
-    np.testing.assert_array_equal(quick_fit(x, fit=SHORT, resolution=0)._spec.observed, x)
+    np.testing.assert_array_equal(fit._view.spec.observed, other._view.spec.observed)
+    assert 0.04 < np.abs(fit._view.spec.observed - x).max() <= 0.05 + 1e-9 and "dequantised" in repr(fit)
+    np.testing.assert_array_equal(quick_fit(x, fit=SHORT, resolution=0)._view.spec.observed, x)
 
 
 @every_family
@@ -194,7 +196,7 @@ def test_events_piled_at_a_channels_limit(family, shared):
         fit = quick_fit(events, 3, family, SHORT | {"thin": 1})
     assert (
         np.isfinite(fit.criteria["waic"])
-        and np.linalg.eigvalsh(fit._posterior.named(fit._posterior.point)["Sigma"]).min() > 0
+        and np.linalg.eigvalsh(fit._view.posterior.named(fit._view.posterior.point)["Sigma"]).min() > 0
     )
 
 

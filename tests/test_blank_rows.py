@@ -8,7 +8,6 @@ import pytest
 
 import mixzoo
 from mixzoo.cli import main
-from mixzoo.results.tabulation import cluster_table
 from tests.families import quick_fit, two_groups
 
 X, Z = two_groups("t", 100)
@@ -19,7 +18,7 @@ PADDED = np.vstack([np.full((30, 2), np.nan), X])
 def test_they_are_in_no_cluster_table_or_plot(noise):
     with pytest.warns(mixzoo.MixzooWarning, match="30 rows, the first of them row 0, have no value"):
         fit = quick_fit(PADDED, noise=noise)
-    assert cluster_table(fit)["rows"].sum() == 100 and "on 100 rows" in repr(fit)
+    assert fit._view.table["rows"].sum() == 100 and "on 100 rows" in repr(fit)
     assert fit.assignments["cluster"].isna().tolist() == [True] * 30 + [False] * 100
     assert (fit.labels[:30] == -1).all() and not fit.outliers()[:30].any()
     assert fit.predict([[np.nan, np.nan], [20, np.nan]]).tolist() == [-1, 1]

@@ -24,14 +24,14 @@ def open_tab(dashboard, name):
 
 def test_the_summary_is_compact_escaped_text():
     html = awkward_fit()._repr_html_()
-    assert awkward_fit()._verdict[:20] in html and "&lt;script&gt;" in html and "noise" in html
+    assert awkward_fit()._view.verdict[:20] in html and "&lt;script&gt;" in html and "noise" in html
     assert "<script" not in html and "<img" not in html and len(html) < 10_000
 
 
 def test_the_verdict_comes_first_and_tabs_are_drawn_only_when_opened():
     summary, tabs = fitted().dashboard().children
     assert isinstance(tabs, widgets.Tab) and list(tabs.titles) == TABS
-    assert fitted()._verdict[:20] in summary.value
+    assert fitted()._view.verdict[:20] in summary.value
     assert [bool(page.pane.value) for page in tabs.children] == [True] + [False] * 7
 
 

@@ -51,11 +51,11 @@ def test_no_small_change_of_the_estimate_raises_the_likelihood(family):
     model = mixzoo.mixture(x, 2, family, covariance="VVV", marginalize=True)
     fit = mixzoo.fit(model, random_seed=1, **EM)
     best = fit.score_samples(x).sum()
-    for name in [name for name in fit._variables if name not in ("weights", "center")]:
+    for name in [name for name in fit._view.variables if name not in ("weights", "center")]:
         for factor in (0.99, 1.01):
             idata = fit.idata.copy(deep=True)
             idata.posterior[name].values[:] *= factor
-            assert mixzoo.Fit(fit._spec, idata, fit._run).score_samples(x).sum() < best + 0.02, name
+            assert mixzoo.Fit(fit._view.spec, idata, fit._view.run).score_samples(x).sum() < best + 0.02, name
 
 
 def test_sal_stays_off_its_poles():

@@ -116,7 +116,7 @@ def test_prior_and_posterior_predictive_sampling(family, marginalize):
 
 def assert_same_posterior(a, b):
     """Medians agree within Monte Carlo error."""
-    for name in a._variables:
+    for name in a._view.variables:
         first, second = a.idata.posterior[name], b.idata.posterior[name]
         if first.std() > 0:
             error = np.hypot(az.mcse(first, method="median"), az.mcse(second, method="median"))

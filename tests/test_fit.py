@@ -165,7 +165,7 @@ def test_a_component_under_another_is_not_empty_and_is_diagnosed():
 
 def test_the_diagnostics_find_what_arviz_finds_worst():
     fit = quick_fit(np.random.default_rng(0).normal(size=(80, 6)), 3, "nig")
-    found = diagnose(fit.idata.posterior.to_dataset(), fit._variables, np.arange(3))
+    found = diagnose(fit.idata.posterior.to_dataset(), fit._view.variables, np.arange(3))
     assert (found.rhat, found.ess) == pytest.approx(
         (fit.summary()["r_hat"].max(), fit.summary()["ess_bulk"].min())
     )

@@ -70,7 +70,9 @@ def legend(figure):
 
 
 def simulate_component(fit, j):
-    return fit._posterior.simulate(fit._posterior.point, np.random.default_rng(5), np.full(10_000, j))
+    return fit._view.posterior.simulate(
+        fit._view.posterior.point, np.random.default_rng(5), np.full(10_000, j)
+    )
 
 
 def share_inside(axes, j, points):

@@ -40,7 +40,7 @@ def report(tmp_path_factory):
 def test_the_report_is_one_file_with_the_verdict_first_and_names_escaped(report):
     text = report.read_text(encoding="utf-8")
     assert list(report.parent.iterdir()) == [report]
-    assert text.index(awkward_fit()._verdict[:20]) < text.index("<nav")
+    assert text.index(awkward_fit()._view.verdict[:20]) < text.index("<nav")
     assert not any(name in text for name in (AWKWARD_COLUMNS[0], AWKWARD_CLASSES[1]))
 
 
@@ -94,9 +94,9 @@ def test_the_diagnostics_find_a_chain_that_strayed():
     sound = fitted()
     idata = sound.idata.copy(deep=True)
     idata["posterior"]["mu"].values[0, :, 1, 2] += 5
-    fit = mixzoo.Fit(sound._spec, idata, sound._run)
-    entries = parameter_entries(fit, "mu", [0, 1, 2])
-    assert entries["R-hat"].max() == pytest.approx(fit._diagnostics.rhat)
+    fit = mixzoo.Fit(sound._view.spec, idata, sound._view.run)
+    entries = parameter_entries(fit._view, "mu", [0, 1, 2])
+    assert entries["R-hat"].max() == pytest.approx(fit._view.diagnostics.rhat)
     (axes,) = plot_chains(entries, "trace", 1).axes
     assert axes.get_title() == "mu[1, c2]"
     np.testing.assert_array_equal(

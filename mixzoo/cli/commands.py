@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit, load
 from mixzoo.cli.arguments import READING_FLAGS
 from mixzoo.cli.output import beside_identifiers, claim
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
-from mixzoo.results.fit import Fit, load
-from mixzoo.results.tabulation import assignment_table
 from mixzoo.results.verdict import blank_cautions
 from mixzoo.studies.many import fit_many
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
@@ -87,15 +87,15 @@ def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, ou
     print(f"\n{selection or fit!r}\n")
     fit.report(out / "report.html")
     print(f"Wrote {out / 'assignments.csv'} and {out / 'fit.nc'}\nReport: {out / 'report.html'}")
-    return 130 if fit._run.interrupted else 0
+    return 130 if view_of(fit).run.interrupted else 0
 
 
 def _group_row(key: Any, outcome: Fit | Exception) -> dict[str, Any]:
     if isinstance(outcome, Exception):
         return {"group": key, "error": str(outcome)}
     facts = {
-        "rows": outcome._spec.counted,
-        "occupied": outcome._occupied.size,
+        "rows": view_of(outcome).spec.counted,
+        "occupied": view_of(outcome).occupied.size,
         "converged": outcome.converged,
     }
     return {"group": key, **facts, "warnings": " ".join(outcome.warnings), "error": ""}
@@ -148,16 +148,18 @@ def run_fit(arguments: Namespace) -> int:
 
 def run_predict(arguments: Namespace) -> int:
     fit, table = load(arguments.fit), _read(arguments, sys.stderr)
-    fitted = fit._spec.table
+    fitted = view_of(fit).spec.table
     by_name = fitted.named or set(fitted.columns) <= set(table.columns)
     data, _ = choose_columns(table, list(fitted.columns) if by_name else None)
     if arguments.out:
         for source in (arguments.file, arguments.fit):
             claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
-    probabilities, blank = fit._classify(data)
+    probabilities, blank = view_of(fit).classify(data)
     for caution in blank_cautions(blank, data.index):
         print(f"Warning: {caution}", file=sys.stderr)
-    result = beside_identifiers(table, data.columns, assignment_table(fit, probabilities, blank, data.index))
+    result = beside_identifiers(
+        table, data.columns, view_of(fit).assignment_table(probabilities, blank, data.index)
+    )
     if arguments.out:
         write_csv(result, arguments.out)
         print(f"Wrote {arguments.out}")

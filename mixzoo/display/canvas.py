@@ -1,20 +1,17 @@
 """Figures that pyplot does not own, and the look that every plot shares."""
 
-from __future__ import annotations
-
 import io
 import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.grouping import Grouping
 
 # Okabe and Ito's colours, then Paul Tol's. No twenty colours suit every eye, so markers differ too.
 _COLOURS = (
@@ -65,13 +62,13 @@ def shorten(text: object, width: int) -> str:
     return line if len(line) <= width else f"{line[: width // 2]}…{line[-((width - 1) // 2) :]}"
 
 
-def cluster_names(fit: Fit) -> dict[int, str]:
+def cluster_names(fit: Grouping) -> dict[int, str]:
     """For legends, by label."""
     names = {}
     for j, known in enumerate(fit.classes or [None] * fit.k):
         name = f"cluster {j}" if known is None else f"{j}: {shorten(known, 20)}"
-        names[j] = name if j in fit._occupied else f"{name} (empty)"
-    return names | ({-1: "noise"} if fit._spec.noise else {})
+        names[j] = name if j in fit.occupied else f"{name} (empty)"
+    return names | ({-1: "noise"} if fit.spec.noise else {})
 
 
 def new_figure(width: float, height: float) -> Picture:

@@ -1,9 +1,7 @@
 """Whether the chains agree: ArviZ's trace, rank and ESS plots, and its R-hat, one parameter at a time."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import arviz as az
 import numpy as np
@@ -15,9 +13,7 @@ from matplotlib.lines import Line2D
 
 from mixzoo.display.canvas import GREY, INK, PLAIN, colour, finish, marker, shorten, wrapped_panels
 from mixzoo.results.diagnostics import MAX_RHAT, MIN_ESS, diagnose
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.view import FitView
 
 _FEWEST_DRAWS, _MOST_DRAWS_RANKED, _MOST_ENTRIES = 20, 250, 400
 _CHAIN_COLOURS = ("#000004", "#F98E09", "#7B2382", "#9A9A9A", "#D1495B", "#30638E")
@@ -28,7 +24,7 @@ _TITLES = {
 }
 
 
-def why_no_chains(fit: Fit, view: str) -> str | None:
+def why_no_chains(fit: FitView, view: str) -> str | None:
     sizes = fit.idata["posterior"].sizes
     if fit.method == "em":
         return 'A point estimate has no chains to diagnose. Fit with method="mcmc".'
@@ -39,9 +35,9 @@ def why_no_chains(fit: Fit, view: str) -> str | None:
     return None
 
 
-def parameter_entries(fit: Fit, name: str, columns: list[int]) -> pd.DataFrame:
+def parameter_entries(fit: FitView, name: str, columns: list[int]) -> pd.DataFrame:
     """A row for each entry that varies, of the occupied components and the given columns, with its draws."""
-    occupied, variable = fit._occupied, fit.idata["posterior"].to_dataset()[name]
+    occupied, variable = fit.occupied, fit.idata["posterior"].to_dataset()[name]
     variable = variable.isel(component=occupied, feature=columns, feature_bis=columns, missing_dims="ignore")
     dims, values, rows = variable.dims[2:], variable.values.astype(float), {}
     coords = [variable[dim].values for dim in dims]

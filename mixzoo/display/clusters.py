@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,9 +22,7 @@ from mixzoo.display.framing import (
     rows_to_draw,
 )
 from mixzoo.display.outlines import Outline, find_outlines
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.grouping import Grouping
 
 VIEWS = ("auto", "pairs", "pca")
 USUAL_PAIRS, MOST_PAIRS = 5, 10  # columns
@@ -46,7 +44,7 @@ class _Rows(NamedTuple):
         return _Rows(self.points[seen][:, panel], self.labels[seen], self.outliers[seen], self.limits[panel])
 
 
-def _choose_view(fit: Fit, x: np.ndarray, columns: list[int], view: str) -> View:
+def _choose_view(fit: Grouping, x: np.ndarray, columns: list[int], view: str) -> View:
     if view not in VIEWS:
         raise ValueError(f"Unknown view {view!r}. Choose from: {', '.join(VIEWS)}.")
     if view == "pca" and len(columns) < 2:
@@ -135,7 +133,7 @@ def _draw_pairs(
     return figure
 
 
-def _legend(fit: Fit, rows: _Rows, level: float) -> list[Line2D]:
+def _legend(fit: Grouping, rows: _Rows, level: float) -> list[Line2D]:
     keys = [
         Line2D([], [], linestyle="", marker=marker(j), color=colour(j), label=name)
         for j, name in cluster_names(fit).items()
@@ -148,11 +146,11 @@ def _legend(fit: Fit, rows: _Rows, level: float) -> list[Line2D]:
 
 
 def plot_clusters(
-    fit: Fit, *, columns: Any = None, view: str = "auto", level: float = 0.9, max_rows: int = 5000
+    fit: Grouping, *, columns: Any = None, view: str = "auto", level: float = 0.9, max_rows: int = 5000
 ) -> Figure:
     labels = fit.labels
     kept, notes = rows_to_draw(fit, max_rows)
-    x, labels = fit._spec.table.values[kept], labels[kept]
+    x, labels = fit.spec.table.values[kept], labels[kept]
     chosen = _choose_view(fit, x, find_columns(fit, columns), view)
     incomplete = int(np.isnan(x[:, chosen.columns]).any(axis=1).sum())
     if incomplete and chosen.loadings is None:
@@ -165,12 +163,12 @@ def plot_clusters(
     rows = _Rows(points, labels, fit.outliers(level)[kept], limits)
     if beyond := int(rows.beyond.any(axis=1).sum()):
         notes.append(f"Off the scale, and drawn at its edge: {count_rows(beyond)}.")
-    if fit._spec.d > min(len(chosen.names), 2):
+    if fit.spec.d > min(len(chosen.names), 2):
         notes.append(
-            f"Outliers are judged on all {fit._spec.d} columns, so some lie inside the regions drawn."
+            f"Outliers are judged on all {fit.spec.d} columns, so some lie inside the regions drawn."
         )
     panels = [[across, down] for down in range(len(chosen.names)) for across in range(down)] or [[0]]
-    outlines = {int(j): find_outlines(fit._posterior, int(j), chosen, panels, level) for j in fit._occupied}
+    outlines = {int(j): find_outlines(fit.posterior, int(j), chosen, panels, level) for j in fit.occupied}
     size = float(np.clip(110 / np.sqrt(len(x) * np.sqrt(len(panels))), 2.2, 5.0))
     if len(chosen.names) == 1:
         figure = _draw_strips(rows, chosen.names[0], outlines, size)

@@ -1,8 +1,6 @@
 """The panes of HTML that the dashboard and the report both show."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -14,9 +12,7 @@ from mixzoo.display.plots import plot_fit
 from mixzoo.display.predictive import draw_check
 from mixzoo.models.description import prior_table
 from mixzoo.results.criteria import needs_draws
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.view import FitView
 
 CHAIN_TABS = {"Trace": "trace", "Rank": "rank", "ESS": "ess"}
 _DIAGNOSED_COLUMNS, _MOST_ESTIMATES = 5, 500
@@ -25,7 +21,7 @@ _DIAGNOSED_COLUMNS, _MOST_ESTIMATES = 5, 500
 class Content:
     """A pane that does not apply to this fit says why."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: FitView) -> None:
         self.fit = fit
         self.usual_columns = tuple(telling_columns(fit, _DIAGNOSED_COLUMNS))
         self._entries: dict[tuple[str, tuple[int, ...]], pd.DataFrame] = {}
@@ -38,10 +34,10 @@ class Content:
     @property
     def parameters(self) -> list[str]:
         """Those with something to diagnose: a fixed one has not, nor has the weight of a lone component."""
-        return [name for name in self.fit._variables if len(self.entries(name, self.usual_columns))]
+        return [name for name in self.fit.variables if len(self.entries(name, self.usual_columns))]
 
     def _scope(self, columns: tuple[int, ...]) -> str:
-        names = self.fit._spec.table.columns
+        names = self.fit.spec.table.columns
         if len(columns) == len(names):
             return ""
         shown = ", ".join(names[place] for place in columns)
@@ -90,7 +86,7 @@ class Content:
         return verdict + figure_html(draw_check(check)) + note_html(reading) + table_html(table)
 
     def priors(self) -> str:
-        table = prior_table(self.fit._spec, self.fit._run.held)
+        table = prior_table(self.fit.spec, self.fit.run.held)
         if self.fit.method == "em":
             reading = (
                 "EM samples nothing. It honours fixed values, and finds the mode under a prior that you gave."

@@ -1,18 +1,14 @@
 """The Jupyter dashboard. A tab is drawn when it is first opened, and again when a control changes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ipywidgets as widgets
 
 from mixzoo.display.content import CHAIN_TABS, Content
 from mixzoo.display.markup import note_html, summary_html
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.view import FitView
 
 _ENTRIES_SHOWN, _PANES_REMEMBERED = 9, 32
 _PLOTS = {
@@ -48,14 +44,14 @@ def _cluster_pane(content: Content, plot: str, columns: tuple[int, ...]) -> str:
         return content.similarity()
     if plot == "uncertainty":
         return content.plot(plot)
-    names = [content.fit._spec.table.columns[place] for place in columns] or None
+    names = [content.fit.spec.table.columns[place] for place in columns] or None
     if plot == "density":
         return content.plot(plot, columns=names)
     return content.plot("clusters", columns=names, view=plot)
 
 
-def build_dashboard(fit: Fit) -> widgets.VBox:
-    content, names = Content(fit), fit._spec.table.columns
+def build_dashboard(fit: FitView) -> widgets.VBox:
+    content, names = Content(fit), fit.spec.table.columns
     plots = {name: plot for name, plot in _PLOTS.items() if len(names) > 2 or plot not in ("pairs", "pca")}
     plot = widgets.Dropdown(options=plots, description="Plot")
     parameter = widgets.Dropdown(

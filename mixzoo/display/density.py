@@ -1,8 +1,6 @@
 """Each column's fitted density, with its credible band, over the data's histogram."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,9 +12,7 @@ from mixzoo.display.canvas import INK, cluster_names, colour, finish, shorten, w
 from mixzoo.display.framing import axis_limits, count_rows, find_columns, rows_to_draw, telling_columns
 from mixzoo.display.outlines import has_exact_marginal, partial_rows
 from mixzoo.results.posterior import Posterior
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.view import FitView
 
 _POINTS, _USUAL_COLUMNS = 300, 9
 _EXACT_DRAWS, _SIMULATED_DRAWS, _SIMULATED_ROWS = 100, 40, 10_000
@@ -91,8 +87,8 @@ def _draw_marginal(axes: Axes, grid: np.ndarray, marginal: _Marginal, names: dic
     return keys
 
 
-def plot_density(fit: Fit, *, columns: Any = None) -> Figure:
-    spec, posterior, labels, notes = fit._spec, fit._posterior, fit.labels, []
+def plot_density(fit: FitView, *, columns: Any = None) -> Figure:
+    spec, posterior, labels, notes = fit.spec, fit.posterior, fit.labels, []
     places = telling_columns(fit, _USUAL_COLUMNS) if columns is None else find_columns(fit, columns)
     if columns is None and len(places) < spec.d:
         which = "that best separate the clusters" if fit.k > 1 else "that come first"

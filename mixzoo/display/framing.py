@@ -1,19 +1,15 @@
 """What of the data a plot shows: which rows, which columns, and over what range."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixzoo.models.building import check_count
 from mixzoo.models.scaling import robust_moments, tame_limits
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.grouping import Grouping
 
 _FEWEST_OF_A_CLUSTER = 5
 
@@ -32,16 +28,16 @@ def thin_rows(labels: np.ndarray, max_rows: int) -> tuple[np.ndarray, list[str]]
     return np.sort(rows), [f"Thinned for drawing: {max_rows:,} of {len(labels):,} rows, at random."]
 
 
-def rows_to_draw(fit: Fit, max_rows: int) -> tuple[np.ndarray, list[str]]:
+def rows_to_draw(fit: Grouping, max_rows: int) -> tuple[np.ndarray, list[str]]:
     """`thin_rows` of those that are not blank."""
-    counted = np.flatnonzero(~fit._spec.blank)
+    counted = np.flatnonzero(~fit.spec.blank)
     kept, notes = thin_rows(fit.labels[counted], max_rows)
     return counted[kept], notes
 
 
-def find_columns(fit: Fit, columns: Any) -> list[int]:
+def find_columns(fit: Grouping, columns: Any) -> list[int]:
     """Positions of columns given by name or position; None means all."""
-    names = fit._spec.table.columns
+    names = fit.spec.table.columns
     if columns is None:
         return list(range(len(names)))
     places = []
@@ -68,13 +64,13 @@ def _standardise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.nan_to_num((tamed - centre) / scale), centre, scale
 
 
-def telling_columns(fit: Fit, most: int) -> list[int]:
+def telling_columns(fit: Grouping, most: int) -> list[int]:
     """Up to `most` columns, in the data's order: those with the most variance between clusters."""
-    if fit._spec.d <= most:
-        return list(range(fit._spec.d))
+    if fit.spec.d <= most:
+        return list(range(fit.spec.d))
     labels = fit.labels
     rows = rows_to_draw(fit, 5000)[0]
-    standard = pd.DataFrame(_standardise(fit._spec.table.values[rows])[0])
+    standard = pd.DataFrame(_standardise(fit.spec.table.values[rows])[0])
     between = standard.groupby(labels[rows]).transform("mean").var(ddof=0).to_numpy().round(9)
     return sorted(np.argsort(-between, kind="stable")[:most].tolist())
 
@@ -109,8 +105,8 @@ class View:
         return chosen if self.loadings is None else (chosen - self.centre) @ self.loadings
 
 
-def column_view(fit: Fit, columns: list[int]) -> View:
-    return View([fit._spec.table.columns[place] for place in columns], columns)
+def column_view(fit: Grouping, columns: list[int]) -> View:
+    return View([fit.spec.table.columns[place] for place in columns], columns)
 
 
 def principal_view(x: np.ndarray, columns: list[int]) -> View:

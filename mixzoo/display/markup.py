@@ -1,20 +1,14 @@
 """HTML from the templates beside this file, with all text escaped."""
 
-from __future__ import annotations
-
 from base64 import b64encode
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mixzoo.display.canvas import colour
-from mixzoo.results.tabulation import cluster_table
-from mixzoo.results.verdict import title
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.grouping import Grouping
 
 _SUMMARY_COLUMNS = 8
 
@@ -70,18 +64,18 @@ def figure_html(figure: Any) -> str:
     return _piece("picture", b64encode(figure._repr_png_()).decode(), description)
 
 
-def summary_html(fit: Fit) -> str:
+def summary_html(fit: Grouping) -> str:
     """The verdict, any warnings, and the table of clusters."""
-    table = cluster_table(fit)
-    notes = [*fit._spec.notes, *fit._run.edits]
+    table = fit.table
+    notes = fit.notes
     if table.shape[1] > _SUMMARY_COLUMNS:
         notes.append(f"The table leaves out the medians of {table.shape[1] - _SUMMARY_COLUMNS} more columns.")
     return render(
         "summary.html",
-        title=title(fit._spec),
-        verdict=fit._verdict,
+        title=fit.title,
+        verdict=fit.verdict,
         converged=fit.converged,
-        warnings=[text for text in fit.warnings if text != fit._verdict],
+        warnings=[text for text in fit.warnings if text != fit.verdict],
         notes=notes,
         clusters=table.iloc[:, :_SUMMARY_COLUMNS].reset_index(),
     )

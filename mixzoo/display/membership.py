@@ -1,9 +1,5 @@
 """How firmly rows belong to their clusters."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -13,21 +9,20 @@ from mixzoo.display.canvas import INK, add_panel, cluster_names, colour, finish,
 from mixzoo.display.framing import rows_to_draw
 from mixzoo.models.building import check_count
 from mixzoo.models.memory import require_memory
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.grouping import Grouping
+from mixzoo.results.view import FitView
 
 _DOUBTFUL = 0.1
 _SIMILARITY_DRAWS = 100
 
 
-def _legend(fit: Fit) -> list[Patch]:
+def _legend(fit: Grouping) -> list[Patch]:
     return [Patch(color=colour(j), label=name) for j, name in cluster_names(fit).items()]
 
 
-def plot_uncertainty(fit: Fit, *, max_rows: int = 2000) -> Figure:
-    counted = ~fit._spec.blank
-    uncertainty, labels, n = fit.uncertainty[counted], fit.labels[counted], fit._spec.counted
+def plot_uncertainty(fit: Grouping, *, max_rows: int = 2000) -> Figure:
+    counted = ~fit.spec.blank
+    uncertainty, labels, n = fit.uncertainty[counted], fit.labels[counted], fit.spec.counted
     ranks = np.linspace(0, n - 1, min(n, check_count("max_rows", max_rows, 1))).round().astype(int)
     rows = np.argsort(uncertainty, kind="stable")[ranks]
     figure = new_figure(6.5, 4.0)
@@ -48,9 +43,9 @@ def plot_uncertainty(fit: Fit, *, max_rows: int = 2000) -> Figure:
     return finish(figure, "Uncertainty of each row's cluster", notes, _legend(fit))
 
 
-def _co_clustering(fit: Fit, rows: np.ndarray) -> np.ndarray:
+def _co_clustering(fit: FitView, rows: np.ndarray) -> np.ndarray:
     """Given a draw the rows are independent, so each draw adds products of membership probabilities."""
-    posterior, x, known = fit._posterior, fit._spec.table.values[rows], fit._spec.known[rows]
+    posterior, x, known = fit.posterior, fit.spec.table.values[rows], fit.spec.known[rows]
     flats = posterior.flat(-(-_SIMILARITY_DRAWS // posterior.chains))
     stacked = np.hstack([posterior.evaluate(x, flat[None], known).probabilities for flat in flats])
     together = stacked @ stacked.T / len(flats)
@@ -58,8 +53,8 @@ def _co_clustering(fit: Fit, rows: np.ndarray) -> np.ndarray:
     return together
 
 
-def plot_similarity(fit: Fit, *, max_rows: int = 400) -> Figure:
-    fit._require_draws("The similarity matrix")
+def plot_similarity(fit: FitView, *, max_rows: int = 400) -> Figure:
+    fit.require_draws("The similarity matrix")
     labels = fit.labels
     rows, notes = rows_to_draw(fit, max_rows)
     require_memory(48 * len(rows) ** 2, f"A similarity matrix of {len(rows):,} rows", "Lower max_rows.")
@@ -81,6 +76,6 @@ def plot_similarity(fit: Fit, *, max_rows: int = 400) -> Figure:
     axes.set(xlim=(-1.3 * thickness, size), ylim=(size, -1.3 * thickness), xticks=[], yticks=[])
     axes.set_xlabel("rows, by cluster and then by rising uncertainty")
     axes.spines[:].set_visible(False)
-    notes += ["Noise counts as one cluster."] * fit._spec.noise
+    notes += ["Noise counts as one cluster."] * fit.spec.noise
     notes += ["With one cluster, every pair of rows shares it."] * (fit.probabilities.shape[1] == 1)
     return finish(figure, "Posterior similarity", notes, _legend(fit))

@@ -1,10 +1,8 @@
 """A fit's plots, by name."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from inspect import signature
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -12,9 +10,7 @@ from mixzoo.display.clusters import plot_clusters
 from mixzoo.display.density import plot_density
 from mixzoo.display.membership import plot_similarity, plot_uncertainty
 from mixzoo.display.predictive import plot_check
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.view import FitView
 
 KINDS: dict[str, Callable[..., Figure]] = {
     "clusters": plot_clusters,
@@ -25,7 +21,7 @@ KINDS: dict[str, Callable[..., Figure]] = {
 }
 
 
-def plot_fit(fit: Fit, kind: str = "clusters", **options: Any) -> Figure:
+def plot_fit(fit: FitView, kind: str = "clusters", **options: Any) -> Figure:
     if not isinstance(kind, str) or kind not in KINDS:
         raise ValueError(f"Unknown kind of plot {kind!r}. Choose from: {', '.join(KINDS)}.")
     known = list(signature(KINDS[kind]).parameters)[1:]

@@ -1,17 +1,13 @@
 """The posterior predictive check: the ECDF of the rows' log-densities among those of simulated data."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mixzoo.display.canvas import GREY, INK, finish, wrapped_panels
-
-if TYPE_CHECKING:
-    from mixzoo.results.checks import Check
-    from mixzoo.results.fit import Fit
+from mixzoo.results.checks import Check
+from mixzoo.results.view import FitView
 
 _REPLICATES_DRAWN = 40
 
@@ -33,5 +29,5 @@ def draw_check(check: Check) -> Figure:
     return finish(figure, "Posterior predictive check", [check.verdict], [observed, lines[0], band])
 
 
-def plot_check(fit: Fit, *, replicates: int = 300, random_seed: Any = 0) -> Figure:
+def plot_check(fit: FitView, *, replicates: int = 300, random_seed: Any = 0) -> Figure:
     return draw_check(fit.check(replicates, random_seed))

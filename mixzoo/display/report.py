@@ -1,22 +1,16 @@
 """One HTML file that needs no network and no Python."""
 
-from __future__ import annotations
-
 import os
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mixzoo.display.chains import why_no_chains
 from mixzoo.display.clusters import USUAL_PAIRS
 from mixzoo.display.content import CHAIN_TABS, Content
 from mixzoo.display.framing import telling_columns
 from mixzoo.display.markup import render, summary_html
-from mixzoo.results.verdict import title
+from mixzoo.results.view import FitView
 from mixzoo.tables import atomic_path
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
 
 # Every choice is drawn in advance, and each panel costs about a tenth of a second.
 _ENTRIES_PER_PARAMETER, _PAIRS_OF_MANY = 2, 3
@@ -24,7 +18,7 @@ _ENTRIES_PER_PARAMETER, _PAIRS_OF_MANY = 2, 3
 
 def _cluster_panes(content: Content) -> dict[str, str]:
     fit = content.fit
-    if fit._spec.d <= USUAL_PAIRS:
+    if fit.spec.d <= USUAL_PAIRS:
         panes = {"Clusters": content.plot("clusters")}
     else:
         panes = {
@@ -57,15 +51,15 @@ def _tabs(content: Content) -> dict[str, tuple[str, dict[str, str]]]:
     return tabs | {name: ("", {"": pane}) for name, pane in single.items()}
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str]) -> Path:
+def write_report(fit: FitView, path: str | os.PathLike[str]) -> Path:
     with atomic_path(path) as temporary:  # first, so that a bad path fails before the drawing
         page = render(
             "report.html",
-            title=title(fit._spec),
+            title=fit.title,
             summary=summary_html(fit),
             tabs=_tabs(Content(fit)),
             version=version("mixzoo"),
-            seed=fit._run.seed,
+            seed=fit.run.seed,
         )
         temporary.write_text(page, encoding="utf-8", errors="replace")
     return Path(path).expanduser()

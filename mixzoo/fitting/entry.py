@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from mixzoo.answers.fit import Fit
 from mixzoo.custom_samplers.pilots import STARTS
 from mixzoo.fitting.compiled import check_memory, sample_compiled
 from mixzoo.fitting.point_estimate import estimate_by_em
@@ -13,7 +14,6 @@ from mixzoo.models.declaration import declare
 from mixzoo.models.edits import close_held
 from mixzoo.models.spec import Spec
 from mixzoo.results.assembly import from_pymc, from_values
-from mixzoo.results.fit import Fit
 from mixzoo.results.verdict import issue_warnings
 
 

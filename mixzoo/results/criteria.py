@@ -133,9 +133,10 @@ class _WAICData(az.ELPDData):  # type: ignore[misc]
 
 def _pointwise_terms(idata: Any, var_name: str | None) -> tuple[xr.DataArray, xr.DataArray, int]:
     """Each row's log mean likelihood and variance of the log-likelihood, and the number of draws."""
-    if isinstance(getattr(idata, "criteria", None), Criteria):  # a Fit needs no pointwise group
-        idata._require_draws("WAIC")
-        found, rows = idata.criteria._evaluation, {"row": np.arange(idata._spec.n)}
+    if isinstance(criteria := getattr(idata, "criteria", None), Criteria):  # a Fit needs no pointwise group
+        if "waic" not in criteria:
+            raise needs_draws("WAIC")
+        found, rows = criteria._evaluation, {"row": np.arange(criteria._spec.n)}
         return xr.DataArray(found.log_mean, rows), xr.DataArray(found.variance, rows), found.totals.size
     if not isinstance(idata, xr.DataTree) or "log_likelihood" not in idata.children:
         raise ValueError(

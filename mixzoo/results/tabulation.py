@@ -1,44 +1,21 @@
 """A fit's results as tables and text."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import arviz as az
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from mixzoo.results.verdict import title
-
-if TYPE_CHECKING:
-    from mixzoo.results.fit import Fit
+from mixzoo.results.grouping import Grouping
 
 _PRINTED_COLUMNS = 8
 
 
-def likeliest(probabilities: np.ndarray, k: int, blank: np.ndarray) -> np.ndarray:
-    """Each row's label; noise and blank rows are -1."""
-    labels = probabilities.argmax(axis=1)
-    return np.where((labels == k) | blank, -1, labels)
-
-
-def assignment_table(fit: Fit, probabilities: np.ndarray, blank: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    labels = likeliest(probabilities, fit.k, blank)
-    columns: dict[str, Any] = {
-        "cluster": pd.arrays.IntegerArray(labels, blank.copy()) if blank.any() else labels
-    }
-    if fit.classes:
-        columns["class"] = pd.Series([*fit.classes, None], dtype=object).to_numpy()[labels]
-    columns["uncertainty"] = np.maximum(1 - probabilities.max(axis=1), 0)
-    for name, column in zip([*range(fit.k), "noise"], probabilities.T, strict=False):
-        columns[f"probability_{name}"] = column
-    return pd.DataFrame(columns, index)
-
-
-def cluster_table(fit: Fit) -> pd.DataFrame:
-    """Each cluster's size, posterior mean weight, and the medians of its rows."""
-    spec, draws = fit._spec, fit._draws
+def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
+    """Each component's size, posterior mean weight, and the medians of its rows."""
+    spec = fit.spec
     labels, x = fit.labels[~spec.blank], spec.table.values[~spec.blank]
     clusters, weights = list(range(fit.k)), list(draws["weights"].values.mean(axis=(0, 1)))
     if spec.noise:
@@ -52,20 +29,19 @@ def cluster_table(fit: Fit) -> pd.DataFrame:
     return table.rename(index={-1: "noise"}).rename_axis("cluster")
 
 
-def parameter_table(fit: Fit, options: dict[str, Any]) -> pd.DataFrame:
-    options = {"var_names": fit._variables} | options
-    if fit.method == "em":
+def parameter_table(idata: xr.DataTree, method: str, options: dict[str, Any]) -> pd.DataFrame:
+    if method == "em":
         for name in options.keys() - {"var_names", "round_to"}:
             raise TypeError(f"A point estimate's summary takes var_names and round_to, not {name!r}.")
-        chosen = az.extract(fit.idata, var_names=options["var_names"], combined=False, keep_dataset=True)
+        chosen = az.extract(idata, var_names=options["var_names"], combined=False, keep_dataset=True)
         table = az.dataset_to_dataframe(chosen).iloc[0].to_frame("estimate")
         return table.round(options["round_to"]) if isinstance(options.get("round_to"), int) else table
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a fixed value has no R-hat
-        return az.summary(fit.idata, **{"round_to": "none"} | options)
+        return az.summary(idata, **{"round_to": "none"} | options)
 
 
-def summary_text(fit: Fit) -> str:
-    cautions = [f"Warning: {text}" for text in fit.warnings if text != fit._verdict]
-    table = cluster_table(fit).to_string(float_format="{:.4g}".format, na_rep="", max_cols=_PRINTED_COLUMNS)
-    notes = "\n".join(f"Note: {text}" for text in (*fit._spec.notes, *fit._run.edits))
-    return "\n\n".join(filter(None, ["\n".join([title(fit._spec), fit._verdict, *cautions]), table, notes]))
+def summary_text(fit: Grouping) -> str:
+    cautions = [f"Warning: {text}" for text in fit.warnings if text != fit.verdict]
+    table = fit.table.to_string(float_format="{:.4g}".format, na_rep="", max_cols=_PRINTED_COLUMNS)
+    notes = "\n".join(f"Note: {text}" for text in fit.notes)
+    return "\n\n".join(filter(None, ["\n".join([fit.title, fit.verdict, *cautions]), table, notes]))

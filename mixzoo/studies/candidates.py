@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.building import build_spec
@@ -18,7 +20,6 @@ from mixzoo.models.families import find_family
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import as_table
 from mixzoo.results.diagnostics import diagnose
-from mixzoo.results.fit import Fit
 
 _FAILURES = (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError)
 #: The most that each kind of run may use.
@@ -60,7 +61,7 @@ class Candidate:
 
 
 def _scores(fit: Fit, criterion: str, kind: str) -> dict[str, Any]:
-    occupied = fit._occupied
+    occupied = view_of(fit).occupied
     if kind == "full" or fit.method == "em":
         converged = fit.converged
     else:  # too short for the usual standard, so only its partition is judged
@@ -70,7 +71,9 @@ def _scores(fit: Fit, criterion: str, kind: str) -> dict[str, Any]:
             name: fit.criteria[name]
             for name in (criterion, *(name for name in fit.criteria if name != "loo"))
         },
-        "parameters": count_parameters(fit._spec, fit._posterior.named(fit._posterior.point)),
+        "parameters": count_parameters(
+            view_of(fit).spec, view_of(fit).posterior.named(view_of(fit).posterior.point)
+        ),
         "occupied": occupied.size,
         "converged": bool(converged),
         "run": kind,

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings, split_options
 from mixzoo.models.building import build_spec, check_count, family_options
 from mixzoo.models.families import find_family
-from mixzoo.results.fit import Fit
 from mixzoo.studies.resuming import SavedFit
 from mixzoo.studies.workers import run_jobs
 
@@ -59,7 +60,7 @@ class _Job:
             if fit is None:
                 seed = np.random.SeedSequence([self.settings.random_seed, int(_digest(key), 16)])
                 fit = fit_spec(spec, replace(self.settings, random_seed=seed, cores=1, progressbar=False))
-                if fit._run.interrupted:
+                if view_of(fit).run.interrupted:
                     raise KeyboardInterrupt
                 if saved:
                     saved.save(fit)

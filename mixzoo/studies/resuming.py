@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit, load
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.spec import Spec
 from mixzoo.results.encoding import decode, encode
-from mixzoo.results.fit import Fit, load
 from mixzoo.results.storage import CutShortError
 
 _RECORD = "mixzoo_request"  # an attribute of the saved fit, for what the fit itself does not tell
@@ -46,7 +47,10 @@ def _model_traits(spec: Spec) -> dict[str, Any]:
 
 def _model_differences(saved: Fit, spec: Spec) -> list[str]:
     # Saving turns some labels into text, so the request goes through the same change.
-    old, new = saved._spec, decode(encode(spec, saved._run), spec.table.values, spec.observed, spec.known)[0]
+    old, new = (
+        view_of(saved).spec,
+        decode(encode(spec, view_of(saved).run), spec.table.values, spec.observed, spec.known)[0],
+    )
     if not np.array_equal(old.table.values, new.table.values, equal_nan=True):
         return ["data"]
     tolerance, traits = _ROUNDING * new.frame.spread, _model_traits(old)

@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings, split_options
 from mixzoo.models.building import check_count, check_flag
 from mixzoo.models.families import find_family
 from mixzoo.models.structures import STRUCTURES
 from mixzoo.results.criteria import CRITERIA, POINT_CRITERIA, needs_draws
-from mixzoo.results.fit import Fit
 from mixzoo.results.verdict import issue_warnings
 from mixzoo.studies.candidates import Candidate, build_candidates, screen
 
@@ -96,7 +97,7 @@ def _run_finalists(
         candidate = queue.pop(0)
         candidate.run("full", settings, criterion)
         update(advance=1)
-        if candidate.fit and candidate.fit._run.interrupted:
+        if candidate.fit and view_of(candidate.fit).run.interrupted:
             return
         if not queue and (leader := _ranked(candidates, criterion, rule)[0]).fit is None:
             queue.append(leader)

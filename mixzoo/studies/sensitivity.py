@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
@@ -19,7 +21,6 @@ from mixzoo.models.building import rebuild
 from mixzoo.models.lowering import exchangeable_groups
 from mixzoo.models.spec import Spec
 from mixzoo.results.criteria import needs_draws
-from mixzoo.results.fit import Fit
 from mixzoo.results.relabelling import GROUPS, permute_posterior
 from mixzoo.results.verdict import blank_cautions, issue_warnings
 
@@ -71,12 +72,12 @@ def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
     order = linear_sum_assignment(baseline.probabilities[:, :k].T @ fit.probabilities[:, :k], maximize=True)[
         1
     ]
-    groups = np.atleast_1d(fit.idata["posterior"].attrs.get(GROUPS, exchangeable_groups(fit._spec)))
+    groups = np.atleast_1d(fit.idata["posterior"].attrs.get(GROUPS, exchangeable_groups(view_of(fit).spec)))
     if (groups[order] != groups).any():
         return fit, order
     idata = fit.idata.copy()
     idata["posterior"] = permute_posterior(idata["posterior"].to_dataset(), order)
-    return Fit(fit._spec, idata, fit._run), unchanged
+    return Fit(view_of(fit).spec, idata, view_of(fit).run), unchanged
 
 
 def _describe(posterior: xr.Dataset) -> pd.DataFrame:
@@ -131,7 +132,7 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
             baseline = fits.get(BASELINE, fit)
             fits[label], order = _align(fit, baseline)
             table = _describe(
-                permute_posterior(fits[label].idata["posterior"].to_dataset()[fit._variables], order)
+                permute_posterior(fits[label].idata["posterior"].to_dataset()[view_of(fit).variables], order)
             )
             tables.append(
                 table.assign(
@@ -139,7 +140,7 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
                 )
             )
             update(advance=1)
-            if fit._run.interrupted:
+            if view_of(fit).run.interrupted:
                 break
     about_data = [*edits.spec.cautions, *blank_cautions(edits.spec.blank, edits.spec.table.index)]
     issue_warnings(about_data)

@@ -1,0 +1,84 @@
+"""What a `Fit` and a `Clustering` both offer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.results.grouping import Grouping
+from mixzoo.results.tabulation import summary_text
+
+
+class Answer[View: Grouping]:
+    """Its methods import `display` when they are called, because matplotlib is slow to import."""
+
+    _view: View
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """(n, k) memberships, averaged over the posterior. Noise is an extra last column."""
+        return self._view.probabilities
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each row's likeliest cluster. Noise is -1, and so is a row with no value at all."""
+        return self._view.labels
+
+    @property
+    def uncertainty(self) -> np.ndarray:
+        """1 less the probability of each row's label."""
+        return self._view.uncertainty
+
+    @property
+    def assignments(self) -> pd.DataFrame:
+        """Labels, uncertainty and probabilities, on the data's index. A row with no value has a blank cluster."""
+        view = self._view
+        return view.assignment_table(view.probabilities, view.spec.blank, view.spec.table.index)
+
+    def predict_proba(self, x: Any) -> np.ndarray:
+        """(rows, k) memberships of new rows. Noise is an extra last column.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        """
+        return self._view.classify(x)[0]
+
+    def predict(self, x: Any) -> np.ndarray:
+        """Labels of new rows. Noise is -1, and so is a row with no value at all.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        """
+        return self._view.likeliest(*self._view.classify(x))
+
+    def outliers(self, level: float = 0.9) -> np.ndarray:
+        """Whether each row is noise, or lies outside its component's region of highest probability.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The share of a component that its region holds.
+        """
+        return self._view.outliers(level)
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that needs a look, about the data, the run and the result."""
+        return self._view.warnings
+
+    def __repr__(self) -> str:
+        return summary_text(self._view)
+
+    def _repr_html_(self) -> str:
+        from mixzoo.display import summary_html
+
+        return summary_html(self._view)
+
+
+def view_of[View: Grouping](answer: Answer[View]) -> View:
+    """For mixzoo's own modules; `Grouping` says what a view offers."""
+    return answer._view

@@ -1,0 +1,242 @@
+"""`Fit`: the result of any driver, and all that can be asked of it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mixzoo.answers.answer import Answer
+from mixzoo.models.binding import inspect_model
+from mixzoo.models.building import check_count
+from mixzoo.models.memory import require_memory
+from mixzoo.models.spec import Spec
+from mixzoo.results import verdict
+from mixzoo.results.assembly import from_pymc
+from mixzoo.results.checks import Check
+from mixzoo.results.criteria import Criteria
+from mixzoo.results.log_prior import log_prior
+from mixzoo.results.run import Run
+from mixzoo.results.storage import read_fit, write_fit
+from mixzoo.results.view import FitView
+
+_DRAWS_TO_SAMPLE = 200
+
+
+class Fit(Answer[FitView]):
+    """A fitted mixture, from `mixzoo.fit`, `Fit.from_idata` or `mixzoo.load`; do not build one yourself.
+
+    Components are numbered by falling weight, unless labels or priors tell them apart. Printing a fit
+    shows its verdict, warnings and clusters.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The relabelled ArviZ data. `sample_stats` has `accept_<move>` for each Metropolis move that ran.
+    labels, probabilities, uncertainty, assignments
+        The clustering, by row.
+    converged, warnings, criteria
+        Whether to trust it, and how it compares with other fits.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> fit = mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=100, tune=100, random_seed=1)
+    >>> fit.probabilities.shape
+    (50, 2)
+    >>> fit.predict([[8.5, 9.5], [0.5, np.nan]])
+    array([1, 0])
+    >>> list(fit.criteria)
+    ['waic', 'loo', 'bic', 'bicm', 'icl', 'wicl']
+    """
+
+    def __init__(self, spec: Spec, idata: xr.DataTree, run: Run) -> None:
+        self._view = FitView(spec, idata, run)
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The relabelled ArviZ data."""
+        return self._view.idata
+
+    @idata.setter
+    def idata(self, idata: xr.DataTree) -> None:
+        self._view.idata = idata
+
+    @classmethod
+    def from_idata(cls, model: Any, idata: xr.DataTree) -> "Fit":
+        """Relabel and diagnose the result of `pm.sample()` on a mixzoo model.
+
+        Parameters
+        ----------
+        model : pymc.Model
+            The model that was sampled.
+        idata : xarray.DataTree
+            Its draws, which are left as they were.
+        """
+        edits = inspect_model(model)
+        fit = cls(edits.spec, *from_pymc(model, edits, idata))
+        if "x" in idata.children.get("log_likelihood", ()):  # it may be conditional on the latents
+            fit._view.store_log_likelihood()
+        verdict.issue_warnings(fit.warnings)
+        return fit
+
+    @property
+    def k(self) -> int:
+        """The number of components, not counting noise."""
+        return self._view.spec.k
+
+    @property
+    def family(self) -> str:
+        """The family's name, as `mixzoo.mixture` takes it."""
+        return self._view.spec.family_name
+
+    @property
+    def method(self) -> str:
+        """How it was fitted: "mcmc" or "em"."""
+        return self._view.run.method
+
+    @property
+    def classes(self) -> list[Any] | None:
+        """Each component's name in `labels=`, or None for one that no labelled row belongs to."""
+        return self._view.classes
+
+    @property
+    def objective(self) -> np.ndarray:
+        """What EM maximised, by iteration. Empty for MCMC."""
+        return np.array(self._view.run.objective)
+
+    def score_samples(self, x: Any) -> np.ndarray:
+        """The log posterior predictive density of each new row.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        """
+        posterior = self._view.posterior
+        return posterior.evaluate(self._view.new_rows(x), posterior.thinned, boxed=True).log_mean
+
+    def sample(self, n: int, random_seed: Any = None) -> pd.DataFrame:
+        """New rows from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        random_seed : int or numpy.random.Generator, optional
+            Makes them repeatable.
+        """
+        n, rng, posterior = check_count("n", n, 1), np.random.default_rng(random_seed), self._view.posterior
+        require_memory(32 * n * (self._view.spec.d + 1), f"A sample of {n:,} rows", "Draw it in parts.")
+        flats = rng.choice(posterior.thinned, min(n, len(posterior.thinned), _DRAWS_TO_SAMPLE), replace=False)
+        counts = np.diff(np.arange(len(flats) + 1) * n // len(flats))
+        parts = [
+            posterior.simulate_mixture(flat, rng, size)[0] for flat, size in zip(flats, counts, strict=True)
+        ]
+        return pd.DataFrame(rng.permutation(np.vstack(parts)), columns=self._view.spec.table.columns)
+
+    @property
+    def converged(self) -> bool:
+        """R-hat at most 1.02 and bulk ESS at least 100, for the occupied components; or EM's stopping rule."""
+        return self._view.converged
+
+    def summary(self, **options: Any) -> pd.DataFrame:
+        """ArviZ's summary of the parameters, or EM's estimates.
+
+        Parameters
+        ----------
+        **options
+            Those of `az.summary`. A point estimate takes only `var_names` and `round_to`.
+        """
+        return self._view.summary(**options)
+
+    @property
+    def criteria(self) -> Criteria:
+        """waic, loo, bic, bicm, icl and wicl, computed on demand. Lower is better."""
+        return self._view.criteria
+
+    def add_log_likelihood(self) -> xr.DataTree:
+        """Add the groups that `az.loo`, `az.compare` and `az.psense` need to `idata`, and return it."""
+        self._view.require_draws("The pointwise log-likelihood")
+        self._view.store_log_likelihood()
+        if not self._view.run.edits and (prior := log_prior(self._view.spec, self._view.draws)) is not None:
+            self.idata["log_prior"] = prior
+        return self.idata
+
+    def check(self, replicates: int = 300, random_seed: Any = 0) -> Check:
+        """Posterior predictive p-values, and the K-S check on the ECDF of the rows' log-densities.
+
+        Parameters
+        ----------
+        replicates : int, default 300
+            Data sets to simulate; at least 100.
+        random_seed : int or numpy.random.Generator, default 0
+            Of the simulations.
+        """
+        return self._view.check(replicates, random_seed)
+
+    def plot(self, kind: str = "clusters", **options: Any) -> Any:
+        """Draw the fit as a matplotlib figure.
+
+        Parameters
+        ----------
+        kind : {"clusters", "density", "uncertainty", "check", "similarity"}, default "clusters"
+            What to draw.
+        **options
+            Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
+        """
+        from mixzoo.display import plot_fit
+
+        return plot_fit(self._view, kind, **options)
+
+    def dashboard(self) -> Any:
+        """The verdict, then tabs of plots and diagnostics, as a Jupyter widget."""
+        from mixzoo.display import build_dashboard
+
+        return build_dashboard(self._view)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the dashboard as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
+        from mixzoo.display import write_report
+
+        return write_report(self._view, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which holds the data too. `mixzoo.load` opens it in any later release.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. It is replaced whole, or not at all.
+        """
+        write_fit(path, self._view.spec, self.idata, self._view.run)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` or the command line wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The netCDF file. It holds no pickle, so opening it runs no code.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=50, tune=50, random_seed=1).save("fit.nc")
+    >>> mixzoo.load("fit.nc").predict([[9, 9]])
+    array([1])
+    """
+    return Fit(*read_fit(path))

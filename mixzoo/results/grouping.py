@@ -1,0 +1,147 @@
+"""The view through which tables, plots, studies and the command line read a result."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.models.building import refuse_missing
+from mixzoo.models.spec import Spec
+from mixzoo.models.table import as_table
+from mixzoo.results.posterior import Posterior
+from mixzoo.results.regions import find_outliers
+from mixzoo.results.run import Run
+
+_FEWEST_EXPECTED = 1.0  # rows, in a group that is not empty
+
+
+class Grouping(ABC):
+    """A mixture's rows, sorted into k groups that each hold one component or several.
+
+    Noise has the label -1 and an extra last column of probabilities. A blank row has the label -1 too.
+    """
+
+    spec: Spec
+    run: Run
+    membership: np.ndarray  # (components,) each one's group
+
+    @property
+    @abstractmethod
+    def posterior(self) -> Posterior:
+        """The components' draws, to evaluate and simulate rows with."""
+
+    @property
+    @abstractmethod
+    def component_probabilities(self) -> np.ndarray:
+        """Of the fitted rows, averaged over the posterior."""
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def verdict(self) -> str:
+        """Why it counts as converged, or not."""
+
+    @property
+    @abstractmethod
+    def warnings(self) -> list[str]:
+        """All that needs a look, including a failed verdict."""
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """A row per group, for printing."""
+
+    @property
+    def notes(self) -> list[str]:
+        """Routine remarks."""
+        return [*self.spec.notes, *self.run.edits]
+
+    @property
+    def k(self) -> int:
+        return int(self.membership.max()) + 1
+
+    @property
+    def classes(self) -> list[Any] | None:
+        """Each group's name in `labels=`, or None for one that no labelled row belongs to."""
+        if self.spec.classes is None:
+            return None
+        names = dict(zip(self.membership.tolist(), self.spec.classes, strict=False))
+        return [names.get(group) for group in range(self.k)]
+
+    def pooled(self, by_component: np.ndarray) -> np.ndarray:
+        """Sums over each group's components, along the last axis. Noise stays last."""
+        groups = np.append(self.membership, self.k)[: by_component.shape[-1]]
+        if np.array_equal(groups, np.arange(groups.size)):
+            return by_component
+        return by_component @ (groups[:, None] == np.arange(groups.max() + 1))
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        return self.pooled(self.component_probabilities)
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.likeliest(self.probabilities, self.spec.blank)
+
+    @property
+    def uncertainty(self) -> np.ndarray:
+        return _uncertainty(self.probabilities)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.labels + 1, minlength=self.k + 1)[1:]
+
+    @cached_property
+    def expected_sizes(self) -> np.ndarray:
+        return (~self.spec.blank @ self.probabilities)[: self.k]
+
+    @property
+    def occupied(self) -> np.ndarray:
+        """The groups that hold rows. One that lies under another may do so and be no row's likeliest."""
+        return np.flatnonzero((self.expected_sizes >= _FEWEST_EXPECTED) | (self.sizes > 0))
+
+    def outliers(self, level: float) -> np.ndarray:
+        """Whether each row is noise, or lies outside the region of its group's likeliest component."""
+        labels, chances = self.labels, self.component_probabilities[:, : self.spec.k]
+        components = np.where(self.membership == labels[:, None], chances, -1).argmax(axis=1)
+        return find_outliers(self.posterior, np.where(labels < 0, -1, components), level) & ~self.spec.blank
+
+    def new_rows(self, x: Any) -> np.ndarray:
+        table = as_table(x, like=self.spec.table)
+        refuse_missing(self.spec.family, table)
+        return table.values
+
+    def classify(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
+        """New rows' probabilities, and which of the rows are blank."""
+        rows, posterior = self.new_rows(x), self.posterior
+        probabilities = posterior.evaluate(rows, posterior.thinned).probabilities
+        return self.pooled(probabilities), np.isnan(rows).all(axis=1)
+
+    def likeliest(self, probabilities: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        labels = probabilities.argmax(axis=1)
+        return np.where((labels == self.k) | blank, -1, labels)
+
+    def assignment_table(self, probabilities: np.ndarray, blank: np.ndarray, index: pd.Index) -> pd.DataFrame:
+        labels = self.likeliest(probabilities, blank)
+        columns: dict[str, Any] = {
+            "cluster": pd.arrays.IntegerArray(labels, blank.copy()) if blank.any() else labels
+        }
+        if self.classes:
+            columns["class"] = pd.Series([*self.classes, None], dtype=object).to_numpy()[labels]
+        columns["uncertainty"] = _uncertainty(probabilities)
+        for name, column in zip([*range(self.k), "noise"], probabilities.T, strict=False):
+            columns[f"probability_{name}"] = column
+        return pd.DataFrame(columns, index)
+
+
+def _uncertainty(probabilities: np.ndarray) -> np.ndarray:
+    return np.maximum(1 - probabilities.max(axis=1), 0)

@@ -1,0 +1,112 @@
+"""The view of a fit, in which each component is a group."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mixzoo.models.spec import Spec
+from mixzoo.results import tabulation, verdict
+from mixzoo.results.checks import Check, run_check
+from mixzoo.results.criteria import Criteria, needs_draws, stored_log_likelihood
+from mixzoo.results.diagnostics import Diagnostics, diagnose
+from mixzoo.results.grouping import Grouping
+from mixzoo.results.posterior import Posterior
+from mixzoo.results.run import Run
+
+
+class FitView(Grouping):
+    """It adds what concerns the parameters: their draws, diagnostics, criteria and checks."""
+
+    def __init__(self, spec: Spec, idata: xr.DataTree, run: Run) -> None:
+        self.spec, self.idata, self.run, self.membership = spec, idata, run, np.arange(spec.k)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what holds compiled kernels."""
+        return {name: value for name, value in vars(self).items() if name not in ("posterior", "criteria")}
+
+    @property
+    def method(self) -> str:
+        return self.run.method
+
+    @property
+    def draws(self) -> xr.Dataset:
+        return self.idata["posterior"].to_dataset()
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.spec, self.draws)
+
+    @cached_property
+    def component_probabilities(self) -> np.ndarray:
+        posterior, spec = self.posterior, self.spec
+        return posterior.evaluate(spec.table.values, posterior.thinned, spec.known).probabilities
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """Those that describe the components, then a user's own. Latents and upper priors are left out."""
+        family, dims, draws = self.spec.family, self.spec.dims, self.draws.data_vars
+        scalars = [scalar.name for scalar in family.scalars]
+        ours = ["weights", "noise_weight", *family.vectors, "center", "Sigma", *scalars]
+        theirs = [str(name) for name, value in draws.items() if name not in dims and "row" not in value.dims]
+        return [name for name in ours if name in dims] + theirs
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.draws, self.variables, self.occupied)
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        return Criteria(self.posterior, self.method != "em")
+
+    @property
+    def converged(self) -> bool:
+        return self.run.settled and (self.method == "em" or self.diagnostics.passed)
+
+    @property
+    def title(self) -> str:
+        return verdict.title(self.spec)
+
+    @property
+    def verdict(self) -> str:
+        if self.method == "em":
+            return verdict.em_verdict(self.run)
+        return verdict.chain_verdict(self.run, self.diagnostics, self.draws.sizes["chain"])
+
+    @property
+    def input_cautions(self) -> list[str]:
+        """About the data and the run, whatever is made of the result."""
+        blanks = verdict.blank_cautions(self.spec.blank, self.spec.table.index)
+        return [*self.spec.cautions, *blanks, *self.run.cautions]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            *self.input_cautions,
+            *([] if self.converged else [self.verdict]),
+            *verdict.size_cautions(self.sizes, self.expected_sizes, self.occupied),
+        ]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return tabulation.component_table(self, self.draws)
+
+    def summary(self, **options: Any) -> pd.DataFrame:
+        return tabulation.parameter_table(self.idata, self.method, {"var_names": self.variables} | options)
+
+    def require_draws(self, what: str) -> None:
+        if self.method == "em":
+            raise needs_draws(what)
+
+    def check(self, replicates: int = 300, random_seed: Any = 0) -> Check:
+        self.require_draws("A posterior predictive check")
+        return run_check(self.posterior, replicates, np.random.default_rng(random_seed))
+
+    def store_log_likelihood(self) -> None:
+        """The terms of a user's own observed variables stay. Those of the labels are part of the rows'."""
+        others = self.idata.children.get("log_likelihood", xr.DataTree()).to_dataset()
+        self.idata["log_likelihood"] = others.drop_vars(["x", "labels"], errors="ignore").assign(
+            stored_log_likelihood(self.posterior, self.draws).data_vars
+        )
