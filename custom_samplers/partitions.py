@@ -10,18 +10,14 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
-from mixzoo.custom_samplers.problem import Problem, transforms, unflatten
+from mixzoo.custom_samplers.problem import Problem, unflatten
 
 _FAR = 12.0  # standard deviations: beyond this a row should not attract a centre more
 _WARD_ROWS = 300
 
 
-def _standardised(problem: Problem) -> np.ndarray:
-    y = problem.y
-    if transforms(problem.design):  # at lam = 1, whatever the power
-        anchors = problem.design.box_cox.anchors
-        y = (y - anchors.mean(axis=1)) / anchors.std(axis=1)
-    return np.nan_to_num(np.clip(y, -_FAR, _FAR))
+def standardised(problem: Problem) -> np.ndarray:
+    return np.nan_to_num(np.clip(problem.parts.warp.roughly_standardised(problem.y), -_FAR, _FAR))
 
 
 def _views(y: np.ndarray) -> list[np.ndarray]:
@@ -79,14 +75,14 @@ def _prior_centres(problem: Problem) -> np.ndarray | None:
     design = problem.design
     fixed = unflatten(design, problem.initial)["coefficients"]
     rows = np.where(design.coefficients.free[:, None, None], design.coefficients.mean, fixed)
-    centres = rows[0] if design.coefficients.tilts else rows.sum(axis=0)
-    return centres if np.ptp(centres, axis=0).any() and not transforms(design) else None
+    centres = rows[0] + problem.law.drift_pull * rows[1]
+    return centres if np.ptp(centres, axis=0).any() and problem.parts.warp.is_identity else None
 
 
 def _agree_with_design(problem: Problem, z: np.ndarray) -> np.ndarray:
     """Number the clusters to match the known labels, and else the prior's order of weights."""
     k, labelled = problem.design.k, problem.known >= 0
-    sizes, concentration = np.bincount(z, minlength=k) / len(z), problem.design.concentration[:k]
+    sizes, concentration = np.bincount(z, minlength=k) / len(z), problem.design.weights.concentration[:k]
     agreement = 0.5 * np.outer(sizes, concentration / concentration.sum())
     np.add.at(agreement, (z[labelled], problem.known[labelled]), 1)
     z = linear_sum_assignment(agreement, maximize=True)[1][z]
@@ -94,7 +90,7 @@ def _agree_with_design(problem: Problem, z: np.ndarray) -> np.ndarray:
 
 
 def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    y, k, known = _standardised(problem), problem.design.k, problem.known
+    y, k, known = standardised(problem), problem.design.k, problem.known
     centres = _prior_centres(problem)
     if centres is not None:  # the likelihood cannot rank starts that differ only in their fit to the prior
         while True:

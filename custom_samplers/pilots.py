@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
-from mixzoo.custom_samplers.laws.normal import NORMAL
 from mixzoo.custom_samplers.partitions import starting_partitions
 from mixzoo.custom_samplers.problem import Problem, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.state import DRIFT, LOCATION
+from mixzoo.custom_samplers.state import DRIFT
 
 STARTS = 12
 _ROWS = 4000  # larger data is sampled, so that the search takes constant time
@@ -43,19 +42,12 @@ def pilot_problem(problem: Problem, rng: np.random.Generator) -> Problem:
 
 def _normal_stand_in(problem: Problem) -> Problem:
     """The problem with w = 1 and one coefficient to place each centre, whose Gibbs steps need no start."""
-    design, prior = problem.design, problem.design.coefficients
-    free = prior.free.copy()
-    free[DRIFT] &= not (free[LOCATION] or prior.tilts)
-    design = replace(
-        design,
-        coefficients=replace(prior, free=free, tilts=False),
-        shape=replace(design.shape, free=False),
-        lam=replace(design.lam, free=False),
-    )
-    return replace(problem, design=design, law=NORMAL)
+    for part in problem.parts:
+        problem = part.stand_in(problem)
+    return problem
 
 
-def _settle(
+def settle(
     problem: Problem, flat: np.ndarray, z: np.ndarray, sweeps: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Parameters that suit a partition."""
@@ -66,14 +58,14 @@ def _settle(
     return sampler.run(1, sweeps)[0]
 
 
-def _starting_point(problem: Problem, z: np.ndarray, attempt: int, rng: np.random.Generator) -> np.ndarray:
-    flat, design = _settle(_normal_stand_in(problem), problem.initial, z, 12, rng), problem.design
+def starting_point(problem: Problem, z: np.ndarray, attempt: int, rng: np.random.Generator) -> np.ndarray:
+    flat, design = settle(_normal_stand_in(problem), problem.initial, z, 12, rng), problem.design
     if problem.law.restarts and design.shape.free and design.coefficients.free[DRIFT]:
         shape, mean_w = problem.law.restarts[attempt % len(problem.law.restarts)]
         parts, (low, high) = unflatten(design, flat), design.shape.limits.T
         parts["shape"][:] = np.where((low < shape) & (shape < high), shape, parts["shape"])
         parts["coefficients"][DRIFT] /= mean_w
-    return _settle(problem, flat, z, 20, rng)
+    return settle(problem, flat, z, 20, rng)
 
 
 def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, length: int = 1) -> Pilot:
@@ -102,7 +94,7 @@ def run_pilots(
 
     def begin(attempt: int, rng: np.random.Generator) -> Pilot:
         return run_pilot(
-            problem, _starting_point(problem, partitions[attempt % len(partitions)], attempt, rng), rng
+            problem, starting_point(problem, partitions[attempt % len(partitions)], attempt, rng), rng
         )
 
     def extend(pilot: Pilot, rng: np.random.Generator) -> Pilot:

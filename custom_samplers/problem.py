@@ -9,14 +9,13 @@ import numpy as np
 from mixzoo.custom_samplers.laws import Law
 from mixzoo.custom_samplers.maths.lanes import WIDTH
 from mixzoo.custom_samplers.maths.random import new_streams
-from mixzoo.custom_samplers.moves.box_cox import transform_block
+from mixzoo.custom_samplers.parts import Parts
 from mixzoo.custom_samplers.state import (
     BLOCK,
     DRAW_LATENT,
     LOG_DENSITY,
     MOVE_KINDS,
-    TRANSFORM,
-    UNROTATED,
+    RECORDING_PART,
     Chain,
     Design,
     Factors,
@@ -37,6 +36,7 @@ class Problem:
     noise: np.ndarray  # (n,) log-density of the noise component
     design: Design
     law: Law
+    parts: Parts
     initial: np.ndarray  # flat parameters, with every fixed value in place
     draws_z: bool = True
     draws_w: bool = True
@@ -44,57 +44,34 @@ class Problem:
 
     @cached_property
     def rows(self) -> Rows:
-        return _arrange_rows(self.y, self.known, self.noise, transforms(self.design))
+        return _arrange_rows(self)
 
     def subset(self, rows: np.ndarray | slice) -> "Problem":
-        return replace(self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows])
-
-
-def transforms(design: Design) -> bool:
-    return design.box_cox.anchors.size > 0
-
-
-def _layout(design: Design) -> dict[str, tuple[int, ...]]:
-    k, d, covariance = design.k, design.d, design.covariance
-    return {
-        "weights": (k + 1,),
-        "coefficients": (2, k, d),
-        "sigma": (k, d, d),
-        "shape": (k,),
-        "lam": (k,),
-        "variances": (0 if covariance.full else k, d),
-        "orientation": (0 if covariance.axes == UNROTATED else k, d, d),
-        "log_pooling": (1,),
-        "pooled_scale": (d, d),
-        "strength": (2,),
-    }
+        parts = Parts._make(part.subset(rows) for part in self.parts)
+        return replace(self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows], parts=parts)
 
 
 def parameter_count(design: Design) -> int:
-    return sum(map(math.prod, _layout(design).values()))
+    return sum(map(math.prod, design.layout().values()))
 
 
 def unflatten(design: Design, flat: np.ndarray) -> dict[str, np.ndarray]:
     """Named views of flat parameters, with any leading axes."""
     views, start = {}, 0
-    for name, shape in _layout(design).items():
+    for name, shape in design.layout().items():
         stop = start + math.prod(shape)
         views[name], start = flat[..., start:stop].reshape(*flat.shape[:-1], *shape), stop
     return views
 
 
-def by_column(y: np.ndarray, source: np.ndarray, with_logs: bool) -> np.ndarray:
+def by_column(problem: Problem, y: np.ndarray, source: np.ndarray) -> np.ndarray:
     """`Rows.y`, from the rows in the data's order."""
-    n, d = y.shape
-    cells = _aligned_zeros(2 * d if with_logs else d, n)
-    for column in range(d):
-        cells[column] = np.nan_to_num(y[source, column], nan=1.0)
-        if with_logs:
-            cells[d + column] = np.log(np.maximum(np.abs(cells[column]), np.finfo(float).tiny))
-    return cells
+    rows = problem.parts.warp.with_extra_rows(np.nan_to_num(y.T[:, source], copy=False, nan=1.0))
+    return np.stack(rows, out=_aligned_zeros(len(rows), len(y)))
 
 
-def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray, with_logs: bool) -> Rows:
+def _arrange_rows(problem: Problem) -> Rows:
+    y, known, noise = problem.y, problem.known, problem.noise
     n, d = y.shape
     missing = np.isnan(y)
     incomplete = missing.any(axis=1)
@@ -108,7 +85,7 @@ def _arrange_rows(y: np.ndarray, known: np.ndarray, noise: np.ndarray, with_logs
     blocks = np.concatenate([*starts, [n]])
     shards = min(max(n // _ROWS_PER_SHARD, 1), _MAX_SHARDS)
     return Rows(
-        y=by_column(y, source, with_logs),
+        y=by_column(problem, y, source),
         source=source,
         known=known[source],
         labelled=bool((known >= 0).any()),
@@ -157,7 +134,7 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
     tasks = max(k, shards)
     slots = k + (tasks if rows.observed.size > 1 else 0)
     now, before = problem.initial.copy(), problem.initial.copy()
-    return Chain(
+    chain = Chain(
         rows=rows,
         design=design,
         now=Parameters(flat=now, **unflatten(design, now)),
@@ -168,8 +145,6 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
             half_log_det=np.zeros(slots),
             drift=np.zeros((slots, d)),
             q=np.zeros(slots),
-            shift=np.zeros((k, d)),
-            spread=np.ones((k, d)),
         ),
         groups=_new_groups(rows, k, sampling),
         scratch=Scratch(
@@ -184,9 +159,13 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         steps=np.zeros((k, MOVE_KINDS)),
         tallies=np.zeros((k, MOVE_KINDS, 2), np.int64),
         gain=np.zeros(1),
+        attached=np.zeros(RECORDING_PART + 1, np.int64),
         log_density=LOG_DENSITY.address(law.log_density),
         draw_latent=DRAW_LATENT.address(law.draw_latent)
         if law.draw_latent and sampling and problem.draws_w
         else 0,
-        transform=TRANSFORM.address(transform_block) if transforms(design) else 0,
+        warp_block=0,
     )
+    for part in problem.parts:
+        part.equip(problem, chain, sampling)
+    return chain

@@ -13,7 +13,15 @@ import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 from numba.np.arrayobj import populate_array
 
 Vector = np.ndarray[tuple[int], np.dtype[np.float64]]
@@ -87,6 +95,18 @@ class Record:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), {name: getattr(self, name) for name in self._numba_type_.fields})
+
+
+def reader[R: Record](cls: type[R]) -> Callable[[int], R]:
+    """A compiled function from the address of such a record to the record."""
+
+    def read(typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            return builder.inttoptr(operands[0], _WORD.as_pointer())
+
+        return cls._numba_type_(types.int64), generate
+
+    return intrinsic(read)
 
 
 def _rebuild(cls: type[Record], fields: dict[str, Any]) -> Record:

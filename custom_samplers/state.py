@@ -3,6 +3,9 @@
 Given component j and a positive latent w, a row is N(location[j] + w drift[j], w sigma[j]).
 """
 
+from dataclasses import replace
+from typing import Any, Self
+
 from mixzoo.custom_samplers.compiling import Interface
 from mixzoo.custom_samplers.records import (
     Codes,
@@ -25,13 +28,17 @@ LOCATION, DRIFT = int64(0), int64(1)  # rows of the regression on (1, w)
 COMPLETE = int64(0)  # the pattern with no missing cell
 FIRST = int64(0)  # the first component, and the task of serial moves
 UNROTATED, SHARED_AXES, OWN_AXES = range(3)
-MOVE_KINDS = 13  # see `moves.tuned`
+MOVE_KINDS = 16  # room for those of `moves.tuned`
+WEIGHTS_PART, CENTRES_PART, COVARIANCE_PART, WARP_PART, LAW_PART, RECORDING_PART = range(
+    6
+)  # see `Chain.attach`
+Layout = dict[str, tuple[int, ...]]  # fields of `Parameters`, with their shapes
 
 
 class Rows(Record):
     """The data by column, sorted so that rows with the same missing cells are adjacent."""
 
-    y: Matrix  # (d, n); under a Box-Cox transform, d more rows hold log |y|
+    y: Matrix  # (d, n); a warp may keep more rows below
     source: Indices  # (n,) each row's position in the user's data
     known: Codes  # (n,) its given component, or -1
     labelled: bool  # whether any is given
@@ -43,6 +50,19 @@ class Rows(Record):
     shards: Indices  # (shards + 1,) first block of each shard, the unit of parallel work
 
 
+class WeightPrior(Record):
+    concentration: Vector  # (k + 1,) Dirichlet; the last is the noise's
+    noise_rest: float  # noise weight ~ Beta(concentration[k], noise_rest)
+    free: bool
+    noise_free: bool
+
+    def layout(self, k: int, d: int) -> Layout:
+        return {"weights": (k + 1,)}
+
+    def inherited(self, parents: Indices) -> Self:
+        return replace(self, concentration=self.concentration[[*parents, -1]])
+
+
 class ScalarPrior(Record):
     """The prior of a positive parameter with one value per component; see `moves.priors.scalar_log_prior`."""
 
@@ -50,6 +70,9 @@ class ScalarPrior(Record):
     limits: Matrix  # (k, 2)
     shared: bool
     free: bool
+
+    def inherited(self, parents: Indices) -> Self:
+        return replace(self, coefficients=self.coefficients[parents], limits=self.limits[parents])
 
 
 class CoefficientPrior(Record):
@@ -62,7 +85,14 @@ class CoefficientPrior(Record):
     learned: Indices  # (2,) whether the row's strength is the parameter `strength` instead
     draws_strength: Indices  # (2,) and whether the sweep draws that
     strength_prior: Matrix  # (2, 2) each row's Gamma shape and rate
-    tilts: bool  # the drift row holds eta, of the factor 2 Phi(eta'(y - location))
+
+    def layout(self, k: int, d: int) -> Layout:
+        return {"coefficients": (2, k, d), "strength": (2,)}
+
+    def inherited(self, parents: Indices) -> Self:
+        return replace(
+            self, **{name: getattr(self, name)[:, parents] for name in ("mean", "strength", "precision")}
+        )
 
 
 class CovariancePrior(Record):
@@ -82,13 +112,18 @@ class CovariancePrior(Record):
     variance_shape: Matrix  # (k, d)
     variance_rate: Matrix  # (k, d)
 
+    def layout(self, k: int, d: int) -> Layout:
+        return {
+            "sigma": (k, d, d),
+            "variances": (0 if self.full else k, d),
+            "orientation": (0 if self.axes == UNROTATED else k, d, d),
+            "log_pooling": (1,),
+            "pooled_scale": (d, d),
+        }
 
-class BoxCox(Record):
-    """How transformed columns are standardised at each power."""
-
-    anchors: Matrix  # (d, points) quantiles of each column; empty without a transform
-    common: bool  # one spread for all columns
-    frozen_at: float  # the power that fixes the standardisation, or NaN to follow `lam`
+    def inherited(self, parents: Indices) -> Self:
+        names = ("dof", "scale", "variance_shape", "variance_rate")
+        return replace(self, **{name: getattr(self, name)[parents] for name in names})
 
 
 class Design(Record):
@@ -97,18 +132,27 @@ class Design(Record):
     k: int
     d: int
     noisy: bool
-    concentration: Vector  # (k + 1,) Dirichlet; the last is the noise's
-    noise_rest: float  # noise weight ~ Beta(concentration[k], noise_rest)
-    weights_free: bool
-    noise_free: bool
+    weights: WeightPrior
     coefficients: CoefficientPrior
     covariance: CovariancePrior
     shape: ScalarPrior
-    lam: ScalarPrior
-    box_cox: BoxCox
+    warp: ScalarPrior  # of the parameter of a map that the columns go through first
     mixing: Matrix  # (2, 3): w ~ GIG(mixing[0] + shape * mixing[1])
     resolved_q: float  # above this, w is so well determined that the shape needs only its Gibbs step
-    ridge: Vector  # (2,) see `moves.shape`
+    ridge: Vector  # (2,) see `laws.Law`
+
+    def layout(self) -> Layout:
+        """The flat parameters, in order."""
+        priors = self.weights, self.coefficients, self.covariance
+        fields = {name: shape for prior in priors for name, shape in prior.layout(self.k, self.d).items()}
+        return fields | {"shape": (self.k,), "warp": (self.k,)}
+
+    def inherited(self, parents: Indices) -> Self:
+        """The design whose component j has the priors of component `parents[j]`."""
+        names = ("weights", "coefficients", "covariance", "shape", "warp")
+        return replace(
+            self, k=parents.size, **{name: getattr(self, name).inherited(parents) for name in names}
+        )
 
 
 class Parameters(Record):
@@ -119,7 +163,7 @@ class Parameters(Record):
     coefficients: Cube  # (2, k, d)
     sigma: Cube  # (k, d, d)
     shape: Vector  # (k,)
-    lam: Vector  # (k,)
+    warp: Vector  # (k,)
     variances: Matrix  # (k, d), or empty
     orientation: Cube  # (k, d, d) axes in columns, or empty
     log_pooling: Vector  # (1,) log(v - d)
@@ -135,8 +179,6 @@ class Factors(Record):
     half_log_det: Vector
     drift: Matrix  # (slots, d) whitened
     q: Vector  # its squared length
-    shift: Matrix  # (k, d) Box-Cox standardisation
-    spread: Matrix
 
 
 class Groups(Record):
@@ -162,7 +204,7 @@ class Scratch(Record):
     """Block-sized buffers, one set per task."""
 
     log_density: Cube  # (shards, k + 1, BLOCK)
-    cells: Cube  # (tasks, d, BLOCK) transformed data
+    cells: Cube  # (tasks, d, BLOCK) warped data
     residuals: Cube  # (tasks, d, BLOCK)
     offsets: Matrix  # (tasks, d + 16) padded, so that tasks share no cache line
     vectors: Cube  # (tasks, 6, BLOCK)
@@ -181,9 +223,18 @@ class Chain(Record):
     steps: Matrix  # (k, MOVE_KINDS) log step sizes
     tallies: IndexCube  # (k, MOVE_KINDS, 2) Metropolis proposals accepted and made, outside tuning
     gain: Vector  # (1,) rate of adaptation; 0 after tuning
-    log_density: int  # addresses of the law's kernels; the last two may be 0
+    attached: Indices  # the address of each part's own record, or 0
+    log_density: int  # addresses of the parts' hooks; all but the first may be 0
     draw_latent: int
-    transform: int
+    warp_block: int
+
+    def attach(self, part: int, record: Record) -> None:
+        """The part's kernels get it back with `records.reader(its class)(chain.attached[part])`."""
+        self.attached[part] = record._address
+        self.__dict__.setdefault("records", {})[part] = record
+
+    def record(self, part: int) -> Any:
+        return self.__dict__["records"][part]
 
 
 def _interface(*annotations: object) -> Interface:
@@ -197,7 +248,7 @@ LOG_DENSITY = _interface(Matrix, float, int, float, Vector, Vector, Vector, Matr
 # (mixing, shape, d, q, delta, out, scratch, stream): w given the row
 DRAW_LATENT = _interface(Matrix, float, int, float, Vector, Vector, Matrix, Stream)
 # (chain, component, y, start, size, pattern, task, log_jacobian): fills `scratch.cells`
-TRANSFORM = _interface(Chain, int, Matrix, int, int, int, int, Vector)
+WARP_BLOCK = _interface(Chain, int, Matrix, int, int, int, int, Vector)
 
 call_move, call_log_density = MOVE.call, LOG_DENSITY.call
-call_draw_latent, call_transform = DRAW_LATENT.call, TRANSFORM.call
+call_draw_latent, call_warp_block = DRAW_LATENT.call, WARP_BLOCK.call

@@ -92,7 +92,7 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = not (self.family in FAMILIES and FAMILIES[self.family].tilts)
+        tags.input_tags.allow_nan = self.family not in FAMILIES or FAMILIES[self.family].has_marginals
         return tags
 
     def _validated(self, X: Any, reset: bool = False) -> np.ndarray:

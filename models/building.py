@@ -1,9 +1,8 @@
 """From a user's data and options to a checked `Spec`."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ import numpy as np
 from mixzoo.models.families import FAMILIES, find_family
 from mixzoo.models.family import Family
 from mixzoo.models.memory import require_memory
+from mixzoo.models.parts import Request
+from mixzoo.models.parts.assembly import Parts
 from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
-from mixzoo.models.priors.prior import Prior
-from mixzoo.models.scaling import measure_frame, tame_limits, with_transform
+from mixzoo.models.scaling import measure_frame, tame_limits
 from mixzoo.models.spec import Spec
 from mixzoo.models.structures import STRUCTURES
 from mixzoo.models.table import Table, as_table, encode_labels
-from mixzoo.models.ties import Spread, spread_ties
+from mixzoo.models.ties import spread_ties
 
 COMMON_OPTIONS = ("noise", "covariance", "shared", "labels", "priors", "resolution", "marginalize")
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
@@ -54,10 +54,10 @@ def family_options(family: Family, options: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _read_covariance(family: Family, name: Any, priors: Mapping[str, Any]) -> tuple[str, str]:
-    """The structure, and the fourth letter of the power exponential paper's names if there is one."""
+    """The structure, and the family's suffix to its name if there is one."""
     letter = ""
-    if family.tilts and isinstance(name, str) and name[:3] in STRUCTURES and name[3:] in ("E", "V"):
-        name, letter = name[:3], name[3]
+    if isinstance(name, str) and name[:3] in STRUCTURES and name[3:] in family.suffixes:
+        name, letter = name[:3], name[3:]
     if not isinstance(name, str) or name not in STRUCTURES:
         raise ValueError(f"Unknown covariance {name!r}. Choose one of: {', '.join(STRUCTURES)}.")
     if "Sigma" in priors and not STRUCTURES[name].full:
@@ -76,7 +76,7 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
                 f"shared must list some of {names} for the {family.name} family; got {shared!r}."
             )
     if letter:
-        implied = names if letter == "E" else []
+        implied = list(family.suffixes[letter])
         if shared is not None and list(shared) != implied:
             raise ValueError(
                 f"The covariance's last letter means shared={implied}, but shared is {shared!r}."
@@ -90,7 +90,7 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
 
 
 def refuse_missing(family: Family, table: Table) -> None:
-    if family.tilts and np.isnan(table.values).any():
+    if not family.has_marginals and np.isnan(table.values).any():
         raise ValueError(
             f"The {family.name} family cannot take missing values; use family 't', 'nig' or 'sal'."
         )
@@ -126,51 +126,6 @@ def _shape_cautions(table: Table, k: int) -> list[str]:
     return cautions
 
 
-def _clear_zeros(table: Table, spread: Spread, widths: np.ndarray, allowed: bool, logged: bool) -> np.ndarray:
-    """Move exact zeros, where the Box-Cox Jacobian is singular. Returns each column's stand-in for 0.
-
-    All else stays as other families see it, so that criteria compare, unless a logarithm forbids that.
-    """
-    zero = np.where(spread.steps > 0, spread.steps / 4, 1e-3 * widths)
-    zeros = spread.values == 0
-    if zeros.any() and not allowed:
-        name = table.columns[zeros.any(axis=0).argmax()]
-        raise ValueError(
-            f"Column {name!r} has exact zeros, where the Box-Cox density is singular. Use resolution='auto'."
-        )
-    spread.values = np.where(zeros, zero, spread.values)
-    crossed = (spread.values < 0) & (np.nanmin(table.values, axis=0) >= 0)
-    if logged and crossed.any():
-        spread.values = np.where(crossed, -spread.values, spread.values)
-        spread.cautions.append(
-            "lam = 0 takes logarithms, so tied zeros were spread upward only. Other models spread them both ways, "
-            "so do not compare their criteria with this one's."
-        )
-    if zeros.any():
-        spread.notes.append("Exact zeros were moved just off 0, where the Box-Cox transform is singular.")
-    return zero
-
-
-def _takes_logarithms(power: Any) -> bool:
-    fixed = power["value"] if isinstance(power, Prior) and power.is_fixed else power
-    return isinstance(fixed, Real | list | tuple | np.ndarray) and bool((np.asarray(fixed) == 0).any())
-
-
-def _frozen_power(family: Family, priors: Mapping[str, Any]) -> float:
-    """A prior in the transformed data's units needs a standardisation that does not move with the power."""
-    if family.power is None or not priors.keys() & {"mu", "Sigma", "variances"}:
-        return math.nan
-    given = priors.get(family.power.name, 1.0)
-    try:
-        return float(
-            np.mean(
-                given["value"] if isinstance(given, Prior) and given.is_fixed else np.asarray(given, float)
-            )
-        )
-    except (TypeError, ValueError):
-        return 1.0
-
-
 def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) -> Spec:
     family = find_family(family_name)
     own_options, table = family_options(family, options), as_table(data)
@@ -189,13 +144,7 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
     covariance, letter = _read_covariance(family, options.get("covariance", "pooled"), requested)
     resolution = options.get("resolution", "auto")
     spread = spread_ties(table, resolution, k)
-    origin, common = own_options.pop("origin", "mean"), STRUCTURES[covariance].needs_common_scale
-    frame = measure_frame(spread.values, table.values, origin, common)
-    if family.power:
-        logged = _takes_logarithms(requested.get(family.power.name))
-        zero = _clear_zeros(table, spread, frame.spread, not np.array_equal(resolution, 0), logged)
-        frame = measure_frame(spread.values, table.values, origin, common)
-        frame = with_transform(frame, spread.values, zero, _frozen_power(family, requested))
+    frame = measure_frame(spread.values, table.values, STRUCTURES[covariance].needs_common_scale)
     spec = Spec(
         family_name=family.name,
         k=k,
@@ -214,6 +163,8 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         cautions=(*spread.cautions, *_shape_cautions(table, k)),
         request={name: value for name, value in options.items() if name not in ("labels", "priors")},
     )
+    for kind in Parts._fields:
+        spec = getattr(spec.parts, kind).prepared(Request(options, requested, spread.steps))
     return replace(spec, priors=choose_priors(spec, requested))
 
 

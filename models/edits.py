@@ -46,25 +46,12 @@ class Edits:
     derived: tuple[str, ...]  # deterministic variables that the user added
 
 
-def covariance_variables(spec: Spec) -> set[str]:
-    return {"Sigma", "Sigma_shared", "variances", "orientation"} & spec.dims.keys()
-
-
 def close_held(spec: Spec, held: Collection[str]) -> frozenset[str]:
     """Add the variables whose moves would disturb, or integrate out, a held one."""
-    family, covariance = spec.family, covariance_variables(spec)
-    held = {*held, *(spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom)}
-    if spec.latent and spec.latent.name in held:
-        held |= {"z", *([family.shape.name] if family.shape else [])}
-    if family.tilts and family.drift:  # the kernels move Sigma with eta, not psi, held fixed
-        tilt = spec.priors[family.drift]
-        if family.drift in held or (tilt.is_fixed and tilt["value"].any()):
-            held |= covariance
-    if held & covariance:
-        held |= covariance | {"log_pooling"}
-    if family.power and spec.frame.moves and held & {"mu", *covariance}:
-        held.add(family.power.name)
-    return frozenset(held)
+    closed = {*held, *(spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom)}
+    while added := {name for part in spec.parts for name in part.held_with(closed)} - closed:
+        closed |= added
+    return frozenset(closed)
 
 
 def _fold_constants(spec: Spec, model: Any, names: list[str]) -> tuple[Spec, set[str]]:

@@ -20,7 +20,7 @@ class Component(NamedTuple):
     drift: Any
     Sigma: Any
     shape: Any
-    lam: Any  # None without a Box-Cox transform
+    warp: Any  # None if the warp has no parameter
 
 
 class Geometry(NamedTuple):
@@ -56,6 +56,26 @@ class Latent:
 
 
 @dataclass(frozen=True)
+class Warp:
+    """A monotone map that each column goes through before the law. This one is the identity."""
+
+    scalars: list[Scalar] = field(default_factory=list)  # its parameter, if it has one
+
+    def forward(self, x: Tensor, value: Tensor) -> tuple[Tensor, Tensor]:
+        """The cells, and the log of the map's slope at each."""
+        return x, 0.0 * x
+
+    def inverse(self, y: np.ndarray, value: np.ndarray) -> np.ndarray:
+        return y
+
+    def moments(
+        self, means: np.ndarray, covariances: np.ndarray, values: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Roughly those of the data, from those after the map. For relabelling."""
+        return means, covariances
+
+
+@dataclass(frozen=True)
 class Family:
     name: str
     title: str
@@ -64,13 +84,19 @@ class Family:
     location: str | None = "mu"  # None: the location is the fixed origin
     drift: str | None = None
     shape: Scalar | None = None
-    power: Scalar | None = None  # of a Box-Cox transform
+    warp: Warp = field(default_factory=Warp)
     latent: Latent | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # with their defaults; a tuple lists the choices
-    #: A default for the drift, from d and the options, in place of the conjugate normal.
-    drift_prior: Callable[[int, Mapping[str, Any]], Prior] | None = None
-    #: The drift is psi, in the factor 2 Phi(psi' Sigma**-1/2 (x - mu)). Such a density cannot lose columns.
-    tilts: bool = False
+    #: Its own parts, by their field of `parts.assembly.Parts`.
+    parts: Mapping[str, type] = field(default_factory=dict)
+    #: Letters that may follow a structure's name, each with the parameters that it makes shared.
+    suffixes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: Whether leaving columns out gives the same law in fewer dimensions.
+    has_marginals: bool = True
+    #: `Geometry.skew` from the component and x - location, where it is not that of a normal mixture.
+    skew: Callable[[Component, Tensor], Tensor] | None = None
+    #: Roughly the mean of x - location, from the drift, the mean of w and the covariance. For relabelling.
+    typical_shift: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] = lambda drift, w, _: w * drift
     #: Draws x - location, for a family that is not a normal mixture.
     draw_residual: Callable[[np.random.Generator, Component], np.ndarray] | None = None
     #: The quantile of delta from (level, d, shape), where regions of probability are ellipsoids.
@@ -85,7 +111,7 @@ class Family:
 
     @property
     def scalars(self) -> list[Scalar]:
-        return [scalar for scalar in (self.shape, self.power) if scalar]
+        return [*([self.shape] if self.shape else []), *self.warp.scalars]
 
     @property
     def vectors(self) -> list[str]:
@@ -99,5 +125,5 @@ class Family:
             drift=values[self.drift] if self.drift else zero,
             Sigma=values["Sigma"],
             shape=values[self.shape.name] if self.shape else zero[..., 0],
-            lam=values[self.power.name] if self.power else None,
+            warp=next((values[scalar.name] for scalar in self.warp.scalars), None),
         )

@@ -1,27 +1,12 @@
 """Drawing rows from a family with numpy, for the PyMC distributions and for `Fit.sample`."""
 
 import numpy as np
-from scipy import special
 
 from mixzoo.models.family import Component, Family
 
-_LARGEST_LOG = 200.0
 
-
-def box_cox(x: np.ndarray, lam: np.ndarray) -> np.ndarray:
-    """(sign(x) |x|**lam - 1) / lam"""
-    value = special.boxcox(np.abs(x), lam)
-    with np.errstate(divide="ignore"):
-        return np.where(x >= 0, value, -value - 2 / lam)
-
-
-def inverse_box_cox(y: np.ndarray, lam: np.ndarray) -> np.ndarray:
-    """Held within exp(200) of 1 either way, which a heavy tail at a small power can exceed."""
-    base = 1 + lam * y
-    with np.errstate(divide="ignore", invalid="ignore"):
-        log_base = np.where(base > 0, np.log1p(lam * y), np.log(-base))
-        log_size = np.where(lam == 0, y, log_base / lam)
-    return np.where(base < 0, -1, 1) * np.exp(np.clip(log_size, -_LARGEST_LOG, _LARGEST_LOG))
+def outer(stretch: np.ndarray) -> np.ndarray:
+    return stretch[..., :, None] * stretch[..., None, :]
 
 
 def matrix_root(Sigma: np.ndarray) -> np.ndarray:
@@ -30,12 +15,6 @@ def matrix_root(Sigma: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(Sigma)
     except np.linalg.LinAlgError:
         return np.linalg.cholesky(Sigma * (1 + 1e-11 * np.eye(Sigma.shape[-1])))
-
-
-def polar_rotation(lower: np.ndarray) -> np.ndarray:
-    """The orthogonal R for which lower @ R.T is the symmetric root. Stable however unequal the columns' units."""
-    left, _, right = np.linalg.svd(lower)
-    return left @ right
 
 
 def colour(Sigma: np.ndarray, white: np.ndarray) -> np.ndarray:
@@ -62,4 +41,4 @@ def draw_rows(
         + w * component.drift
         + np.sqrt(w) * colour(component.Sigma, rng.normal(size=(*size, d)))
     )
-    return y if component.lam is None else inverse_box_cox(y, np.asarray(component.lam)[..., None])
+    return y if component.warp is None else family.warp.inverse(y, np.asarray(component.warp)[..., None])

@@ -1,6 +1,5 @@
 """The frozen specification of one model: both drivers, EM and saved fits start from it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.state import OWN_AXES, SHARED_AXES
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family, Latent
+from mixzoo.models.parts.assembly import Parts, parts_of
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.scaling import Frame
 from mixzoo.models.structures import STRUCTURES, Structure
 from mixzoo.models.table import Table
-
-MAX_LOG_POOLING = math.log(1000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +40,10 @@ class Spec:
     @property
     def family(self) -> Family:
         return FAMILIES[self.family_name]
+
+    @property
+    def parts(self) -> Parts:
+        return parts_of(self)
 
     @property
     def n(self) -> int:
@@ -99,27 +100,7 @@ class Spec:
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
         """Every parameter that the posterior reports, with its dims."""
-        family, structure, matrix = self.family, self.structure, ("feature", "feature_bis")
-        dims: dict[str, tuple[str, ...]] = {"weights": ("component",)}
-        dims |= dict.fromkeys(family.vectors, ("component", "feature")) | {"Sigma": ("component", *matrix)}
-        dims |= {
-            scalar.name: () if scalar.name in self.shared else ("component",) for scalar in family.scalars
-        }
-        optional = {
-            "center": (family.power, ("component", "feature")),
-            "noise_weight": (self.noise, ()),
-            "relative_weights": (self.noise, ("component",)),
-            "Sigma_shared": (structure.full and structure.shared, matrix),
-            "variances": (not structure.full, structure.dims),
-            "orientation": (
-                structure.axes in (OWN_AXES, SHARED_AXES),
-                ("component", "feature", "axis")[structure.axes == SHARED_AXES :],
-            ),
-            "log_pooling": (self.pooled, ()),
-            "pooled_scale": (self.pooled, matrix),
-        }
-        dims |= dict.fromkeys(self.strengths, ())
-        return dims | {name: its_dims for name, (present, its_dims) in optional.items() if present}
+        return {name: dims for part in self.parts for name, dims in part.dims().items()}
 
     def shape_of(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims[name])

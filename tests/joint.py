@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 from scipy import stats
 
-from mixzoo.custom_samplers.problem import by_column, transforms, unflatten
+from mixzoo.custom_samplers.problem import by_column, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import components_of, to_values, write_values
@@ -50,7 +50,7 @@ def simulate_into(sampler, spec, rng):
     )
     x = np.where(np.isnan(spec.observed), np.nan, draw_mixture_rows(spec, rng, components, z, w))
     rows = chain.rows
-    rows.y[:] = by_column(spec.frame.standardise(x), rows.source, transforms(design))
+    rows.y[:] = by_column(sampler.problem, spec.frame.standardise(x), rows.source)
     rows.known[:] = np.where(spec.known >= 0, z, -1)[rows.source]
     rows.noise[:] = np.where(spec.frame.in_box(x), sampler.problem.noise, -np.inf)[rows.source]
     sampler.set_latents(z, w)
@@ -81,7 +81,7 @@ def joint_scores(spec, held=(), replicates=1500, sabotage=None):
         rows[1, replicate] = row_statistics(sampler, *sampler.latents())
     assert np.isfinite(after[np.isfinite(before)]).all()
     first, second = (unflatten(problem.design, flat) for flat in (before, after))
-    for name in ("shape", "lam"):  # a parameter that never moved would keep its prior too
+    for name in ("shape", "warp"):  # a parameter that never moved would keep its prior too
         if getattr(problem.design, name).free:
             assert (first[name] != second[name]).mean(axis=0).min() > 0.5, f"{name} is stuck"
     first["rows"], second["rows"] = rows

@@ -1,5 +1,7 @@
 """Exactness checks 3 and 5: the joint test, and proof that it can fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -103,15 +105,18 @@ def reduce_with_a_degree_of_freedom_too_few(chain, task):
 @kernel
 def stretch_tilt_without_the_jacobian(chain, j):
     move_power_component(chain, j)
-    current, eta = log_target(chain, j, j), chain.now.coefficients[DRIFT, j]
-    add_scaled(np.expm1(begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])), eta, eta)
+    current, drift = log_target(chain, j, j), chain.now.coefficients[DRIFT, j]
+    add_scaled(np.expm1(begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])), drift, drift)
     whiten_drift(chain, j, j, COMPLETE)
     settle_proposal(chain, j, TILT_LENGTH, current, 0.0)
 
 
 def swapping(wrong):
     def sabotage(sampler):
-        moves = [(over, wrong.get(move, move)) for over, move in schedule.sweep(sampler.problem)]
+        moves = [
+            replace(move, kernel=wrong.get(move.kernel, move.kernel))
+            for move in schedule.sweep(sampler.problem)
+        ]
         sampler.stages = schedule.link(sampler.problem, moves)
 
     return sabotage
@@ -129,7 +134,7 @@ def test_a_wrong_update_is_caught(family):
 
 
 @pytest.mark.parametrize(
-    ("name", "move"), [("shape", slice_shape), ("lam", slice_power)], ids=["shape", "lam"]
+    ("name", "move"), [("shape", slice_shape), ("warp", slice_power)], ids=["shape", "lam"]
 )
 def test_a_parameter_that_never_moves_is_caught(name, move):
     with pytest.raises(AssertionError, match=f"{name} is stuck"):

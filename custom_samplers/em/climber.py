@@ -12,10 +12,9 @@ from mixzoo.custom_samplers.em.expectation import (
     describe_rows,
     expected_moments,
     fill_memberships,
-    log_prior,
     weighted_log_likelihood,
 )
-from mixzoo.custom_samplers.moves.scale import apply_scale, can_scale
+from mixzoo.custom_samplers.moves.scale import can_scale
 from mixzoo.custom_samplers.moves.shape import ridge_log_scale
 from mixzoo.custom_samplers.problem import Problem, new_chain
 from mixzoo.custom_samplers.sampler import run_stages
@@ -34,7 +33,7 @@ class Climber:
         self.memberships = np.empty((self.k + problem.design.noisy, len(problem.y)))
         self.load(flat)
         now = self.chain.now
-        for prior, values in ((problem.design.shape, now.shape), (problem.design.lam, now.lam)):
+        for prior, values in ((problem.design.shape, now.shape), (problem.design.warp, now.warp)):
             if prior.free:
                 values[:] = np.clip(values, prior.limits[:, 0] + 1e-6, prior.limits[:, 1] - 1e-6)
         self.load(now.flat)
@@ -44,13 +43,16 @@ class Climber:
         self.chain.now.flat[:] = flat
         run_stages(self.chain, self._preparation)
 
+    def _log_prior(self) -> float:
+        return sum(part.log_prior(self.chain) for part in self.problem.parts)
+
     def _expect(self) -> float:
-        return fill_memberships(self.chain, self.memberships) + log_prior(self.chain)
+        return fill_memberships(self.chain, self.memberships) + self._log_prior()
 
     def surrogate(self, components: range) -> float:
         """The part of the expected log-posterior that these components affect."""
         value = sum(weighted_log_likelihood(self.chain, j, self.memberships[j]) for j in components)
-        value += log_prior(self.chain)
+        value += self._log_prior()
         return -np.inf if np.isnan(value) else value
 
     def _try(
@@ -78,26 +80,17 @@ class Climber:
         tried.append(attempt(float(np.clip(t, -0.5, 0.5))))
         self.load(max(tried, key=lambda entry: entry[0])[1])
 
-    def _tied(self, prior: ScalarPrior) -> list[range]:
-        return (
-            []
-            if not prior.free
-            else [range(self.k)]
-            if prior.shared
-            else [range(j, j + 1) for j in range(self.k)]
-        )
+    def tied(self, prior: ScalarPrior) -> list[range]:
+        """The sets of components that have one free value of a parameter between them."""
+        if not prior.free:
+            return []
+        return [range(self.k)] if prior.shared else [range(j, j + 1) for j in range(self.k)]
+
+    def can_scale(self, tied: range) -> bool:
+        return can_scale(self.chain, tied.start, tied.stop)
 
     def log_scale_for(self, shape: float) -> float:
         return ridge_log_scale(self.chain, shape)
-
-    def _change_shape(self, tied: range, t: float) -> None:
-        shape, limits = self.chain.now.shape, self.problem.design.shape.limits[tied.start]
-        old = shape[tied.start]
-        new = shape[tied] = np.clip(old * np.exp(t), limits[0] * (1 + 1e-9), limits[1] * (1 - 1e-9))
-        if can_scale(self.chain, tied.start, tied.stop):
-            apply_scale(
-                self.chain, tied.start, tied.stop, np.exp(self.log_scale_for(new) - self.log_scale_for(old))
-            )
 
     def _describe(self) -> list[RowTerms]:
         return [describe_rows(self.chain, j, self.problem.law.draw_latent is not None) for j in range(self.k)]
@@ -124,23 +117,16 @@ class Climber:
             self.problem.design.coefficients.free[LOCATION] and (delta[has_pole] < self.set_back).any()
         )
 
-    def _change_power(self, tied: range, t: float) -> None:
-        """The location and sigma are refitted at each power, or it could not move."""
-        lam, limits = self.chain.now.lam, self.problem.design.lam.limits[tied.start]
-        lam[tied] = np.clip(lam[tied.start] + t, limits[0] + 1e-9, limits[1] - 1e-9)
-        self.load(self.chain.now.flat)
+    def refit_to_new_cells(self) -> None:
+        """After the warp has changed, with the last expectations of w."""
         moved = zip(self._describe(), self._terms, strict=True)
         self._regress([RowTerms(new.cells, old.inverse_w, old.w, new.delta) for new, old in moved])
 
     def maximise_components(self) -> None:
         self._terms = self._describe()
         self._regress(self._terms)
-        for tied in self._tied(self.problem.design.lam):
-            self.search(partial(self._change_power, tied), range(self.k))
 
     def iterate(self) -> None:
-        maximisation.maximise_weights(self.chain, self.memberships.sum(axis=1))
-        self.maximise_components()
-        for tied in self._tied(self.problem.design.shape):
-            self.search(partial(self._change_shape, tied), tied)
+        for part in self.problem.parts:
+            part.climb(self)
         self.objective.append(self._expect())

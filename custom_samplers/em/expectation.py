@@ -17,9 +17,9 @@ from mixzoo.custom_samplers.moves.density import (
     component_block,
     mixture_block,
 )
-from mixzoo.custom_samplers.moves.priors import coefficient_log_prior, covariance_log_prior, scalar_log_prior
+from mixzoo.custom_samplers.moves.priors import scalar_log_prior
 from mixzoo.custom_samplers.records import Matrix, Vector, int64
-from mixzoo.custom_samplers.state import FIRST, Chain
+from mixzoo.custom_samplers.state import FIRST, Chain, ScalarPrior
 
 
 @kernel
@@ -118,30 +118,7 @@ def expected_moments(chain: Chain, j: int, terms: RowTerms, memberships: np.ndar
     return total
 
 
-def log_prior(chain: Chain) -> float:
-    """Up to a constant. The pooling and the strength are constants in EM."""
-    design, now, k, d = chain.design, chain.now, chain.design.k, chain.design.d
-    covariance, value = design.covariance, 0.0
-    if design.weights_free:
-        value += float((design.concentration[:k] - 1) @ np.log(now.weights[:k] / now.weights[:k].sum()))
-    if design.noise_free:
-        value += (design.concentration[k] - 1) * np.log(now.weights[k]) + (design.noise_rest - 1) * np.log1p(
-            -now.weights[k]
-        )
-    value += sum(coefficient_log_prior(chain, j) for j in range(k))
-    for prior, values in ((design.shape, now.shape), (design.lam, now.lam)):
-        value += sum(
-            scalar_log_prior(prior, j, values[j]) for j in range(1 if prior.shared else k) if prior.free
-        )
-    own = 1 if covariance.shared else k
-    if covariance.free and covariance.full:
-        value += sum(covariance_log_prior(chain, j) for j in range(own))
-    elif covariance.free:
-        terms = (covariance.variance_shape + 1) * np.log(
-            now.variances
-        ) + covariance.variance_rate / now.variances
-        value -= terms[:own, : 1 if covariance.spherical else d].sum()
-    if covariance.learns_scale:
-        log_det = np.linalg.slogdet(now.pooled_scale)[1]
-        value += 0.5 * ((k * (d + np.exp(now.log_pooling[0])) - 1) * log_det - d * np.trace(now.pooled_scale))
-    return float(value)
+def scalar_log_priors(prior: ScalarPrior, values: np.ndarray) -> float:
+    return sum(
+        scalar_log_prior(prior, j, values[j]) for j in range(1 if prior.shared else values.size) if prior.free
+    )

@@ -13,13 +13,11 @@ _ROUNDING = 1e-12
 
 
 def maximise_weights(chain: Chain, counts: np.ndarray) -> None:
-    design, weights, k = chain.design, chain.now.weights, chain.design.k
-    if design.noise_free:
-        noise = max(counts[k] + design.concentration[k] - 1, _TINY)
-        weights[k] = noise / (noise + max(counts[:k].sum() + design.noise_rest - 1, _TINY))
-    shares = (
-        np.maximum(counts[:k] + design.concentration[:k] - 1, _TINY) if design.weights_free else weights[:k]
-    )
+    prior, weights, k = chain.design.weights, chain.now.weights, chain.design.k
+    if prior.noise_free:
+        noise = max(counts[k] + prior.concentration[k] - 1, _TINY)
+        weights[k] = noise / (noise + max(counts[:k].sum() + prior.noise_rest - 1, _TINY))
+    shares = np.maximum(counts[:k] + prior.concentration[:k] - 1, _TINY) if prior.free else weights[:k]
     weights[:k] = shares / shares.sum() * (1 - weights[k])
 
 

@@ -9,6 +9,7 @@ from mixzoo.custom_samplers.em import maximisation
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.expectation import RowTerms, describe_rows, expected_moments
 from mixzoo.custom_samplers.laws.power import log_variance_factor
+from mixzoo.custom_samplers.moves.power import etas, keep_etas
 from mixzoo.custom_samplers.moves.priors import strength_of
 from mixzoo.custom_samplers.state import DRIFT, LOCATION
 
@@ -16,6 +17,10 @@ from mixzoo.custom_samplers.state import DRIFT, LOCATION
 class PowerClimber(Climber):
     def log_scale_for(self, shape: float) -> float:
         return -log_variance_factor(shape, self.problem.design.d)
+
+    def can_scale(self, tied: range) -> bool:
+        prior = self.problem.design.covariance
+        return prior.free and not (prior.shared and len(tied) < self.k)
 
     def _reweighted(self, j: int) -> RowTerms:
         """With the weight of each row in the normal that touches the density there."""
@@ -25,9 +30,10 @@ class PowerClimber(Climber):
         )
 
     def _newton_step(self, j: int) -> np.ndarray:
-        """(2, d) for the location and eta together, with a curvature that is never negative."""
+        """(2, d) for the location and drift, found in eta with a curvature that is never negative."""
         chain, prior, d = self.chain, self.problem.design.coefficients, self.problem.design.d
-        (location, eta), sigma, member = chain.now.coefficients[:, j], chain.now.sigma[j], self.memberships[j]
+        (eta,), location = etas(chain, j, j + 1), chain.now.coefficients[LOCATION, j]
+        sigma, member = chain.now.sigma[j], self.memberships[j]
         terms, precision = self._reweighted(j), chain.factors.whiten[j].T @ chain.factors.whiten[j]
         residual, weight = terms.cells.T - location, member * terms.inverse_w
         skew = np.clip(residual @ eta, -1e4, 30)
@@ -42,17 +48,19 @@ class PowerClimber(Climber):
         curvature[d:, d:] += (strength_of(chain, DRIFT, j) + 1e-6) * sigma
         free, step = np.repeat(prior.free, d) > 0, np.zeros(2 * d)
         step[free] = np.linalg.lstsq(curvature[np.ix_(free, free)], gradient[free])[0]
-        return step.reshape(2, d)
+        return np.array([step[:d], sigma @ step[d:]])
 
     def _move_coefficients(self, j: int, step: np.ndarray, t: float) -> None:
         self.chain.now.coefficients[:, j] += t * step
 
     def _move_covariances(self, dof: np.ndarray, scatter: np.ndarray, t: float) -> None:
         """Imaginary rows at the current sigma shorten the step, whatever the structure."""
+        kept = etas(self.chain, 0, self.k)
         imaginary = dof * (np.maximum(self.chain.now.shape, 1) / t - 1)
         maximisation.maximise_covariances(
             self.chain, dof + imaginary, scatter + imaginary[:, None, None] * self.chain.now.sigma
         )
+        keep_etas(self.chain, 0, kept)
 
     def maximise_components(self) -> None:
         chain, dof, scatter = self.chain, np.empty(self.k), np.empty(self.chain.now.sigma.shape)
@@ -65,7 +73,7 @@ class PowerClimber(Climber):
             # The prior of eta, to first order, with enough imaginary rows to keep the scatter positive.
             strength, pull = (
                 strength_of(chain, DRIFT, j),
-                chain.now.sigma[j] @ chain.now.coefficients[DRIFT, j],
+                chain.now.coefficients[DRIFT, j],
             )
             imaginary = strength * chain.factors.q[j]
             scatter[j] += (imaginary + (strength > 0)) * chain.now.sigma[j] - strength * np.outer(pull, pull)

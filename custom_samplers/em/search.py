@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixzoo.custom_samplers.em.climber import Climber
-from mixzoo.custom_samplers.em.power import PowerClimber
 from mixzoo.custom_samplers.problem import Problem
 
 _SHORT, MAX_ITERATIONS = 15, 2000
@@ -50,7 +49,7 @@ def find_mode(
     problem: Problem, sample: Problem, starts: Sequence[np.ndarray], set_back: float
 ) -> Climber | None:
     """The short runs use `sample`, which may have fewer rows. None if the best runs all degenerate."""
-    kind = PowerClimber if problem.law.tilts else Climber
+    kind = problem.parts.law.climber
     short = [_climb(kind(sample, flat, set_back), _SHORT) for flat in starts]
     sound = sorted((run for run in short if not is_degenerate(run)), key=lambda run: -run.objective[-1])
     for run in sound[:_RUNNERS_UP]:

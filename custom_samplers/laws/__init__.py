@@ -28,5 +28,5 @@ class Law:
     resolved_q: float = math.inf
     #: Shapes to start from in turn, each with the E[w] that it implies, where starts decide between modes.
     restarts: tuple[tuple[float, float], ...] = ()
-    #: The density is not a normal mixture: it has the factor 2 Phi(skew), and Metropolis moves.
-    tilts: bool = False
+    #: How far the drift carries a row, per unit of w. At 0 it only reshapes the density about the location.
+    drift_pull: float = 1.0

@@ -29,4 +29,4 @@ def log_density(
             out[i] += math.log(2.0) + log_normal_cdf(skew[i])
 
 
-POWER_EXPONENTIAL = Law(log_density, tilts=True)
+POWER_EXPONENTIAL = Law(log_density, drift_pull=0.0)

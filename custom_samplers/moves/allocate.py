@@ -11,7 +11,7 @@ from mixzoo.custom_samplers.state import BLOCK, FIRST, Chain
 
 @kernel
 def draw_allocations(chain: Chain, shard: int) -> None:
-    """z given the parameters, with w and the missing cells integrated out."""
+    """P(z = j) is proportional to weights[j] f_j(y), with w and the missing cells integrated out of f."""
     rows = chain.rows
     for block in range(rows.shards[shard], rows.shards[shard + 1]):
         terms = mixture_block(chain, block, shard)
@@ -72,15 +72,14 @@ def group_rows(chain: Chain, shard: int) -> None:
 
 @kernel
 def draw_weights(chain: Chain, task: int) -> None:
-    """The noise weight is Beta, and the shares of the rest are Dirichlet."""
-    design, weights, stream = chain.design, chain.now.weights, chain.streams[task]
-    k = design.k
-    if design.noise_free:
+    """noise ~ Beta(a + its rows, b + the others), and the shares of the rest ~ Dirichlet(concentration + rows)."""
+    prior, weights, stream, k = chain.design.weights, chain.now.weights, chain.streams[task], chain.design.k
+    if prior.noise_free:
         noise, rest = count_rows(chain, k, k + 1), count_rows(chain, FIRST, k)
-        weights[k] = min(beta(stream, design.concentration[k] + noise, design.noise_rest + rest), 1 - 1e-15)
-    if design.weights_free:
+        weights[k] = min(beta(stream, prior.concentration[k] + noise, prior.noise_rest + rest), 1 - 1e-15)
+    if prior.free:
         for j in range(k):
-            weights[j] = gamma(stream, design.concentration[j] + count_rows(chain, j, j + 1))
+            weights[j] = gamma(stream, prior.concentration[j] + count_rows(chain, j, j + 1))
     factor = (1.0 - weights[k]) / total(weights[:k])
     for j in range(k):
         weights[j] *= factor

@@ -12,9 +12,28 @@ from mixzoo.custom_samplers.moves.density import JACOBIAN, block_cells, count_ro
 from mixzoo.custom_samplers.moves.priors import scalar_log_prior
 from mixzoo.custom_samplers.moves.regression import reduce_component
 from mixzoo.custom_samplers.moves.shape import tied_components
-from mixzoo.custom_samplers.moves.tuned import POWER, slice_sampler
-from mixzoo.custom_samplers.records import Cube, Matrix, Vector
-from mixzoo.custom_samplers.state import BoxCox, Chain
+from mixzoo.custom_samplers.moves.tuned import WARP, slice_sampler
+from mixzoo.custom_samplers.records import Cube, Matrix, Record, Vector, reader
+from mixzoo.custom_samplers.state import WARP_PART, Chain
+
+
+class Recipe(Record):
+    """How transformed columns are standardised at each power."""
+
+    anchors: Matrix  # (d, points) quantiles of each column
+    common: bool  # one spread for all columns
+    frozen_at: float  # the power that fixes the standardisation, or NaN to follow lam
+
+
+class Standardised(Record):
+    """A chain's record. `Rows.y` has d more rows, of log |y|."""
+
+    recipe: Recipe
+    shift: Matrix  # (k, d) at each component's power
+    spread: Matrix
+
+
+_standardised = reader(Standardised)
 
 
 @inlined
@@ -26,7 +45,7 @@ def box_cox(x: float, log_size: float, lam: float) -> float:
 
 
 @kernel
-def standardisation(recipe: BoxCox, lam: float, shift: Vector, spread: Vector) -> None:
+def standardisation(recipe: Recipe, lam: float, shift: Vector, spread: Vector) -> None:
     """Mean and standard deviation of each column's transformed anchors."""
     lam = lam if math.isnan(recipe.frozen_at) else recipe.frozen_at
     values, mean_log_spread = np.empty(recipe.anchors.shape[1]), 0.0
@@ -44,7 +63,7 @@ def standardisation(recipe: BoxCox, lam: float, shift: Vector, spread: Vector) -
 
 
 @kernel
-def standardisations(recipe: BoxCox, lams: Vector) -> Cube:
+def standardisations(recipe: Recipe, lams: Vector) -> Cube:
     """(2, powers, d): the shift and spread at each power."""
     result = np.empty((2, lams.size, recipe.anchors.shape[0]))
     for i in range(lams.size):
@@ -54,21 +73,22 @@ def standardisations(recipe: BoxCox, lams: Vector) -> Cube:
 
 @kernel
 def restandardise(chain: Chain, j: int) -> None:
-    standardisation(chain.design.box_cox, chain.now.lam[j], chain.factors.shift[j], chain.factors.spread[j])
+    own = _standardised(chain.attached[WARP_PART])
+    standardisation(own.recipe, chain.now.warp[j], own.shift[j], own.spread[j])
 
 
 @kernel
-def transform_block(
+def warp_block(
     chain: Chain, j: int, y: Matrix, start: int, size: int, pattern: int, task: int, log_jacobian: Vector
 ) -> None:
-    lam = chain.now.lam[j]
+    lam, own = chain.now.warp[j], _standardised(chain.attached[WARP_PART])
     fill(log_jacobian, 0.0)
     for place, column in enumerate(chain.rows.columns[pattern]):
         source, target = y[column, start : start + size], chain.scratch.cells[task, column]
         if place >= chain.rows.observed[pattern]:  # imputed cells are on the transformed scale already
             copy(source, target)
             continue
-        shift, shrink = chain.factors.shift[j, column], 1.0 / chain.factors.spread[j, column]
+        shift, shrink = own.shift[j, column], 1.0 / own.spread[j, column]
         log_shrink, log_size = math.log(shrink), y[chain.design.d + column, start : start + size]
         for i in range(size):
             log_jacobian[i] += (lam - 1.0) * log_size[i] + log_shrink
@@ -79,11 +99,11 @@ def transform_block(
 @kernel
 def _power_log_density(lam: float, context: tuple[Chain, int, int]) -> float:
     chain, first, last = context
-    groups, value = chain.groups, scalar_log_prior(chain.design.lam, first, lam)
+    groups, value = chain.groups, scalar_log_prior(chain.design.warp, first, lam)
     if value == -math.inf:
         return value
     for j in range(first, last):
-        chain.now.lam[j] = lam
+        chain.now.warp[j] = lam
         restandardise(chain, j)
         for shard in range(groups.counts.shape[0]):
             moments = groups.shard_moments[shard, j]
@@ -103,10 +123,10 @@ _slice_power = slice_sampler(_power_log_density)
 @kernel
 def slice_power(chain: Chain, task: int) -> None:
     """lam given z and w, with the location and sigma integrated out. Draws of both must follow."""
-    prior = chain.design.lam
+    prior = chain.design.warp
     for first in range(1 if prior.shared else chain.design.k):
         last = tied_components(chain, prior, first)
         rows = count_rows(chain, first, last)
         _slice_power(
-            chain, first, POWER, rows, chain.now.lam[first], (chain, first, last), chain.streams[task]
+            chain, first, WARP, rows, chain.now.warp[first], (chain, first, last), chain.streams[task]
         )

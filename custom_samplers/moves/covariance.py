@@ -1,6 +1,6 @@
 """Gibbs updates of sigma under each structure, from `groups.dof` and `groups.scatter`.
 
-Every update here is reversible, so it can also serve as a Metropolis proposal (`moves.power`).
+Every update here is reversible, so it can also serve as a Metropolis proposal.
 """
 
 import math
@@ -166,6 +166,7 @@ def draw_covariances(chain: Chain, first: int, last: int, stream: Stream) -> Non
 
 @kernel
 def draw_all_covariances(chain: Chain, task: int) -> None:
+    """sigma ~ InverseWishart(prior dof + dof, prior scale + scatter), or the like for variances along axes."""
     draw_covariances(chain, FIRST, chain.design.k, chain.streams[task])
 
 

@@ -7,7 +7,7 @@ from mixzoo.custom_samplers.maths.elementary import exp, fill, total
 from mixzoo.custom_samplers.maths.lanes import WIDTH, load, multiply_add, repeat, store
 from mixzoo.custom_samplers.maths.linalg import cholesky_into, invert_lower_into
 from mixzoo.custom_samplers.records import IndexMatrix, Matrix, Vector
-from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain, call_log_density, call_transform
+from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain, call_log_density, call_warp_block
 
 DELTA, SKEW, JACOBIAN, TOP, TOTAL, SPARE = range(6)  # rows of `scratch.vectors`
 
@@ -19,12 +19,8 @@ def whiten_drift(chain: Chain, j: int, slot: int, pattern: int) -> None:
     factors.q[slot] = 0.0
     for row in range(d):
         value = 0.0
-        if chain.design.coefficients.tilts:
-            for column in range(row, d):
-                value += factors.lower[slot, column, row] * drift[column]
-        else:
-            for column in range(row + 1):
-                value += factors.whiten[slot, row, column] * drift[columns[column]]
+        for column in range(row + 1):
+            value += factors.whiten[slot, row, column] * drift[columns[column]]
         factors.drift[slot, row] = value
         factors.q[slot] += value * value
 
@@ -63,10 +59,10 @@ def block_cells(
     chain: Chain, j: int, y: Matrix, start: int, size: int, pattern: int, task: int
 ) -> tuple[Matrix, int]:
     """The block as component j sees it, as an array and the block's first place in it."""
-    if chain.transform == 0:
+    if chain.warp_block == 0:
         return y, start
     log_jacobian = chain.scratch.vectors[task, JACOBIAN, :size]
-    call_transform(chain.transform, (chain, j, y, start, size, pattern, task, log_jacobian))
+    call_warp_block(chain.warp_block, (chain, j, y, start, size, pattern, task, log_jacobian))
     return chain.scratch.cells[task], 0
 
 
@@ -124,7 +120,7 @@ def component_block(
     d, q = chain.rows.observed[pattern], chain.factors.q[slot]
     apply_law(chain, chain.now.shape[j], d, q, vectors[DELTA, :size], vectors[SKEW, :size], out, task)
     offset -= chain.factors.half_log_det[slot]
-    log_jacobian = vectors[JACOBIAN]  # stays 0 without a transform
+    log_jacobian = vectors[JACOBIAN]  # stays 0 without a warp
     for i in range(size):
         value = out[i] + offset + log_jacobian[i]
         out[i] = value if value > -1e300 else -1e300
@@ -140,7 +136,7 @@ def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
     terms, vectors = chain.scratch.log_density[task], chain.scratch.vectors[task]
     cells, first = rows.y, start
     for j in range(k):
-        if j == 0 or now.lam[j] != now.lam[j - 1]:
+        if j == 0 or now.warp[j] != now.warp[j - 1]:
             cells, first = block_cells(chain, j, rows.y, start, size, pattern, task)
         component_block(chain, j, cells, first, pattern, task, math.log(now.weights[j]), terms[j, :size])
     if chain.design.noisy:

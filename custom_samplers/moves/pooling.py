@@ -68,7 +68,7 @@ def draw_pooling(chain: Chain, task: int) -> None:
 
 @kernel
 def draw_pooled_scale(chain: Chain, task: int) -> None:
-    """Lambda given sigma: conjugate Wishart."""
+    """Lambda | sigma ~ Wishart(d + k v, inv(d I + v sum(inv(sigma))))."""
     k, d = chain.design.k, chain.design.d
     v, rate = d + math.exp(chain.now.log_pooling[0]), np.zeros((d, d))
     for axis in range(d):

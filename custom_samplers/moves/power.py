@@ -3,6 +3,9 @@
 Location, tilt and beta take random-walk steps along directions that undo their ties. Sigma borrows
 the Gibbs update of a normal stand-in as its proposal, which serves every covariance structure and
 keeps its efficiency in many dimensions.
+
+The tilt is 2 Phi(eta'(y - location)), and the drift is sigma eta. So `skew`, the drift's prior and the
+scaling moves are those of every other law.
 """
 
 import math
@@ -11,7 +14,7 @@ import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
 from mixzoo.custom_samplers.laws.power import log_variance_factor
-from mixzoo.custom_samplers.maths.elementary import copy, dot
+from mixzoo.custom_samplers.maths.elementary import copy, dot, fill
 from mixzoo.custom_samplers.maths.linalg import (
     add_outer,
     add_scaled,
@@ -57,6 +60,7 @@ from mixzoo.custom_samplers.moves.tuned import (
     accepts,
     step_size,
 )
+from mixzoo.custom_samplers.records import Matrix
 from mixzoo.custom_samplers.state import COMPLETE, DRIFT, FIRST, LOCATION, SHARED_AXES, Chain
 
 _HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
@@ -80,14 +84,14 @@ def _shift(chain: Chain, j: int, current: float) -> float:
 
 @kernel
 def _tilt(chain: Chain, j: int, current: float) -> float:
-    """Move eta freely, then along itself."""
-    eta, d = chain.now.coefficients[DRIFT, j], chain.design.d
+    """Move the drift freely, then along itself."""
+    drift, d = chain.now.coefficients[DRIFT, j], chain.design.d
     step = begin_proposal(chain, j, TILT) / math.sqrt(_variance_factor(chain, j))
-    add_scaled(step, apply(transpose(chain.factors.whiten[j]), normals(chain.streams[j], d)), eta)
+    add_scaled(step, apply(chain.factors.lower[j], normals(chain.streams[j], d)), drift)
     whiten_drift(chain, j, j, COMPLETE)
     current = settle_proposal(chain, j, TILT, current, 0.0)
     log_stretch = begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])
-    add_scaled(math.expm1(log_stretch), eta, eta)
+    add_scaled(math.expm1(log_stretch), drift, drift)
     whiten_drift(chain, j, j, COMPLETE)
     return settle_proposal(chain, j, TILT_LENGTH, current, d * log_stretch)
 
@@ -107,7 +111,7 @@ def _skew(chain: Chain, j: int, current: float) -> float:
     growth, shrink = 1.0 + c * factors.q[j], _HALF_NORMAL_MEAN**2 / c
     xi = np.zeros(d)
     add_scaled(c / math.sqrt(growth), apply(factors.lower[j], factors.drift[j]), xi)
-    log_correction = 2.0 * factors.half_log_det[j] - 0.5 * (d + 2) * math.log(growth)
+    log_correction = -0.5 * (d + 2) * math.log(growth)
     if moves_sigma:
         log_correction -= covariance_log_prior(chain, j)
         add_outer(-shrink, xi, xi, now.sigma[j])
@@ -122,11 +126,10 @@ def _skew(chain: Chain, j: int, current: float) -> float:
     slack = 1.0 - dot(whitened, whitened) / c
     if not slack > 0.0:
         return settle_proposal(chain, j, SKEWNESS, current, -math.inf)
-    eta = np.zeros(d)
-    add_scaled(1.0 / (c * math.sqrt(slack)), apply(transpose(factors.whiten[j]), whitened), eta)
-    copy(eta, now.coefficients[DRIFT, j])
+    fill(now.coefficients[DRIFT, j], 0.0)
+    add_scaled(1.0 / (c * math.sqrt(slack)), xi, now.coefficients[DRIFT, j])
     whiten_drift(chain, j, j, COMPLETE)
-    log_correction -= 2.0 * factors.half_log_det[j] + 0.5 * (d + 2) * math.log(slack)
+    log_correction -= 0.5 * (d + 2) * math.log(slack)
     return settle_proposal(chain, j, SKEWNESS, current, log_correction)
 
 
@@ -218,11 +221,38 @@ def _stand_in_log_likelihood(chain: Chain, first: int, last: int) -> float:
 
 
 @kernel
+def etas(chain: Chain, first: int, last: int) -> Matrix:
+    found = np.empty((last - first, chain.design.d))
+    for j in range(first, last):
+        copy(apply(transpose(chain.factors.whiten[j]), chain.factors.drift[j]), found[j - first])
+    return found
+
+
+@kernel
+def keep_etas(chain: Chain, first: int, kept: Matrix) -> None:
+    """After sigma has moved."""
+    for j in range(first, first + len(kept)):
+        copy(apply(chain.now.sigma[j], kept[j - first]), chain.now.coefficients[DRIFT, j])
+        whiten_drift(chain, j, j, COMPLETE)
+
+
+@kernel
+def eta_log_jacobian(chain: Chain, first: int, last: int) -> float:
+    """From the drift's prior density to eta's."""
+    value = 0.0
+    for j in range(first, last):
+        if strength_of(chain, DRIFT, j) > 0.0:
+            value += 2.0 * chain.factors.half_log_det[j]
+    return value
+
+
+@kernel
 def _move_sigma(chain: Chain, first: int, last: int, kind: int, current: float) -> float:
     """Propose by a reversible update of the stand-in, held back by imaginary rows drawn from the current sigma."""
     groups, d, stream = chain.groups, chain.design.d, chain.streams[first]
     _remember(chain, first, last)
-    log_correction = _stand_in_log_likelihood(chain, first, last)
+    kept = etas(chain, first, last)
+    log_correction = _stand_in_log_likelihood(chain, first, last) - eta_log_jacobian(chain, first, last)
     for j in range(first, last):
         imaginary = d + groups.dof[j] * math.exp(-2.0 * chain.steps[first, kind])
         scatter = outer_square(multiply(chain.factors.lower[j], bartlett(stream, imaginary, d)))
@@ -234,7 +264,8 @@ def _move_sigma(chain: Chain, first: int, last: int, kind: int, current: float) 
         if kind == ALL_COVARIANCES and chain.design.covariance.learns_pooling:
             draw_pooling(chain, first)
         draw_covariances(chain, first, last, stream)
-    log_correction -= _stand_in_log_likelihood(chain, first, last)
+    keep_etas(chain, first, kept)
+    log_correction -= _stand_in_log_likelihood(chain, first, last) - eta_log_jacobian(chain, first, last)
     proposed = _group_target(chain, first, last)
     return _settle_group(chain, first, last, kind, current, proposed, log_correction)
 

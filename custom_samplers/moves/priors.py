@@ -8,7 +8,7 @@ from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import dot
 from mixzoo.custom_samplers.maths.linalg import apply, combine, difference, whitened_trace
 from mixzoo.custom_samplers.records import Matrix
-from mixzoo.custom_samplers.state import DRIFT, Chain, ScalarPrior
+from mixzoo.custom_samplers.state import Chain, ScalarPrior
 
 
 @kernel
@@ -65,8 +65,6 @@ def coefficient_log_prior(chain: Chain, j: int) -> float:
         if strength == 0.0:
             offset = difference(chain.now.coefficients[row, j], prior.mean[row, j])
             value -= 0.5 * dot(offset, apply(prior.precision[row, j], offset))
-        elif row == DRIFT and prior.tilts:  # psi ~ N(0, I / strength), so eta ~ N(0, inv(sigma) / strength)
-            value += half_log_det - 0.5 * strength * chain.factors.q[j]
         else:
             value -= half_log_det + 0.5 * strength * prior_distance(chain, row, j)
     return value

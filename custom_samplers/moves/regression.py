@@ -117,7 +117,10 @@ def _draw_given_other(chain: Chain, row: int, j: int, task: int) -> None:
 
 @kernel
 def draw_coefficients(chain: Chain, task: int) -> None:
-    """Location and drift given sigma: the integrated ones first, jointly when both are."""
+    """Each coefficient ~ N(sums / weight, sigma / weight), from the moments with the prior's added.
+
+    The integrated ones come first, and jointly when both are.
+    """
     for j in range(chain.design.k):
         if _is_integrated(chain, LOCATION, j) and _is_integrated(chain, DRIFT, j):
             moments = _moments_with_prior(chain, j)
@@ -134,7 +137,7 @@ def draw_coefficients(chain: Chain, task: int) -> None:
 
 @kernel
 def draw_strength(chain: Chain, task: int) -> None:
-    """How tightly locations, or drifts, gather at their prior mean in units of sigma: conjugate Gamma."""
+    """strength ~ Gamma(a + k d / 2, b + half the sum of `prior_distance`), for locations and for drifts."""
     prior, k = chain.design.coefficients, chain.design.k
     for row in range(2):
         if prior.draws_strength[row]:

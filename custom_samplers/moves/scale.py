@@ -25,8 +25,6 @@ def can_scale(chain: Chain, first: int, last: int) -> bool:
     covariance, coefficients = chain.design.covariance, chain.design.coefficients
     if not covariance.free or (covariance.shared and last - first < chain.design.k):
         return False
-    if coefficients.tilts:
-        return True
     if strength_of(chain, DRIFT, first) > 0.0:
         return coefficients.free[DRIFT] != 0
     return coefficients.free[DRIFT] == 0 and chain.factors.q[first:last].max() == 0.0
@@ -61,7 +59,7 @@ def scale_prior_terms(chain: Chain, first: int, last: int) -> Terms:
         if location_strength > 0.0:
             order -= 0.5 * d
             chi += location_strength * prior_distance(chain, LOCATION, j)
-        if drift_strength > 0.0:  # a tilt keeps its value, which comes to the same terms
+        if drift_strength > 0.0:
             mean = apply(chain.factors.whiten[j], chain.design.coefficients.mean[DRIFT, j])
             order += 0.5 * d
             chi += drift_strength * dot(mean, mean)
@@ -90,8 +88,7 @@ def apply_scale(chain: Chain, first: int, last: int, c: float) -> None:
         _multiply(now.sigma[j].reshape(-1), c)
         if not chain.design.covariance.full:
             _multiply(now.variances[j], c)
-        if not chain.design.coefficients.tilts:
-            _multiply(now.coefficients[DRIFT, j], c)
+        _multiply(now.coefficients[DRIFT, j], c)
         refresh(chain, j)
 
 

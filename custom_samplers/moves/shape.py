@@ -1,11 +1,11 @@
-"""Updates of the law's shape parameter: nu, lambda2, p or kappa."""
+"""Updates of the law's shape parameter, such as nu or kappa."""
 
 import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
 from mixzoo.custom_samplers.maths.elementary import copy, fill, total
-from mixzoo.custom_samplers.maths.random import beta, gamma
+from mixzoo.custom_samplers.maths.random import gamma
 from mixzoo.custom_samplers.moves.density import (
     DELTA,
     SKEW,
@@ -52,8 +52,8 @@ def measure_rows(chain: Chain, shard: int) -> None:
 @kernel
 def ridge_log_scale(chain: Chain, shape: float) -> float:
     """The log scale of sigma that goes with a shape."""
-    power, offset = chain.design.ridge[0], chain.design.ridge[1]
-    return power * math.log(shape / (shape + offset) if offset > 0.0 else shape)
+    exponent, offset = chain.design.ridge[0], chain.design.ridge[1]
+    return exponent * math.log(shape / (shape + offset) if offset > 0.0 else shape)
 
 
 @kernel
@@ -103,7 +103,7 @@ def slice_shape(chain: Chain, first: int) -> None:
 
 
 @kernel
-def _latent_sums(chain: Chain, first: int) -> tuple[float, float]:
+def latent_sums(chain: Chain, first: int) -> tuple[float, float]:
     count = latent_total = 0.0
     for j in range(first, tied_components(chain, chain.design.shape, first)):
         count += chain.groups.moments[j, 0, 1]
@@ -112,7 +112,7 @@ def _latent_sums(chain: Chain, first: int) -> tuple[float, float]:
 
 
 @kernel
-def _keep_within_limits(chain: Chain, first: int, shape: float) -> None:
+def keep_within_limits(chain: Chain, first: int, shape: float) -> None:
     """Staying put when a draw falls outside is the Metropolis step for the truncated conditional."""
     prior = chain.design.shape
     if tally(chain, first, TRUNCATED_SHAPE, prior.limits[first, 0] < shape < prior.limits[first, 1]):
@@ -120,19 +120,10 @@ def _keep_within_limits(chain: Chain, first: int, shape: float) -> None:
 
 
 @kernel
-def draw_geometric_rate(chain: Chain, first: int) -> None:
-    """p given w ~ Geometric(p), under a Beta prior."""
-    count, latent_total = _latent_sums(chain, first)
-    prior = chain.design.shape.coefficients[first]
-    p = beta(chain.streams[first], prior[0] + 1.0 + count, prior[1] + 1.0 + latent_total - count)
-    _keep_within_limits(chain, first, p)
-
-
-@kernel
 def draw_gamma_rate(chain: Chain, first: int) -> None:
-    """The shape given w ~ Gamma(order, rate shape * psi / 2), under a Gamma prior."""
-    count, latent_total = _latent_sums(chain, first)
+    """shape | w ~ Gamma(a + n order, b + psi sum(w) / 2), for w ~ Gamma(order, shape psi / 2), prior Gamma(a, b)."""
+    count, latent_total = latent_sums(chain, first)
     order, _, psi = gig_parameters(chain.design.mixing, 1.0)
     prior = chain.design.shape.coefficients[first]
     draw = gamma(chain.streams[first], prior[0] + 1.0 + count * order)
-    _keep_within_limits(chain, first, draw / (prior[2] + 0.5 * psi * latent_total))
+    keep_within_limits(chain, first, draw / (prior[2] + 0.5 * psi * latent_total))

@@ -7,13 +7,13 @@ from typing import Any
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.random import uniform
 from mixzoo.custom_samplers.records import Stream, int64
-from mixzoo.custom_samplers.state import MOVE_KINDS, Chain
+from mixzoo.custom_samplers.state import Chain
 
 # Columns of `chain.steps` and `chain.tallies`.
 (
     SHAPE,
     ALL_SHAPES,
-    POWER,
+    WARP,
     POOLING,
     SHIFT,
     TILT,
@@ -24,7 +24,7 @@ from mixzoo.custom_samplers.state import MOVE_KINDS, Chain
     POOLED_SCALE,
     STRETCH,
     TRUNCATED_SHAPE,
-) = map(int64, range(MOVE_KINDS))
+) = map(int64, range(13))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 

@@ -49,7 +49,7 @@ class _Grid:
 
 
 def has_exact_marginal(posterior: Posterior, columns: int) -> bool:
-    return not posterior.spec.family.tilts or columns == posterior.spec.d
+    return posterior.spec.family.has_marginals or columns == posterior.spec.d
 
 
 def partial_rows(d: int, columns: list[int], values: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ _DRAW_COPIES = 6  # flat, named, relabelled, and the diagnostics' work
 
 def check_memory(spec: Spec, settings: Settings) -> None:
     n, k, d, kept = spec.n, spec.k, spec.d, settings.chains * settings.draws
-    cells = 2 * d if spec.family.power else d  # Box-Cox keeps their logs too
+    cells = d * spec.parts.warp.stored_rows
     per_row = settings.chains * (cells + 4) + 3 * cells + 3 * k
     parts = {
         "Use fewer chains, or a sample of the rows.": 8 * n * per_row,

@@ -28,15 +28,15 @@ def _without_default_priors(spec: Spec) -> Problem:
     design, coefficients, covariance = problem.design, problem.design.coefficients, problem.design.covariance
     default = {name for name, prior in spec.priors.items() if not prior.given}
     if "noise_weight" in default:
-        design.noise_rest = 1.0
+        design.weights.noise_rest = 1.0
     for row, name in enumerate((family.location, family.drift)):
         if name in default and f"{name}_strength" not in spec.priors.keys() - default:
             coefficients.strength[row] = coefficients.learned[row] = 0
     if spec.structure.parameter in default:
         covariance.dof[:], covariance.scale[:] = -(spec.d + 1), RIDGE * np.eye(spec.d)
         covariance.variance_shape[:], covariance.variance_rate[:] = -1, RIDGE / 2
-    for scalar, prior in ((family.shape, design.shape), (family.power, design.lam)):
-        if scalar and scalar.name in default:
+    for part, prior in ((spec.parts.law, design.shape), (spec.parts.warp, design.warp)):
+        if any(scalar.name in default for scalar in part.scalars):
             prior.coefficients[:] = 0
             prior.limits[:] = np.clip(prior.limits, *_SHAPE_RANGE) if prior is design.shape else prior.limits
     return problem

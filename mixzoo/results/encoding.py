@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from mixzoo.models.families import FAMILIES
+from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.scaling import Frame
 from mixzoo.models.spec import Spec
@@ -68,6 +70,13 @@ def _decode_index(stored: Mapping[str, Any]) -> pd.Index:
     return pd.MultiIndex.from_arrays(levels, names=names) if len(levels) > 1 else levels[0].rename(names[0])
 
 
+def _decode_frame(family_name: str, stored: Mapping[str, Any]) -> Frame:
+    """Format 1 gave every frame the fields of every kind."""
+    own = FAMILIES[family_name].parts if family_name in FAMILIES else {}
+    kind = cast(type[WarpPart], own.get("warp", WarpPart)).frame_type
+    return kind(**{field.name: stored[field.name] for field in fields(kind)})
+
+
 def encode(spec: Spec, run: Run) -> bytes:
     table = spec.table
     description = {
@@ -88,7 +97,7 @@ def decode(text: bytes, data: np.ndarray, modelled: np.ndarray, known: np.ndarra
         table=Table(data, tuple(table["columns"]), _decode_index(table["index"]), table["named"]),
         observed=modelled,
         known=known,
-        frame=Frame(**_arrays(stored["frame"])),
+        frame=_decode_frame(stored["model"]["family_name"], _arrays(stored["frame"])),
         priors={
             name: Prior(
                 **prior | {"arguments": _arrays(prior["arguments"]), "limits": tuple(prior["limits"])}

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mixzoo.models.conversion import outer
 from mixzoo.models.family import Family
 
 
@@ -43,17 +42,12 @@ def component_moments(draws: xr.Dataset, family: Family) -> Moments:
     else:
         variances = values["mu"].reshape(-1, d).var(axis=0)
         values["Sigma"] = np.broadcast_to(np.diag(np.where(variances > 0, variances, 1.0)), (count, k, d, d))
-    means, drift, covariances, shape, lam = family.component(values)
+    means, drift, covariances, shape, _ = family.component(values)
     size = np.asarray(family.typical_size(shape, d))[..., None]
     covariances = covariances * size[..., None]
-    if family.tilts:
-        deviations = np.sqrt(np.einsum("...ii->...i", covariances))
-        means = means + 0.8 * deviations * drift / np.sqrt(1 + np.vecdot(drift, drift))[..., None]
-    elif family.drift:
-        means = means + size * drift
-    if (
-        lam is not None and "center" in draws
-    ):  # the transformed scale moves between draws; the data's does not
-        means = read("center", d)
-        covariances = covariances * outer(np.clip(np.abs(means), 1e-30, 1e30) ** (1 - lam[..., None]))
+    if family.drift:
+        means = means + family.typical_shift(drift, size, covariances)
+    if family.warp.scalars and "center" in draws:
+        values["center"] = read("center", d)
+    means, covariances = family.warp.moments(means, covariances, values)
     return Moments(read("weights") if "weights" in draws else np.ones((count, k)), means, covariances)

@@ -8,8 +8,7 @@ import xarray as xr
 
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
 from mixzoo.custom_samplers.problem import unflatten
-from mixzoo.custom_samplers.state import LOCATION
-from mixzoo.models.conversion import components_of, outer, to_values, write_values
+from mixzoo.models.conversion import components_of, mean_draw, to_values, write_values
 from mixzoo.models.distributions.likelihood import draw_mixture_rows
 from mixzoo.models.family import Component
 from mixzoo.models.lowering import lower_without_rows, with_rows
@@ -42,22 +41,19 @@ class Posterior:
 
     @cached_property
     def point(self) -> np.ndarray:
-        """The posterior mean, taken in standardised units, where it does not move with a Box-Cox power."""
-        return self.thinned.mean(axis=0)
+        """The posterior mean."""
+        return mean_draw(self.spec, self._problem.design, self.thinned)
 
     def named(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         return to_values(self.spec, self._problem.design, flat)
 
-    def components(self, flat: np.ndarray) -> Component:
-        """In the data's units. Under a Box-Cox transform, of x / scale, since tiny data loses its digits."""
+    def _accurate_components(self, flat: np.ndarray) -> tuple[Component, np.ndarray | float]:
         components = components_of(self.spec, self.named(flat))
-        if not self.spec.frame.transforms:
-            return components
-        parts = unflatten(self._problem.design, flat)
-        shift, spread = self.spec.frame.scaled_units(parts["lam"])
-        return components._replace(
-            location=shift + spread * parts["coefficients"][LOCATION], Sigma=parts["sigma"] * outer(spread)
-        )
+        return self.spec.parts.warp.accurate_components(components, unflatten(self._problem.design, flat))
+
+    def components(self, flat: np.ndarray) -> Component:
+        """In the data's units. Under a warp, on the scale of `spec.parts.warp.apply`."""
+        return self._accurate_components(flat)[0]
 
     def evaluate(
         self,
@@ -75,9 +71,9 @@ class Posterior:
 
     def simulate(self, flat: np.ndarray, rng: np.random.Generator, z: np.ndarray) -> np.ndarray:
         """A row from each of the components `z`; k is noise."""
-        rows = draw_mixture_rows(self.spec, rng, self.components(flat), z)
-        if self.spec.frame.transforms:
-            rows[z < self.spec.k] *= self.spec.frame.scale
+        components, unit = self._accurate_components(flat)
+        rows = draw_mixture_rows(self.spec, rng, components, z)
+        rows[z < self.spec.k] *= unit
         return rows
 
     def simulate_mixture(

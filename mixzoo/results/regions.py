@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mixzoo.models.simulation import box_cox, matrix_root
+from mixzoo.models.simulation import matrix_root
 from mixzoo.results.posterior import Posterior
 
 _MOST_SIMULATED, _FEWEST_SIMULATED = 20_000, 1000  # rows, for each pattern of missing cells
@@ -25,8 +25,8 @@ def _patterns(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 def _beyond_ellipsoid(posterior: Posterior, j: int, x: np.ndarray, level: float) -> np.ndarray:
     spec, components = posterior.spec, posterior.components(posterior.point)
     assert spec.family.radial_quantile
-    if components.lam is not None:
-        x = box_cox(spec.frame.standardise(x), components.lam[j])
+    if components.warp is not None:
+        x = spec.parts.warp.apply(x, components.warp[j])
     found, residuals = np.full(len(x), -1.0), x - components.location[j]
     for seen, rows in _patterns(x):
         lower = matrix_root(components.Sigma[j][np.ix_(seen, seen)])

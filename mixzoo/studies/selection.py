@@ -59,9 +59,9 @@ def _choices(value: Any) -> list[Any]:
 
 def _check_structures(grid: dict[str, list[Any]]) -> None:
     """A misspelt name is an error, not a row that failed."""
-    takes_fourth_letter = any(family.tilts for family in map(find_family, grid["family"]))
+    suffixes = {suffix for family in map(find_family, grid["family"]) for suffix in family.suffixes}
     for name in map(str, grid["covariance"]):
-        if (name[:3] if takes_fourth_letter and name[3:] in ("E", "V") else name) not in STRUCTURES:
+        if (name[:3] if name[3:] in suffixes else name) not in STRUCTURES:
             raise ValueError(f"Unknown covariance {name!r}. Choose from: {', '.join(STRUCTURES)}.")
 
 

@@ -63,7 +63,7 @@ def _component_logp(
 @_support_point.register(ComponentRV)
 def _component_support_point(op: ComponentRV, rv: Tensor, rng: Any, size: Any, *parameters: Tensor) -> Tensor:
     named = op.values(parameters)
-    if _FAMILIES[op.name].power:
+    if _FAMILIES[op.name].warp.scalars:
         return pt.ones(rv.shape)
     # Off the location, where a density may have a cusp or a pole.
     return pt.broadcast_to(

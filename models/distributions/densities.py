@@ -11,26 +11,8 @@ from mixzoo.models.family import Component, Family, Geometry, Tensor
 LOG_2PI = math.log(2 * math.pi)
 
 
-def box_cox(x: Tensor, lam: Tensor) -> Tensor:
-    """(sign(x) |x|**lam - 1) / lam, with its value and gradient continuous at lam = 0."""
-    log_size = pt.log(pt.abs(x))
-    t, safe_lam = lam * log_size, pt.switch(pt.eq(lam, 0), 1.0, lam)
-    value = pt.switch(pt.abs(t) < 1e-5, log_size * (1 + t / 2 + t * t / 6), pt.expm1(t) / safe_lam)
-    return pt.switch(x >= 0, value, -value - 2 / safe_lam)
-
-
 def _apply(matrix: Tensor, vector: Tensor) -> Tensor:
     return (matrix * vector[..., None, :]).sum(axis=-1)
-
-
-def _inverse_symmetric_root(Sigma: Tensor) -> Tensor:
-    """By the Denman-Beavers iteration: an eigendecomposition has no gradient where eigenvalues tie."""
-    d = Sigma.shape[-1]
-    size = pt.exp(2 * pt.log(pt.diagonal(pt.linalg.cholesky(Sigma), axis1=-2, axis2=-1)).sum(axis=-1) / d)
-    root, inverse = Sigma / size[..., None, None], pt.zeros_like(Sigma) + pt.eye(d)
-    for _ in range(14):  # enough for a condition number of 1e12
-        root, inverse = 0.5 * (root + pt.linalg.inv(inverse)), 0.5 * (inverse + pt.linalg.inv(root))
-    return inverse / pt.sqrt(size)[..., None, None]
 
 
 def measure(
@@ -40,11 +22,9 @@ def measure(
     Sigma, drift, d = component.Sigma, component.drift, x.shape[-1]
     mask: Any = 1.0 if seen is None else seen.astype(float)
     log_factor = 0.0
-    if component.lam is not None:
-        lam = component.lam[..., None]
-        log_jacobian = pt.switch(pt.eq(lam, 1), 0.0, (lam - 1) * pt.log(pt.abs(x)))
-        log_factor = (mask * pt.switch((x < 0) & pt.eq(lam, 0), -np.inf, log_jacobian)).sum(axis=-1)
-        x = box_cox(x, lam)
+    if component.warp is not None:
+        x, log_jacobian = family.warp.forward(x, component.warp[..., None])
+        log_factor = (mask * log_jacobian).sum(axis=-1)
     if seen is not None:  # a missing column becomes an independent one that sits at its mean
         Sigma = Sigma * mask[..., :, None] * mask[..., None, :] + (1 - mask)[..., None] * np.eye(
             seen.shape[-1]
@@ -53,8 +33,8 @@ def measure(
     whiten = pt.linalg.solve_triangular(lower, pt.eye(d), lower=True, b_ndim=2)
     white = _apply(whiten, residual)
     skew = q = pt.zeros(())
-    if family.tilts:
-        skew = (_apply(_inverse_symmetric_root(Sigma), drift) * residual).sum(axis=-1)
+    if family.skew:
+        skew = family.skew(component, residual)
     elif family.drift:
         white_drift = _apply(whiten, drift * mask)
         skew, q = (white * white_drift).sum(axis=-1), (white_drift**2).sum(axis=-1)

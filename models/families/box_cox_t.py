@@ -6,6 +6,7 @@ from typing import Any
 from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.families import student
 from mixzoo.models.family import Scalar, Tensor
+from mixzoo.models.parts.box_cox import BoxCoxPart, BoxCoxWarp
 from mixzoo.models.priors.prior import Prior
 
 # Below 0 the density does not integrate to 1.
@@ -15,7 +16,8 @@ FAMILY = replace(
     student.FAMILY,
     name="tbc",
     title="Box-Cox t",
-    power=Scalar("lam", POWER_PRIOR, start=1.0, shared=True, closed=(0.0,)),
+    warp=BoxCoxWarp([Scalar("lam", POWER_PRIOR, start=1.0, shared=True, closed=(0.0,))]),
+    parts={"warp": BoxCoxPart},
 )
 
 

@@ -6,12 +6,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.laws import Law, geometric
-from mixzoo.custom_samplers.moves.shape import draw_geometric_rate
+from mixzoo.custom_samplers.moves.geometric_rate import draw_geometric_rate
 from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.distributions.densities import LOG_2PI
 from mixzoo.models.distributions.series import log_series
 from mixzoo.models.families.gaussian import vague_priors
 from mixzoo.models.family import Family, Geometry, Latent, Scalar, Tensor
+from mixzoo.models.parts.origin import CentresFromOrigin
 from mixzoo.models.priors.prior import Prior
 
 LIMITS = (1e-3, 1.0)  # the series' length grows as 1 / p
@@ -49,6 +50,7 @@ FAMILY = Family(
     ),
     latent=Latent("n", lambda p, d: pm.Geometric.dist(p), lambda rng, p, d: rng.geometric(p)),
     options={"origin": "mean"},
+    parts={"centres": CentresFromOrigin},
     typical_size=lambda p, d: 1 / p,
     # Data that really is a random sum from 0 has a spread comparable to its mean.
     variants=lambda centre, spread: [{"origin": 0}] if (abs(centre) < 5 * spread).all() else [],

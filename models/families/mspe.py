@@ -1,7 +1,6 @@
 """x | z has density 2 PowerExponential(x; mu, Sigma, beta) Phi(psi' Sigma**-1/2 (x - mu)). No latent."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from pymc.distributions.dist_math import normal_lcdf
 from mixzoo.custom_samplers.laws.power import POWER_EXPONENTIAL
 from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.family import Component, Family, Geometry, Scalar, Tensor
-from mixzoo.models.priors.prior import Prior, fixed
-from mixzoo.models.simulation import matrix_root, polar_rotation
+from mixzoo.models.parts.tilt import PowerLaw, TiltedCentres, polar_rotation
+from mixzoo.models.priors.prior import Prior
+from mixzoo.models.simulation import matrix_root
 
 LIMITS = (0.1, 20.0)
-_TYPICAL_SKEW = 8.0  # the prior's root mean square of |psi|, in any dimension
 
 
 def log_density(geometry: Geometry, beta: Tensor) -> Tensor:
@@ -37,10 +36,24 @@ def draw_residual(rng: np.random.Generator, component: Component) -> np.ndarray:
     return np.matvec(lower, np.where(kept[..., None], white, -white))
 
 
-def psi_prior(d: int, options: Mapping[str, Any]) -> Prior:
-    return (
-        Prior("Normal", {"mu": 0.0, "sigma": _TYPICAL_SKEW / math.sqrt(d)}) if options["skew"] else fixed(0.0)
-    )
+def _inverse_symmetric_root(Sigma: Tensor) -> Tensor:
+    """By the Denman-Beavers iteration: an eigendecomposition has no gradient where eigenvalues tie."""
+    d = Sigma.shape[-1]
+    size = pt.exp(2 * pt.log(pt.diagonal(pt.linalg.cholesky(Sigma), axis1=-2, axis2=-1)).sum(axis=-1) / d)
+    root, inverse = Sigma / size[..., None, None], pt.zeros_like(Sigma) + pt.eye(d)
+    for _ in range(14):  # enough for a condition number of 1e12
+        root, inverse = 0.5 * (root + pt.linalg.inv(inverse)), 0.5 * (inverse + pt.linalg.inv(root))
+    return inverse / pt.sqrt(size)[..., None, None]
+
+
+def skew(component: Component, residual: Tensor) -> Tensor:
+    eta = (_inverse_symmetric_root(component.Sigma) * component.drift[..., None, :]).sum(axis=-1)
+    return (eta * residual).sum(axis=-1)
+
+
+def typical_shift(psi: np.ndarray, w: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    deviations = np.sqrt(np.einsum("...ii->...i", covariances))
+    return 0.8 * deviations * psi / np.sqrt(1 + np.vecdot(psi, psi))[..., None]
 
 
 FAMILY = Family(
@@ -51,8 +64,11 @@ FAMILY = Family(
     drift="psi",
     shape=Scalar("beta", Prior("LogNormal", {"mu": 0.0, "sigma": 0.75}, LIMITS), start=1.0, limits=LIMITS),
     options={"skew": (True, False)},
-    drift_prior=psi_prior,
-    tilts=True,
+    parts={"centres": TiltedCentres, "law": PowerLaw},
+    suffixes={"E": ("beta",), "V": ()},  # the paper's fourth letter
+    has_marginals=False,
+    skew=skew,
+    typical_shift=typical_shift,
     draw_residual=draw_residual,
     typical_size=lambda beta, d: (d / beta) ** (1 / beta) / d,  # delta**beta has mean d / beta
 )

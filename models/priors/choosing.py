@@ -8,17 +8,10 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from mixzoo.models.families import FAMILIES
-from mixzoo.models.family import Family, Scalar
-from mixzoo.models.priors.known import SCALAR_KINDS, scalar_limits
+from mixzoo.models.family import Family
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot, read_prior
-from mixzoo.models.spec import MAX_LOG_POOLING, Spec
-
-# The rows that a prior is expected to be worth: centres lie far apart, but drifts are often near 0.
-_CENTRE_STRENGTH, _DRIFT_STRENGTH = 0.05, 5.0
-_NAMED_SCALE = 0.1  # a named structure's prior scatter, as a share of one row's in a k-th of the volume
-_FRACTION = Scalar("noise_weight", Prior("Beta"), 0.1, support=(0.0, 1.0), limits=(0.0, 1.0))
-_NORMALS = ("ConjugateNormal", "Normal", "MvNormal")
+from mixzoo.models.spec import Spec
 
 
 def requested_priors(priors: Any, family: Family, d: int) -> dict[str, Any]:
@@ -49,56 +42,12 @@ def is_per_component(given: Any) -> bool:
 
 
 def default_priors(spec: Spec) -> dict[str, Prior]:
-    family, k, d = spec.family, spec.k, spec.d
-    priors = {"weights": Prior("Dirichlet", {"a": np.ones(k)}) if k > 1 else fixed([1.0])}
-    if spec.noise:  # with the shares above, a flat Dirichlet over all k + 1 weights
-        priors["noise_weight"] = Prior("Beta", {"alpha": 1.0, "beta": float(k)})
-    for name, strength in zip(family.vectors, (_CENTRE_STRENGTH, _DRIFT_STRENGTH), strict=False):
-        if name == family.drift and family.drift_prior:
-            priors[name] = family.drift_prior(d, spec.family_options)
-        else:
-            priors[name] = Prior("ConjugateNormal", {"mean": 0.0}, standardised=True)
-            priors[f"{name}_strength"] = Prior("Gamma", {"alpha": 1.0, "beta": 1 / strength})
-    # Where all columns share one scale, the prior must not swamp the narrowest.
-    narrowest = 1.0 if spec.frame.transforms else np.min(spec.frame.spread / spec.frame.scale) ** 2
-    size = _NAMED_SCALE * k ** (-2 / d) * narrowest
-    if spec.pooled:
-        priors["Sigma"] = Prior(
-            "Pooled", text="InverseWishart(v, v pooled_scale), v = d + exp(log_pooling),", standardised=True
-        )
-        priors["log_pooling"] = Prior("Uniform", {"lower": 0.0, "upper": MAX_LOG_POOLING})
-        # Too few rows leave directions with no scatter, where a learned scale would fall to 0.
-        learned = spec.counted > d + k
-        priors["pooled_scale"] = (
-            Prior("Wishart", {"nu": d, "V": np.eye(d) / d}) if learned else fixed(0.5 * np.eye(d))
-        )
-    elif spec.structure.full:
-        priors["Sigma"] = Prior(
-            "InverseWishart", {"nu": d + 2.0, "scale": size * np.eye(d)}, standardised=True
-        )
-    else:
-        priors["variances"] = Prior("InverseGamma", {"alpha": 1.5, "beta": size / 2}, standardised=True)
-    return priors | {scalar.name: scalar.prior for scalar in family.scalars}
+    return {name: prior for part in spec.parts for name, prior in part.default_priors().items()}
 
 
 def slots(spec: Spec) -> dict[str, Slot]:
     """The parameters whose priors a user may set."""
-    family, structure = spec.family, spec.structure
-    found = [Slot("weights", (spec.k,), "simplex", ("Dirichlet",))]
-    if spec.noise:
-        found.append(Slot("noise_weight", (), "interval", ("Beta",), _FRACTION))
-    for name in family.vectors:
-        kinds = ("Normal",) if family.tilts and name == family.drift else _NORMALS
-        found.append(Slot(name, (spec.k, spec.d), "real", kinds))
-    shape = spec.shape_of(spec.variable(structure.parameter))
-    support, kind = ("matrix", "InverseWishart") if structure.full else ("interval", "InverseGamma")
-    found.append(Slot(structure.parameter, shape, support, (kind,)))
-    found += [Slot(s.name, spec.shape_of(s.name), "interval", tuple(SCALAR_KINDS), s) for s in family.scalars]
-    found += [Slot(name, (), "interval", ("Gamma",)) for name in spec.strengths]
-    if spec.pooled:
-        found.append(Slot("log_pooling", (), "real", ()))
-        found.append(Slot("pooled_scale", (spec.d, spec.d), "matrix", ()))
-    return {slot.name: slot for slot in found}
+    return {slot.name: slot for part in spec.parts for slot in part.slots()}
 
 
 def _read_weights_with_noise(spec: Spec, given: Any) -> dict[str, Prior] | None:
@@ -115,42 +64,6 @@ def _read_weights_with_noise(spec: Spec, given: Any) -> dict[str, Prior] | None:
         return {"weights": fixed(rest / rest.sum(), given=True), "noise_weight": fixed(last, given=True)}
     noise = Prior("Beta", {"alpha": last, "beta": rest.sum()}, given=True)
     return {"weights": replace(prior, arguments={"a": rest}), "noise_weight": noise}
-
-
-def _read_tilt(slot: Slot, given: Any, default: Prior) -> Prior:
-    """The kernels know only the prior of psi that does not depend on which root of Sigma is taken."""
-    if default.is_fixed:
-        raise ValueError(f"skew=False fixes {slot.name!r} at 0, so it takes no prior. Drop one of the two.")
-    prior = read_prior(slot, given)
-    if prior.kind == "Normal" and (
-        prior["mu"].any() or np.ptp(np.broadcast_to(prior["sigma"], slot.shape), axis=1).any()
-    ):
-        return read_prior(replace(slot, compiled=()), given)
-    return prior
-
-
-def _check_scalar(spec: Spec, scalar: Scalar, prior: Prior) -> None:
-    if (
-        prior.is_fixed
-        and np.isinf(prior["value"]).any()
-        and (scalar is spec.family.power or np.isfinite(prior["value"]).any())
-    ):
-        raise ValueError(
-            f"{scalar.name} = inf must hold for every component or for none; use a large value instead."
-        )
-    if (
-        prior.is_fixed
-        and scalar is spec.family.power
-        and (prior["value"] == 0).any()
-        and (spec.observed < 0).any()
-    ):
-        raise ValueError(
-            "lam = 0 is the logarithm, but the data has negative values. Fix lam above 0, or leave it free."
-        )
-    if prior.kind in SCALAR_KINDS and (np.diff(scalar_limits(prior, spec.k)) <= 0).any():
-        raise ValueError(
-            f"The prior for {scalar.name!r} lies outside its limits, {scalar.limits}; move it inside."
-        )
 
 
 def choose_priors(spec: Spec, requested: Mapping[str, Any]) -> dict[str, Prior]:
@@ -173,13 +86,15 @@ def choose_priors(spec: Spec, requested: Mapping[str, Any]) -> dict[str, Prior]:
         raise ValueError(
             "The prior for 'weights' covers the noise already; give it k values, or drop 'noise_weight'."
         )
-    for name, given in (requested | (split or {})).items():
-        tilt = spec.family.tilts and name == spec.family.drift
-        priors[name] = (
-            _read_tilt(available[name], given, priors[name]) if tilt else read_prior(available[name], given)
-        )
+    requested |= split or {}
+    for part in replace(spec, priors=priors).parts:
+        priors |= {
+            slot.name: part.read_prior(slot, requested[slot.name])
+            for slot in part.slots()
+            if slot.name in requested
+        }
     if spec.k == 1:
         priors["weights"] = fixed([1.0])
-    for scalar in spec.family.scalars:
-        _check_scalar(spec, scalar, priors[scalar.name])
+    for part in replace(spec, priors=priors).parts:
+        part.check_priors()
     return priors

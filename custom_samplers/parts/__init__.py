@@ -1,0 +1,112 @@
+"""A model is a few parts. Each brings its own moves, records and EM step, and generic code loops over them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from mixzoo.custom_samplers.em.climber import Climber
+    from mixzoo.custom_samplers.laws import Kernel
+    from mixzoo.custom_samplers.parts.law import NormalMixture
+    from mixzoo.custom_samplers.problem import Problem
+    from mixzoo.custom_samplers.state import Chain
+
+GIBBS = "conjugate Gibbs"
+CARRIED = ""  # the method of a quantity that a move only computes, or takes along with another
+
+
+class Over(Enum):
+    """What a move's tasks are."""
+
+    ONCE = auto()
+    SHARDS = auto()
+    COMPONENTS = auto()
+
+
+class Phase(IntEnum):
+    """A sweep runs these in order. Within one, moves keep the order of their parts."""
+
+    PREPARE = auto()  # not in a sweep: after the parameters are set from outside
+    ALLOCATE = auto()
+    WITHOUT_LATENT = auto()
+    AUGMENT = auto()
+    WITHOUT_COVARIANCE = auto()
+    COVARIANCE = auto()
+    CENTRES = auto()
+    GIVEN_LATENT = auto()
+    CELLS = auto()
+    AFTER_CELLS = auto()
+    POOLED_SCALE = auto()
+    STRENGTH = auto()
+    WEIGHTS = auto()
+    FINISH = auto()
+
+
+@dataclass(frozen=True)
+class Move:
+    """A kernel, with what it does to the chain's state. `schedule.faults` proves a sweep's order from this.
+
+    Quantities are z, w, missing, cells, location, drift, the other fields of `Parameters`, and the summaries in
+    `schedule.SUMMARIES`. Lists of them are separated by spaces.
+    """
+
+    kernel: Kernel
+    phase: Phase
+    over: Over
+    reads: str
+    draws: Mapping[str, str]  # each with its method, as `describe_priors` prints it
+    integrates: str = ""
+
+
+class Part:
+    """Does nothing, until a subclass says otherwise."""
+
+    def moves(self, problem: Problem) -> list[Move]:
+        return []
+
+    def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
+        """Give a new chain this part's own record, and the addresses of its hooks."""
+
+    def subset(self, rows: np.ndarray | slice) -> Self:
+        """The part for some of the problem's rows."""
+        return self
+
+    def stand_in(self, problem: Problem) -> Problem:
+        """The problem without whatever of this part needs a good start."""
+        return problem
+
+    def climb(self, climber: Climber) -> None:
+        """EM's step: raise the expected log-posterior in this part's parameters."""
+
+    def log_prior(self, chain: Chain) -> float:
+        """This part's term of EM's objective, up to a constant."""
+        return 0.0
+
+
+class Warp(Part):
+    """A monotone map of each column, applied before the law. This one is the identity."""
+
+    is_identity = True
+
+    def with_extra_rows(self, cells: np.ndarray) -> list[np.ndarray]:
+        """`Rows.y`, from the (d, n) cells: a warp may keep functions of them below."""
+        return list(cells)
+
+    def roughly_standardised(self, y: np.ndarray) -> np.ndarray:
+        """Rows on a scale fit for distances, whatever the warp's parameter."""
+        return y
+
+
+class Parts(NamedTuple):
+    """In the order of EM's steps."""
+
+    weights: Part
+    centres: Part
+    covariance: Part
+    warp: Warp
+    law: NormalMixture

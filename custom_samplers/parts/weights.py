@@ -1,0 +1,38 @@
+"""One set of weights for all rows: Dirichlet shares, beside the noise's Beta weight."""
+
+import numpy as np
+
+from mixzoo.custom_samplers.em.climber import Climber
+from mixzoo.custom_samplers.em.maximisation import maximise_weights
+from mixzoo.custom_samplers.moves.allocate import draw_allocations, draw_weights, group_rows
+from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
+from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.state import Chain
+
+ALLOCATE = Move(
+    draw_allocations,
+    Phase.ALLOCATE,
+    Over.SHARDS,
+    reads="cells weights location drift sigma shape warp",
+    draws={"z": "collapsed Gibbs"},
+    integrates="w missing",
+)
+GROUP = Move(group_rows, Phase.ALLOCATE, Over.SHARDS, "z cells", {"groups": CARRIED}, integrates="missing")
+
+
+class DirichletWeights(Part):
+    def moves(self, problem: Problem) -> list[Move]:
+        draw = Move(draw_weights, Phase.WEIGHTS, Over.ONCE, "z", {"weights": GIBBS})
+        return [*[ALLOCATE] * problem.draws_z, GROUP, draw]
+
+    def climb(self, climber: Climber) -> None:
+        maximise_weights(climber.chain, climber.memberships.sum(axis=1))
+
+    def log_prior(self, chain: Chain) -> float:
+        prior, weights, value = chain.design.weights, chain.now.weights, 0.0
+        if prior.free:
+            value += float((prior.concentration[:-1] - 1) @ np.log(weights[:-1] / weights[:-1].sum()))
+        if prior.noise_free:
+            value += (prior.concentration[-1] - 1) * np.log(weights[-1])
+            value += (prior.noise_rest - 1) * np.log1p(-weights[-1])
+        return float(value)

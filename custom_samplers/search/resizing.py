@@ -1,0 +1,34 @@
+"""A problem, or a draw of its parameters, with other components."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mixzoo.custom_samplers.problem import Problem, parameter_count, unflatten
+from mixzoo.custom_samplers.state import Design
+
+#: The parameters with a value per component, and their axis for it.
+_COMPONENT_AXES = {"coefficients": 1, "sigma": 0, "shape": 0, "warp": 0, "variances": 0, "orientation": 0}
+
+
+def inherit(source: Design, flat: np.ndarray, target: Design, parents: np.ndarray) -> np.ndarray:
+    """Flat parameters for `target`, whose component j is a copy of component `parents[j]` in `flat`."""
+    result = np.empty(parameter_count(target))
+    old, new = unflatten(source, flat), unflatten(target, result)
+    for name, values in old.items():
+        if name in _COMPONENT_AXES and values.size:
+            values = values.take(parents, _COMPONENT_AXES[name])
+        if name == "weights":
+            shares = values[parents]
+            values = np.append(shares / shares.sum() * (1 - values[-1]), values[-1])
+        new[name][:] = values
+    return result
+
+
+def resize(problem: Problem, k: int) -> Problem:
+    """With k components: the first ones as they are, and any further ones under the last one's priors."""
+    if k == problem.design.k:
+        return problem
+    parents = np.minimum(np.arange(k), problem.design.k - 1)
+    design = problem.design.inherited(parents)
+    return replace(problem, design=design, initial=inherit(problem.design, problem.initial, design, parents))

@@ -1,0 +1,120 @@
+"""A model is a few parts. Each says all there is to say about its parameters, and generic code loops over them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mixzoo.models.priors.prior import Prior
+from mixzoo.models.priors.reading import Slot, read_prior
+
+if TYPE_CHECKING:
+    from mixzoo.custom_samplers import parts as compiled
+    from mixzoo.custom_samplers.state import Design
+    from mixzoo.models.family import Tensor
+    from mixzoo.models.spec import Spec
+
+Dims = dict[str, tuple[str, ...]]
+Values = Mapping[str, np.ndarray]  # by name, in the data's units
+Views = Mapping[str, np.ndarray]  # of the kernels' flat parameters; see `unflatten`
+Units = tuple[Any, Any]  # shift and stretch, from the kernels' columns to the model's
+
+
+class Request(NamedTuple):
+    """What a part may need of the user's call, beyond the `Spec`."""
+
+    options: Mapping[str, Any]
+    priors: Mapping[str, Any]
+    steps: np.ndarray  # (d,) in which the columns were recorded, or 0
+
+
+@dataclass
+class Scope:
+    """What has been declared in PyMC so far."""
+
+    values: dict[str, Tensor] = field(default_factory=dict)  # each with a leading component axis
+    weights: Tensor = None  # with the noise's last
+    units: Units = (None, None)  # each (k, d)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Has no parameters, until a subclass says otherwise. Arrays may have any leading axes of draws."""
+
+    spec: Spec
+
+    def prepared(self, request: Request) -> Spec:
+        """The specification, with whatever this part takes from the data."""
+        return self.spec
+
+    def dims(self) -> Dims:
+        """The variables that it reports."""
+        return {}
+
+    def default_priors(self) -> dict[str, Prior]:
+        return {}
+
+    def slots(self) -> list[Slot]:
+        """The priors that a user may set."""
+        return []
+
+    def read_prior(self, slot: Slot, given: Any) -> Prior:
+        return read_prior(slot, given)
+
+    def check_priors(self) -> None:
+        """Raise ValueError if those in force cannot work."""
+
+    def counts(self, values: Values) -> dict[str, float]:
+        """Free numbers, by the name of their prior."""
+        return {}
+
+    def quantities(self) -> dict[str, str]:
+        """What the moves call each variable, by the name of its prior."""
+        return {}
+
+    def held_with(self, held: Collection[str]) -> set[str]:
+        """The variables that the kernels cannot draw while PyMC draws those in `held`."""
+        return set()
+
+    def declare(self, scope: Scope) -> None:
+        """Add its variables to the PyMC model in context."""
+
+    def derive(self, scope: Scope) -> None:
+        """Add deterministic variables, once all parts are declared."""
+
+    def design(self, held: Collection[str]) -> dict[str, Any]:
+        """Its fields of the kernels' `Design`."""
+        return {}
+
+    def compiled(self) -> compiled.Part:
+        """Its moves and EM step."""
+        raise NotImplementedError
+
+    def start(self, design: Design, views: Views) -> None:
+        """Write where chains begin."""
+
+    def read(self, views: Views, units: Units) -> dict[str, np.ndarray]:
+        """At least the variables of `dims`."""
+        return {}
+
+    def write(self, values: Values, views: Views) -> None:
+        """The inverse of `read`, for whichever variables `values` has. Earlier parts have written theirs."""
+
+    def average(self, draws: Views, mean: Views) -> None:
+        """Correct the plain mean of the draws, where another is more typical."""
+
+    def traits(self, design: Design, views: Views) -> list[np.ndarray]:
+        """Arrays by component. Relabelling swaps only components that agree in all."""
+        return []
+
+    def is_free(self, name: str, held: Collection[str]) -> bool:
+        """Whether the kernels draw the variable that has this prior."""
+        prior = self.spec.priors.get(name)
+        return not (prior is None or prior.is_fixed or prior.is_custom or self.spec.variable(name) in held)
+
+    def per_component(self, name: str, values: Values) -> np.ndarray:
+        value, dims = np.asarray(values[name], float), self.spec.dims[name]
+        return value if "component" in dims else np.expand_dims(value, -1 - len(dims))

@@ -1,0 +1,42 @@
+"""Which parts a specification has."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from mixzoo.models.parts import Part
+from mixzoo.models.parts.centres import Centres
+from mixzoo.models.parts.covariance import Covariance
+from mixzoo.models.parts.law import LawPart
+from mixzoo.models.parts.warp import WarpPart
+from mixzoo.models.parts.weights import Weights
+
+if TYPE_CHECKING:
+    from mixzoo.models.spec import Spec
+
+
+class Parts(NamedTuple):
+    """In the order in which they are shown."""
+
+    weights: Weights
+    centres: Centres
+    covariance: Covariance
+    law: LawPart
+    warp: WarpPart
+
+    @property
+    def by_dependence(self) -> list[Part]:
+        """Each after those whose values it needs."""
+        return [self.weights, self.law, self.warp, self.covariance, self.centres]
+
+
+def parts_of(spec: Spec) -> Parts:
+    """The usual part of each kind, unless the family brings its own."""
+    usual = {
+        "weights": Weights,
+        "centres": Centres,
+        "covariance": Covariance,
+        "law": LawPart,
+        "warp": WarpPart,
+    }
+    return Parts(**{kind: part(spec) for kind, part in {**usual, **spec.family.parts}.items()})
