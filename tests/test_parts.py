@@ -1,0 +1,68 @@
+"""Every schedule is in a valid order, and no part's business leaks into generic code."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.custom_samplers.search.resizing import resize
+from mixzoo.models.edits import close_held
+from mixzoo.models.lowering import lower
+from mixzoo.models.structures import STRUCTURES
+from tests.families import every_family
+from tests.joint import small_spec
+
+ROOT = Path(__file__).parents[1]
+#: Words that belong to one family, and the modules that may use them besides those that register every family.
+OWN_MODULES = {
+    r"mspe|tilt|power.?exponential|\beta\b": r"families/mspe|parts/tilt|/power\.py",
+    r"box.?cox|\btbc\b|[.\"']lam\b": r"box_cox",
+    r"gsn|geometric": r"families/gsn|geometric|parts/origin|distributions/series",
+}
+REGISTERS = (
+    r"mixzoo/(__init__|factories|options|studies/selection)\.py|families/__init__|moves/tuned|acceptance"
+)
+
+
+@every_family
+@pytest.mark.parametrize("covariance", STRUCTURES)
+def test_no_move_reads_what_another_integrated_out(family, covariance):
+    spec = small_spec(family, covariance=covariance, noise=True)
+    latents = ["z", *([spec.latent.name] if spec.latent else [])]
+    for held in [[], *([name] for name in [*spec.dims, *latents])]:
+        assert schedule.faults(schedule.sweep(lower(spec, close_held(spec, held)))) == [], held
+
+
+@pytest.mark.parametrize(
+    ("late", "fault"),
+    [
+        ("augment_rows", "reduce_moments reads a stale sums"),
+        ("group_rows", "measure_rows reads a stale groups"),
+        ("draw_coefficients", "rescale_latents reads a stale location"),
+        ("slice_shape", "the sweep ends with a stale w"),
+        ("draw_pooling", "the sweep ends with a stale sigma"),
+    ],
+)
+def test_a_move_out_of_order_is_caught(late, fault):
+    moves = sorted(schedule.sweep(lower(small_spec("t"))), key=lambda move: move.kernel.__name__ == late)
+    assert fault in schedule.faults(moves)
+
+
+@pytest.mark.parametrize("words", OWN_MODULES)
+def test_only_a_familys_own_modules_name_it(words):
+    paths = [
+        path for layer in ("mixzoo", "models", "custom_samplers") for path in (ROOT / layer).rglob("*.py")
+    ]
+    naming = [path.relative_to(ROOT).as_posix() for path in paths if re.search(words, path.read_text(), re.I)]
+    assert (
+        naming and [name for name in naming if not re.search(f"{OWN_MODULES[words]}|{REGISTERS}", name)] == []
+    )
+
+
+@every_family
+def test_a_resized_problem_samples_as_one_built_at_that_size(family):
+    resized, built = resize(lower(small_spec(family, k=2)), 3), lower(small_spec(family, k=3))
+    np.testing.assert_allclose(Sampler(resized, 1).run(3), Sampler(built, 1).run(3))
