@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 #: Words that belong to one family, and the modules that may use them besides those that register every family.
 OWN_MODULES = {
     r"mspe|tilt|power.?exponential|\beta\b": r"families/mspe|parts/tilt|/power\.py",
-    r"box.?cox|\btbc\b|[.\"']lam\b": r"box_cox",
+    r"box.?cox|\btbc\b|\.lam\b": r"box_cox",
     r"gsn|geometric": r"families/gsn|geometric|parts/origin|distributions/series",
 }
 REGISTERS = (

@@ -46,8 +46,10 @@ def default_priors(spec: Spec) -> dict[str, Prior]:
 
 
 def slots(spec: Spec) -> dict[str, Slot]:
-    """The parameters whose priors a user may set."""
-    return {slot.name: slot for part in spec.parts for slot in part.slots()}
+    """The parameters whose priors a user may set, with the upper levels last."""
+    upper = {*spec.strengths, "log_pooling", "pooled_scale"}
+    found = [slot for part in spec.parts for slot in part.slots()]
+    return {slot.name: slot for slot in sorted(found, key=lambda slot: slot.name in upper)}
 
 
 def _read_weights_with_noise(spec: Spec, given: Any) -> dict[str, Prior] | None:
