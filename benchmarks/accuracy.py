@@ -21,7 +21,7 @@ from benchmarks.common import (
     quiet_select,
     run_studies,
 )
-from benchmarks.genotypes import call_genotypes
+from benchmarks.genotypes import genotypes
 from benchmarks.simulations import MSPE_PAPER, SAL_PAPER, Mixture, separated
 from mixzoo.metrics import adjusted_rand_index as ari
 from mixzoo.metrics import classification_rate
@@ -201,20 +201,6 @@ def missing_values(folder: Path) -> None:
         "Penguins with 10% of cells blank, t, seeds 1 to 5",
         ["Median ARI", "Lowest"],
         [(np.median(scores), judged(scores.min(), 0.8))],
-    )
-
-
-def genotypes(folder: Path) -> None:
-    table = pd.read_csv(folder / "snp_called.csv")
-    calls = call_genotypes(table, "snp", ["X", "Y"])
-    called = table[table["label"] != "NC"].assign(agrees=lambda rows: calls[rows.index] == rows["label"])
-    rows = [
-        (snp, len(rows), rows["label"].nunique(), calls[table["snp"] == snp].nunique(), rows["agrees"].mean())
-        for snp, rows in called.groupby("snp")
-    ]
-    rows.append(("all", len(called), "", "", judged(called["agrees"].mean(), 0.98)))
-    print_table(
-        "Genotype calls against Illumina's", ["SNP", "Calls", "Genotypes", "Occupied", "Agreement"], rows
     )
 
 

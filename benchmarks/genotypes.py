@@ -1,5 +1,7 @@
-"""Genotype calling with the settings that docs/scale.md recommends."""
+"""The figures in docs/genotyping.md."""
 
+import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,9 @@ import pandas as pd
 import pymc as pm
 
 import mixzoo
+from benchmarks.common import judged, print_table
 
-GENOTYPES = np.array(["AA", "AB", "BB"])
+#: One sampled mixture per SNP, with the clusters' places fixed by the prior: the baseline for speed.
 SETTINGS: dict[str, Any] = {
     "k": 3,
     "family": "t",
@@ -40,11 +43,51 @@ def simulate_snp(
     return angle(centres * rng.lognormal(0, 0.1, (n, 2)) + 0.01 * rng.standard_t(4, (n, 2))), z
 
 
-def call_genotypes(table: pd.DataFrame, snp: str, channels: list[str]) -> pd.Series:
-    angles = pd.Series(angle(table[channels].to_numpy()), table.index).groupby(table[snp])
-    calls = []
-    for _, fit in mixzoo.fit_many(angles, progressbar=False, **SETTINGS):
-        if isinstance(fit, Exception):
-            raise fit
-        calls.append(pd.Series(GENOTYPES[fit.labels], fit.assignments.index))
-    return pd.concat(calls).loc[table.index]
+def _labelled_arrays(folder: Path) -> dict[str, tuple[pd.DataFrame, pd.Series, float]]:
+    """Each table, its B alleles by another's count, and the agreement to reach."""
+    arrays = {}
+    for name, target in (("illumina", 0.997), ("affymetrix", 0.99)):
+        table = pd.read_csv(folder / "hapmap" / f"{name}.csv")
+        arrays[f"HapMap, {name}"] = table, 2 - table.pop("label"), target
+    table = pd.read_csv(folder / "snp_called.csv")
+    arrays["snp_called"] = table, table.pop("label").map({"AA": 0, "AB": 1, "BB": 2}), 1
+    if (path := folder.parent / "cases" / "compressed_snp.csv").exists():
+        table = pd.read_csv(path)
+        arrays["compressed_snp"] = table, (truth := table.pop("label")), 0.98
+        arrays["its mirror image"] = table.rename(columns={"X": "Y", "Y": "X"}), 2 - truth, 0.98
+    return arrays
+
+
+def genotypes(folder: Path) -> None:
+    rows = []
+    for name, (table, truth, target) in _labelled_arrays(folder).items():
+        calls = mixzoo.call_genotypes(table, progressbar=False)["call"]
+        agrees = (calls == truth)[calls.notna() & truth.notna()]
+        forced = (mixzoo.call_genotypes(table, threshold=0, progressbar=False)["call"] == truth)[
+            truth.notna()
+        ]
+        rates = calls.notna().mean(), truth.notna().mean()
+        rows.append((name, judged(agrees.mean(), target), *rates, float(forced.fillna(False).mean())))
+    print_table(
+        "Genotype calls", ["Array", "Agreement", "Call rate", "The labels' call rate", "Threshold 0"], rows
+    )
+
+
+def genotyping(folder: Path, snps: int = 200, samples: int = 5000) -> None:
+    angles = [simulate_snp(samples, seed, (0.42, 0.455, 0.125))[0] for seed in range(snps)]
+    turn = np.concatenate(angles) * np.pi / 2
+    table = pd.DataFrame({"snp": np.repeat(range(snps), samples), "x": np.cos(turn), "y": np.sin(turn)})
+    for count in (1, 10):  # the first round loads the kernels
+        began = time.process_time()
+        for _, fit in mixzoo.fit_many(enumerate(angles[:count]), cores=1, progressbar=False, **SETTINGS):
+            if isinstance(fit, Exception):
+                raise fit
+        sampled = (time.process_time() - began) / count
+    began = time.process_time()
+    mixzoo.call_genotypes(table, cores=1, progressbar=False)
+    called = (time.process_time() - began) / snps
+    print_table(
+        f"CPU seconds per SNP of {samples} samples",
+        ["call_genotypes", "fit_many", "Ratio"],
+        [(called, sampled, judged(called / sampled, 0.2, at_most=True))],
+    )

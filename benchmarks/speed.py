@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import mixzoo
 from benchmarks.common import judged, print_table, quiet_fit, run_studies
-from benchmarks.genotypes import SETTINGS, simulate_snp
+from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
 from mixzoo.answers.answer import view_of
@@ -203,5 +203,15 @@ if __name__ == "__main__":
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R
     with threadpool_limits(1):
         run_studies(
-            __doc__, [per_draw, gaussian_peers, per_effective_draw, start_up, large_data, image, many_fits]
+            __doc__,
+            [
+                per_draw,
+                gaussian_peers,
+                per_effective_draw,
+                start_up,
+                large_data,
+                image,
+                many_fits,
+                genotyping,
+            ],
         )

@@ -23,6 +23,7 @@ from mixzoo.factories import (
     tbc_mixture,
 )
 from mixzoo.fitting.entry import fit
+from mixzoo.genotyping.entry import call_genotypes
 from mixzoo.models.distributions.matrices import InverseWishart
 from mixzoo.models.families.box_cox_t import BoxCoxT
 from mixzoo.models.families.gsn import GSN
@@ -58,6 +59,7 @@ __all__ = [
     "MLaplace",
     "MixtureClusterer",
     "MixzooWarning",
+    "call_genotypes",
     "custom_samplers",
     "describe_priors",
     "fit",

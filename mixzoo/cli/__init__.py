@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from mixzoo.cli.arguments import build_parser
 from mixzoo.cli.commands import run_fit, run_predict
+from mixzoo.cli.genotype import run_genotype
 from mixzoo.results.verdict import MixzooWarning
 
 
@@ -16,7 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(action="ignore", category=MixzooWarning):  # the summary prints them
-            return {"fit": run_fit, "predict": run_predict}[arguments.command](arguments)
+            return {"fit": run_fit, "predict": run_predict, "genotype": run_genotype}[arguments.command](
+                arguments
+            )
     except (ValueError, TypeError, OSError, FloatingPointError) as error:
         print(f"mixzoo: error: {error}", file=sys.stderr)
         return 2

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
+from mixzoo.cli.genotype import add_genotype_flags
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.structures import STRUCTURES
 
@@ -75,14 +76,18 @@ def build_parser() -> argparse.ArgumentParser:
         prog="mixzoo", description="Bayesian clustering for skewed, heavy-tailed or noisy groups."
     )
     parser.add_argument("--version", action="version", version=f"mixzoo {version('mixzoo')}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,predict}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,predict,genotype}")
     fit = commands.add_parser("fit", help="cluster a file; write assignments.csv, fit.nc and report.html")
     _add_fit_flags(fit)
     predict = commands.add_parser("predict", help="assign a file's rows to the clusters of a saved fit")
     predict.add_argument("fit", type=Path, metavar="FIT", help="a fit.nc")
     predict.add_argument("file", type=Path, metavar="FILE", help="with the columns that were fitted")
     predict.add_argument("--out", type=Path, metavar="FILE", help="default: print the CSV")
-    for command in (fit, predict):
+    genotype = commands.add_parser(
+        "genotype", help="call genotypes; write calls.csv, snps.csv and report.html"
+    )
+    add_genotype_flags(genotype)
+    for command in (fit, predict, genotype):
         command.add_argument("--force", action="store_true", help="replace earlier results")
         _add_reading_flags(command)
     return parser

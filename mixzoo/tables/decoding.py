@@ -48,6 +48,20 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a\x00")
 
 
+def stream_encoding(opening: bytes, notes: list[str]) -> str:
+    """The encoding of a file, judged by its first bytes."""
+    if encoding := _marked_encoding(opening) or _wide_encoding(opening):
+        return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(opening)
+    except UnicodeDecodeError:
+        encoding = _likeliest_code_page(opening)
+        notes.append(
+            f"The file is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding."
+        )
+    return encoding or "utf-8"
+
+
 def _marked_encoding(content: bytes) -> str | None:
     return next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
 

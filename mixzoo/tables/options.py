@@ -89,3 +89,17 @@ def checked_header(header: int | str | None) -> Header:
         "--header (header=) takes 'auto', 'none' or the line of the column names, counted from 1, "
         f"not {header!r}."
     )
+
+
+def checked_options(
+    sep: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    encoding: str | None = None,
+    header: int | str | None = "auto",
+    sheet: str | int | None = None,
+) -> Options:
+    decimal, thousands = checked_marks(decimal, thousands)
+    return Options(
+        checked_separator(sep), decimal, thousands, checked_encoding(encoding), checked_header(header), sheet
+    )

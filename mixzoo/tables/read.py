@@ -15,7 +15,7 @@ from .delimited import read_delimited
 from .excel import read_excel
 from .fcs import SIGNATURE as FCS_SIGNATURE
 from .fcs import read_stored_events
-from .options import Options, checked_encoding, checked_header, checked_marks, checked_separator
+from .options import Options, checked_options
 from .parquet import read_parquet
 
 Reader = Callable[[bytes, Options, list[str]], pd.DataFrame]
@@ -79,10 +79,7 @@ def read_table(
     >>> mixzoo.read_table("plate.csv")["signal"].tolist()
     [0.5, 1.25]
     """
-    decimal, thousands = checked_marks(decimal, thousands)
-    options = Options(
-        checked_separator(sep), decimal, thousands, checked_encoding(encoding), checked_header(header), sheet
-    )
+    options = checked_options(sep, decimal, thousands, encoding, header, sheet)
     notes: list[str] = []
     try:
         content = content_of(Path(path).expanduser())

@@ -2,11 +2,13 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -52,6 +54,24 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], index: bool = F
         safe.index = _safe_labels(frame.index)
     with atomic_path(path) as temporary:
         safe.to_csv(temporary, index=index, encoding="utf-8", lineterminator="\n")
+
+
+def write_csv_parts(parts: Iterable[pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """As `write_csv`, for a table too long to hold or to write cell by cell. Text is quoted."""
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        for place, part in enumerate(parts):
+            table = pa.table(
+                [_safe_cells(column) for _, column in part.items()], [*map(_as_text, map(str, part))]
+            )
+            arrow_csv.write_csv(table, file, arrow_csv.WriteOptions(include_header=place == 0))
+
+
+def _safe_cells(column: pd.Series) -> pa.Array:
+    if column.dtype.kind not in "biuf":
+        column = column.astype("str")
+        risky = column.str.match(r"[-=+@\t\r]") & ~column.str.fullmatch(r"-[0-9.,]+(?:[eE][+-]?[0-9]+)?")
+        column = column.mask(risky, "'" + column) if risky.any() else column
+    return pa.array(column, from_pandas=True)
 
 
 def _as_text(value: object) -> object:

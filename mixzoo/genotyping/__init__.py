@@ -1,0 +1,1 @@
+"""From an array's intensities to genotype calls."""

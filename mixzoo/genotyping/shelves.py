@@ -1,0 +1,112 @@
+"""Readings sorted onto a few shelves on disk, each small enough for memory and holding whole SNPs.
+
+A report lists sample after sample, so no SNP is complete before the file ends. A shelf keeps its rows in file
+order, so a second pass through the file finds each row's call by counting.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.genotyping.calling import CALL, READING, as_readings
+from mixzoo.genotyping.intensities import Intensities
+from mixzoo.tables import atomic_path
+
+ROWS_PER_SHELF, _MOST_SHELVES = 200_000, 4096
+_OWN_FILES = ("index.json", "*.readings", "*.calls", "*.quality.npy", ".*.tmp*")
+
+
+class Shelves:
+    """What `folder` holds for the same `request` is kept. Work for another request is dropped."""
+
+    def __init__(self, folder: Path, source: Intensities, request: str) -> None:
+        self.folder, self._source = folder, source
+        self._codes: dict[str, int] = {}
+        folder.mkdir(parents=True, exist_ok=True)
+        index = folder / "index.json"
+        saved = json.loads(index.read_text()) if index.exists() else {}
+        if saved.get("request") == request:
+            self.count, self._codes = saved["count"], {name: code for code, name in enumerate(saved["snps"])}
+        else:
+            self._empty()
+            self.count = min(-(-source.rough_rows // ROWS_PER_SHELF), _MOST_SHELVES)
+            self._fill()
+            with atomic_path(index) as temporary:
+                temporary.write_text(json.dumps({"request": request, "count": self.count, "snps": self.snps}))
+
+    @property
+    def snps(self) -> list[str]:
+        """In order of first appearance."""
+        return list(self._codes)
+
+    def _encode(self, part: pd.DataFrame) -> np.ndarray:
+        places, names = pd.factorize(self._source.snps(part))
+        codes = [self._codes.setdefault(str(name), len(self._codes)) for name in names.tolist()]
+        return np.array(codes, int)[places]
+
+    def _spread(self, codes: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Each shelf that these rows use, with their places."""
+        shelves = (codes % self.count).astype(np.uint16)
+        groups = np.split(np.argsort(shelves, kind="stable"), np.bincount(shelves).cumsum()[:-1])
+        return ((shelf, rows) for shelf, rows in enumerate(groups) if rows.size)
+
+    def _fill(self) -> None:
+        for shelf in range(self.count):
+            (self.folder / f"{shelf}.readings").touch()
+        for part in self._source:
+            codes = self._encode(part)
+            readings = as_readings(codes, self._source.channel(part, "x"), self._source.channel(part, "y"))
+            for shelf, rows in self._spread(codes):
+                with (self.folder / f"{shelf}.readings").open("ab") as file:
+                    file.write(readings[rows].tobytes())
+
+    def readings(self, shelf: int) -> np.ndarray:
+        return np.fromfile(self.folder / f"{shelf}.readings", READING)
+
+    def unfinished(self) -> list[int]:
+        return [shelf for shelf in range(self.count) if not (self.folder / f"{shelf}.calls").exists()]
+
+    def store(self, shelf: int, calls: np.ndarray, quality: np.ndarray) -> None:
+        with atomic_path(self.folder / f"{shelf}.quality.npy") as temporary:
+            np.save(temporary, quality)
+        with atomic_path(self.folder / f"{shelf}.calls") as temporary:  # last: it marks the shelf as done
+            temporary.write_bytes(calls.tobytes())
+
+    def quality(self) -> np.ndarray:
+        records = np.concatenate(
+            [np.load(self.folder / f"{shelf}.quality.npy") for shelf in range(self.count)]
+        )
+        return records[np.argsort(records["snp"])]
+
+    def one_snp(self, code: int) -> tuple[np.ndarray, np.ndarray]:
+        """Its readings and its calls."""
+        readings = self.readings(code % self.count)
+        rows = readings["snp"] == code
+        return readings[rows], np.fromfile(self.folder / f"{code % self.count}.calls", CALL)[rows]
+
+    def calls_in_order(self) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+        """Each part of the source, with its calls."""
+        taken = np.zeros(self.count, int)
+        for part in self._source:
+            calls = np.empty(len(part), CALL)
+            for shelf, rows in self._spread(self._encode(part)):
+                found = np.fromfile(
+                    self.folder / f"{shelf}.calls", CALL, rows.size, offset=taken[shelf] * CALL.itemsize
+                )
+                if found.size < rows.size:
+                    raise ValueError("The table changed while its genotypes were being called. Run again.")
+                calls[rows], taken[shelf] = found, taken[shelf] + rows.size
+            yield part, calls
+
+    def _empty(self) -> None:
+        for pattern in _OWN_FILES:
+            for path in self.folder.glob(pattern):
+                path.unlink()
+
+    def remove(self) -> None:
+        self._empty()
+        if not any(self.folder.iterdir()):
+            self.folder.rmdir()
