@@ -41,6 +41,7 @@ class Problem:
     draws_z: bool = True
     draws_w: bool = True
     conjugate_shape: bool = False
+    samples: np.ndarray | None = None  # (n,) each row's, if the weights differ by sample
 
     @cached_property
     def rows(self) -> Rows:
@@ -48,7 +49,10 @@ class Problem:
 
     def subset(self, rows: np.ndarray | slice) -> "Problem":
         parts = Parts._make(part.subset(rows) for part in self.parts)
-        return replace(self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows], parts=parts)
+        samples = None if self.samples is None else self.samples[rows]
+        return replace(
+            self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows], parts=parts, samples=samples
+        )
 
 
 def parameter_count(design: Design) -> int:

@@ -55,9 +55,16 @@ class WeightPrior(Record):
     noise_rest: float  # noise weight ~ Beta(concentration[k], noise_rest)
     free: bool
     noise_free: bool
+    samples: int = 0  # that have weights of their own; the prior above is then of their typical weights
 
     def layout(self, k: int, d: int) -> Layout:
-        return {"weights": (k + 1,)}
+        pooled = min(self.samples, 1)
+        own = {
+            "sample_weights": (self.samples, k),
+            "typical_weights": (pooled * k,),
+            "concentration": (pooled,),
+        }
+        return {"weights": (k + 1,), **own}
 
     def inherited(self, parents: Indices) -> Self:
         return replace(self, concentration=self.concentration[[*parents, -1]])
@@ -160,6 +167,9 @@ class Parameters(Record):
 
     flat: Vector
     weights: Vector  # (k + 1,) the last is the noise's
+    sample_weights: Matrix  # (samples, k); this and the next two are empty without samples
+    typical_weights: Vector  # (k,)
+    concentration: Vector  # (1,)
     coefficients: Cube  # (2, k, d)
     sigma: Cube  # (k, d, d)
     shape: Vector  # (k,)
@@ -227,6 +237,7 @@ class Chain(Record):
     log_density: int  # addresses of the parts' hooks; all but the first may be 0
     draw_latent: int
     warp_block: int
+    weigh_block: int = 0
 
     def attach(self, part: int, record: Record) -> None:
         """The part's kernels get it back with `records.reader(its class)(chain.attached[part])`."""
@@ -249,6 +260,9 @@ LOG_DENSITY = _interface(Matrix, float, int, float, Vector, Vector, Vector, Matr
 DRAW_LATENT = _interface(Matrix, float, int, float, Vector, Vector, Matrix, Stream)
 # (chain, component, y, start, size, pattern, task, log_jacobian): fills `scratch.cells`
 WARP_BLOCK = _interface(Chain, int, Matrix, int, int, int, int, Vector)
+# (chain, start, size, terms): adds to the log terms of a block whose rows have weights of their own
+WEIGH_BLOCK = _interface(Chain, int, int, Matrix)
 
+call_weigh_block = WEIGH_BLOCK.call
 call_move, call_log_density = MOVE.call, LOG_DENSITY.call
 call_draw_latent, call_warp_block = DRAW_LATENT.call, WARP_BLOCK.call

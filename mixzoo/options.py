@@ -20,6 +20,9 @@ class Options(TypedDict, total=False):
         'The shape parameters that are equal across components, such as ["nu"] or [].',
     ]
     labels: Annotated[Any, None, "Known groups of some rows; None, NaN or -1 where unknown."]
+    samples: Annotated[
+        Any, None, "Each row's sample. The components are common, and each sample has its own weights."
+    ]
     priors: Annotated[
         Mapping[str, Any] | str | None,
         None,

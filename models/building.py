@@ -13,13 +13,14 @@ from mixzoo.models.memory import require_memory
 from mixzoo.models.parts import Request
 from mixzoo.models.parts.assembly import Parts
 from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
+from mixzoo.models.samples import read_samples
 from mixzoo.models.scaling import measure_frame, tame_limits
 from mixzoo.models.spec import Spec
 from mixzoo.models.structures import STRUCTURES
 from mixzoo.models.table import Table, as_table, encode_labels
 from mixzoo.models.ties import spread_ties
 
-COMMON_OPTIONS = ("noise", "covariance", "shared", "labels", "priors", "resolution", "marginalize")
+COMMON_OPTIONS = ("noise", "covariance", "shared", "labels", "samples", "priors", "resolution", "marginalize")
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
 
 
@@ -161,7 +162,10 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
         cautions=(*spread.cautions, *_shape_cautions(table, k)),
-        request={name: value for name, value in options.items() if name not in ("labels", "priors")},
+        request={
+            name: value for name, value in options.items() if name not in ("labels", "samples", "priors")
+        },
+        samples=read_samples(options.get("samples"), table),
     )
     for kind in Parts._fields:
         spec = getattr(spec.parts, kind).prepared(Request(options, requested, spread.steps))
@@ -177,5 +181,8 @@ def rebuild(spec: Spec, priors: Mapping[str, Any] | str) -> Spec:
     kept = {name: prior for name, prior in spec.priors.items() if prior.given and name not in outdated}
     labels = None if spec.classes is None else [spec.classes[j] if j >= 0 else None for j in spec.known]
     return build_spec(
-        spec.table, spec.k, spec.family_name, {**spec.request, "labels": labels, "priors": kept | swapped}
+        spec.table,
+        spec.k,
+        spec.family_name,
+        {**spec.request, "labels": labels, "samples": spec.samples, "priors": kept | swapped},
     )

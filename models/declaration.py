@@ -16,7 +16,9 @@ def _latents(spec: Spec, weights: Tensor, shape: Tensor) -> tuple[Tensor, Tensor
     """z, and w or 1."""
     labelled = spec.known >= 0
     if labelled.any():  # the labels are observations of z, and z repeats them
-        pm.Categorical("labels", weights, observed=spec.known[labelled])
+        pm.Categorical(
+            "labels", weights[labelled] if weights.ndim > 1 else weights, observed=spec.known[labelled]
+        )
         weights = pt.switch(labelled[:, None], np.eye(spec.k + spec.noise)[spec.known], weights)
     z = pm.Categorical("z", weights, dims="row") if spec.k + spec.noise > 1 else pt.zeros(spec.n, "int64")
     if spec.latent is None:

@@ -33,10 +33,15 @@ def prior_table(spec: Spec, held: Collection[str] = ()) -> pd.DataFrame:
         text = str(prior)
         if prior.kind == "ConjugateNormal" and "strength" not in prior.arguments:
             text = text.replace(")", f", strength={name}_strength)", 1)
+        if spec.samples and name == "weights":
+            text += f", on {spec.variable(name)}"
         rows[name] = text + (", shared" if name in spec.shared else ""), steps[name]
     if "orientation" in spec.dims:
         rows["orientation"] = "uniform", steps["variances"].replace("conjugate", "von Mises")
-    rows["z"] = "Categorical(weights)", "PyMC's own step" if "z" in held else "collapsed Gibbs"
+    rows["z"] = (
+        f"Categorical({'sample_' * bool(spec.samples)}weights)",
+        "PyMC's own step" if "z" in held else "collapsed Gibbs",
+    )
     if spec.latent:
         exact = "ARMS" if spec.family_options.get("latent_step") == "arms" else "exact Gibbs"
         rows[spec.latent.name] = (

@@ -140,7 +140,7 @@ def swap_components(spec: Spec, values: Mapping[str, Any], a: int, b: int) -> di
     order = np.arange(spec.k + 1)
     order[[a, b]] = b, a
     swapped = {
-        name: values[name][order[:-1]]
+        name: np.take(values[name], order[:-1], dims.index("component"))
         for name, dims in spec.dims.items()
         if "component" in dims and name in values
     }

@@ -46,7 +46,7 @@ def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
         noise=nothing,
         design=design,
         law=parts.law.kernels,
-        parts=Parts(**{kind: part.compiled() for kind, part in parts._asdict().items()}),
+        parts=Parts(**{kind: part.compiled_under(held) for kind, part in parts._asdict().items()}),
         initial=_initial(spec, design),
         draws_z="z" not in held,
         draws_w=spec.latent is not None and spec.latent.name not in held,
@@ -55,7 +55,8 @@ def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
 
 
 def lower(spec: Spec, held: Collection[str] = ()) -> Problem:
-    return with_rows(spec, lower_without_rows(spec, held), spec.observed, spec.known)
+    problem = with_rows(spec, lower_without_rows(spec, held), spec.observed, spec.known)
+    return replace(problem, samples=spec.sample_codes())
 
 
 def compiled_stand_in(spec: Spec) -> Spec:

@@ -11,6 +11,7 @@ from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family, Latent
 from mixzoo.models.parts.assembly import Parts, parts_of
 from mixzoo.models.priors.prior import Prior
+from mixzoo.models.samples import Samples
 from mixzoo.models.scaling import Frame
 from mixzoo.models.structures import STRUCTURES, Structure
 from mixzoo.models.table import Table
@@ -35,7 +36,8 @@ class Spec:
     cautions: tuple[str, ...] = ()  # degenerate data, for warnings
     request: Mapping[str, Any] = field(
         default_factory=dict
-    )  # the options as given, but for labels and priors
+    )  # the options as given, but for labels, samples and priors
+    samples: Samples | None = None
 
     @property
     def family(self) -> Family:
@@ -95,6 +97,7 @@ class Spec:
             "feature": features,
             "feature_bis": features,
             "axis": range(self.d),
+            **({"sample_id": list(map(str, self.samples.names))} if self.samples else {}),
         }
 
     @property
@@ -102,13 +105,16 @@ class Spec:
         """Every parameter that the posterior reports, with its dims."""
         return {name: dims for part in self.parts for name, dims in part.dims().items()}
 
+    def sample_codes(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
+        return None if self.samples is None else self.samples.codes[rows]
+
     def shape_of(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims[name])
 
     def variable(self, prior_name: str) -> str:
         """The model's variable that a prior is put on."""
-        if prior_name == "weights" and self.noise:
-            return "relative_weights"
+        if prior_name == "weights":
+            return self.parts.weights.shares_name
         return "Sigma_shared" if prior_name == "Sigma" and self.structure.shared else prior_name
 
     def with_priors(self, priors: Mapping[str, Prior]) -> "Spec":

@@ -149,6 +149,19 @@ def _match_columns(frame: pd.DataFrame, columns: tuple[str, ...], named: bool, l
     return frame
 
 
+def on_rows_of(table: Table, values: Any, name: str) -> Any:
+    """A Series that is indexed like the table in another order is put in the table's."""
+    if not isinstance(values, pd.Series) or values.index.equals(table.index):
+        return values
+    if not (values.index.is_unique and table.index.isin(values.index).all()):
+        return values
+    if table.index.equals(pd.RangeIndex(len(values))):
+        raise ValueError(
+            f"{name} and the data are indexed in different orders. Align them, or pass {name}.to_numpy()."
+        )
+    return values.loc[table.index]
+
+
 def encode_labels(labels: Any, table: Table, k: int) -> tuple[np.ndarray, tuple[Any, ...] | None]:
     """Each row's component, -1 if unknown, and the groups' names in order."""
     n = len(table.values)
@@ -158,15 +171,7 @@ def encode_labels(labels: Any, table: Table, k: int) -> tuple[np.ndarray, tuple[
         raise ValueError(
             f"labels needs one value for each of the {n} rows, with None, NaN or -1 where unknown."
         )
-    if isinstance(labels, pd.Series) and not labels.index.equals(table.index):
-        reordered = labels.index.is_unique and table.index.isin(labels.index).all()
-        if reordered and not table.index.equals(pd.RangeIndex(n)):
-            labels = labels.loc[table.index]
-        elif reordered:
-            raise ValueError(
-                "labels and the data are indexed in different orders. Align them, or pass labels.to_numpy()."
-            )
-    series = pd.Series(list(labels), dtype=object)
+    series = pd.Series(list(on_rows_of(table, labels, "labels")), dtype=object)
     codes, groups = pd.factorize(series.where(series.notna() & ~series.isin([-1, "-1"])))
     classes = [group.item() if isinstance(group, np.generic) else group for group in groups]
     if len(classes) > k:

@@ -42,7 +42,10 @@ def prior_draws(spec, design, initial, replicates):
 def simulate_into(sampler, spec, rng):
     chain, design = sampler.chain, sampler.problem.design
     components = components_of(spec, to_values(spec, design, chain.now.flat))
-    z = np.minimum(np.searchsorted(chain.now.weights.cumsum(), rng.random(spec.n)), spec.k - 1 + spec.noise)
+    weights = chain.now.weights[None, :-1]
+    if spec.samples:
+        weights = chain.now.sample_weights[spec.samples.codes] * weights.sum()
+    z = np.minimum((weights.cumsum(axis=1) < rng.random((spec.n, 1))).sum(axis=1), spec.k - 1 + spec.noise)
     w = (
         spec.latent.draw(rng, np.append(components.shape, components.shape[0])[z], spec.d)
         if spec.latent

@@ -71,12 +71,19 @@ def group_rows(chain: Chain, shard: int) -> None:
 
 
 @kernel
-def draw_weights(chain: Chain, task: int) -> None:
-    """noise ~ Beta(a + its rows, b + the others), and the shares of the rest ~ Dirichlet(concentration + rows)."""
+def draw_noise_weight(chain: Chain, task: int) -> None:
+    """noise ~ Beta(a + its rows, b + the others). The caller rescales the other weights."""
     prior, weights, stream, k = chain.design.weights, chain.now.weights, chain.streams[task], chain.design.k
     if prior.noise_free:
         noise, rest = count_rows(chain, k, k + 1), count_rows(chain, FIRST, k)
         weights[k] = min(beta(stream, prior.concentration[k] + noise, prior.noise_rest + rest), 1 - 1e-15)
+
+
+@kernel
+def draw_weights(chain: Chain, task: int) -> None:
+    """The noise's weight, and the shares of the rest ~ Dirichlet(concentration + rows)."""
+    prior, weights, stream, k = chain.design.weights, chain.now.weights, chain.streams[task], chain.design.k
+    draw_noise_weight(chain, task)
     if prior.free:
         for j in range(k):
             weights[j] = gamma(stream, prior.concentration[j] + count_rows(chain, j, j + 1))

@@ -7,7 +7,15 @@ from mixzoo.custom_samplers.maths.elementary import exp, fill, total
 from mixzoo.custom_samplers.maths.lanes import WIDTH, load, multiply_add, repeat, store
 from mixzoo.custom_samplers.maths.linalg import cholesky_into, invert_lower_into
 from mixzoo.custom_samplers.records import IndexMatrix, Matrix, Vector
-from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain, call_log_density, call_warp_block
+from mixzoo.custom_samplers.state import (
+    COMPLETE,
+    DRIFT,
+    LOCATION,
+    Chain,
+    call_log_density,
+    call_warp_block,
+    call_weigh_block,
+)
 
 DELTA, SKEW, JACOBIAN, TOP, TOTAL, SPARE = range(6)  # rows of `scratch.vectors`
 
@@ -139,6 +147,8 @@ def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
         if j == 0 or now.warp[j] != now.warp[j - 1]:
             cells, first = block_cells(chain, j, rows.y, start, size, pattern, task)
         component_block(chain, j, cells, first, pattern, task, math.log(now.weights[j]), terms[j, :size])
+    if chain.weigh_block != 0:
+        call_weigh_block(chain.weigh_block, (chain, start, size, terms))
     if chain.design.noisy:
         term, noise, log_weight = terms[k], rows.noise[start:stop], math.log(now.weights[k])
         for i in range(size):

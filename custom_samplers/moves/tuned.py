@@ -24,7 +24,9 @@ from mixzoo.custom_samplers.state import Chain
     POOLED_SCALE,
     STRETCH,
     TRUNCATED_SHAPE,
-) = map(int64, range(13))
+    TYPICAL_WEIGHTS,
+    CONCENTRATION,
+) = map(int64, range(15))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 

@@ -20,6 +20,13 @@ ALLOCATE = Move(
 GROUP = Move(group_rows, Phase.ALLOCATE, Over.SHARDS, "z cells", {"groups": CARRIED}, integrates="missing")
 
 
+def noise_log_prior(chain: Chain) -> float:
+    prior, noise = chain.design.weights, chain.now.weights[-1]
+    if not prior.noise_free:
+        return 0.0
+    return float((prior.concentration[-1] - 1) * np.log(noise) + (prior.noise_rest - 1) * np.log1p(-noise))
+
+
 class DirichletWeights(Part):
     def moves(self, problem: Problem) -> list[Move]:
         draw = Move(draw_weights, Phase.WEIGHTS, Over.ONCE, "z", {"weights": GIBBS})
@@ -32,7 +39,4 @@ class DirichletWeights(Part):
         prior, weights, value = chain.design.weights, chain.now.weights, 0.0
         if prior.free:
             value += float((prior.concentration[:-1] - 1) @ np.log(weights[:-1] / weights[:-1].sum()))
-        if prior.noise_free:
-            value += (prior.concentration[-1] - 1) * np.log(weights[-1])
-            value += (prior.noise_rest - 1) * np.log1p(-weights[-1])
-        return float(value)
+        return value + noise_log_prior(chain)

@@ -21,7 +21,9 @@ def inherit(source: Design, flat: np.ndarray, target: Design, parents: np.ndarra
         if name == "weights":
             shares = values[parents]
             values = np.append(shares / shares.sum() * (1 - values[-1]), values[-1])
-        new[name][:] = values
+        if name in ("sample_weights", "typical_weights") and values.size:
+            values = values[..., parents] / values[..., parents].sum(-1, keepdims=True)
+        new[name][:] = values if values.size else 0
     return result
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixzoo.results.abundance import abundance_table
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.tabulation import summary_text
 
@@ -34,6 +35,14 @@ class Answer[View: Grouping]:
         """Labels, uncertainty and probabilities, on the data's index. A row with no value has a blank cluster."""
         view = self._view
         return view.assignment_table(view.probabilities, view.spec.blank, view.spec.table.index)
+
+    @property
+    def abundance(self) -> pd.DataFrame:
+        """With `samples=`: each `sample`'s `share` of each `cluster`, and the `lower` and `upper` of its 90% interval.
+
+        Noise is not counted, so a sample's shares sum to 1. A point estimate has no interval.
+        """
+        return abundance_table(self._view)
 
     def predict_proba(self, x: Any) -> np.ndarray:
         """(rows, k) memberships of new rows. Noise is an extra last column.

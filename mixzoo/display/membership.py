@@ -47,7 +47,10 @@ def _co_clustering(fit: FitView, rows: np.ndarray) -> np.ndarray:
     """Given a draw the rows are independent, so each draw adds products of membership probabilities."""
     posterior, x, known = fit.posterior, fit.spec.table.values[rows], fit.spec.known[rows]
     flats = posterior.flat(-(-_SIMILARITY_DRAWS // posterior.chains))
-    stacked = np.hstack([posterior.evaluate(x, flat[None], known).probabilities for flat in flats])
+    samples = fit.spec.sample_codes(rows)
+    stacked = np.hstack(
+        [posterior.evaluate(x, flat[None], known, samples=samples).probabilities for flat in flats]
+    )
     together = stacked @ stacked.T / len(flats)
     np.fill_diagonal(together, 1.0)
     return together

@@ -29,7 +29,9 @@ def needs_draws(what: str) -> ValueError:
 def log_likelihood(posterior: Posterior, flats: np.ndarray, rows: slice = slice(None)) -> xr.Dataset:
     """ArviZ's pointwise group."""
     spec = posterior.spec
-    values = posterior.evaluate(spec.observed[rows], flats, spec.known[rows], pointwise=True).pointwise
+    values = posterior.evaluate(
+        spec.observed[rows], flats, spec.known[rows], pointwise=True, samples=spec.sample_codes(rows)
+    ).pointwise
     assert values is not None
     return labelled_dataset(
         spec, {"x": ((*SAMPLE_DIMS, "row"), values.reshape(posterior.chains, -1, values.shape[1]))}
@@ -79,7 +81,9 @@ class Criteria(Mapping[str, float]):
 
     @cached_property
     def _evaluation(self) -> Evaluation:
-        return self._posterior.evaluate(self._spec.observed, self._flats(), self._spec.known)
+        return self._posterior.evaluate(
+            self._spec.observed, self._flats(), self._spec.known, samples=self._spec.sample_codes()
+        )
 
     @cached_property
     def _overlap(self) -> float:
@@ -97,7 +101,9 @@ class Criteria(Mapping[str, float]):
     @cached_property
     def _bic(self) -> float:
         spec, posterior = self._spec, self._posterior
-        at_mean = posterior.evaluate(spec.observed, posterior.point[None], spec.known).totals[0]
+        at_mean = posterior.evaluate(
+            spec.observed, posterior.point[None], spec.known, samples=spec.sample_codes()
+        ).totals[0]
         best = np.fmax(at_mean, self._evaluation.totals.max())
         return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(spec.counted)
 

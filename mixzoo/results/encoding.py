@@ -11,6 +11,7 @@ import pandas as pd
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
+from mixzoo.models.samples import Samples
 from mixzoo.models.scaling import Frame
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table
@@ -80,7 +81,8 @@ def _decode_frame(family_name: str, stored: Mapping[str, Any]) -> Frame:
 def encode(spec: Spec, run: Run) -> bytes:
     table = spec.table
     description = {
-        "model": _fields(spec, "table", "observed", "frame", "known", "priors"),
+        "model": _fields(spec, "table", "observed", "frame", "known", "priors", "samples"),
+        **({"samples": spec.samples.names} if spec.samples else {}),
         "priors": {name: _fields(prior, "dist") for name, prior in spec.priors.items()},
         "table": {"columns": table.columns, "named": table.named, "index": _encode_index(table.index)},
         "frame": _fields(spec.frame),
@@ -89,7 +91,9 @@ def encode(spec: Spec, run: Run) -> bytes:
     return json.dumps(_plain(description)).encode()
 
 
-def decode(text: bytes, data: np.ndarray, modelled: np.ndarray, known: np.ndarray) -> tuple[Spec, Run]:
+def decode(
+    text: bytes, data: np.ndarray, modelled: np.ndarray, known: np.ndarray, codes: Any = None
+) -> tuple[Spec, Run]:
     stored = json.loads(text)
     table = stored["table"]
     spec = Spec(
@@ -97,6 +101,9 @@ def decode(text: bytes, data: np.ndarray, modelled: np.ndarray, known: np.ndarra
         table=Table(data, tuple(table["columns"]), _decode_index(table["index"]), table["named"]),
         observed=modelled,
         known=known,
+        samples=Samples(np.asarray(codes, np.int32), _tuples(stored["samples"]))
+        if "samples" in stored
+        else None,
         frame=_decode_frame(stored["model"]["family_name"], _arrays(stored["frame"])),
         priors={
             name: Prior(

@@ -44,6 +44,10 @@ class Posterior:
         """The posterior mean."""
         return mean_draw(self.spec, self._problem.design, self.thinned)
 
+    def values_of(self, name: str) -> np.ndarray:
+        """(chain, draw, ...)"""
+        return self._values[name]
+
     def named(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         return to_values(self.spec, self._problem.design, flat)
 
@@ -62,9 +66,10 @@ class Posterior:
         known: np.ndarray | None = None,
         pointwise: bool = False,
         boxed: bool = False,
+        samples: np.ndarray | None = None,
     ) -> Evaluation:
         """Of rows in the data's units. With `boxed`, the noise has no density outside its box."""
-        problem = with_rows(self.spec, self._problem, x, known)
+        problem = replace(with_rows(self.spec, self._problem, x, known), samples=samples)
         if boxed and self.spec.noise:
             problem = replace(problem, noise=np.where(self.spec.frame.in_box(x), problem.noise, -np.inf))
         return evaluate(problem, flats, pointwise).shifted(self.spec.frame.log_jacobian(x))

@@ -26,6 +26,7 @@ def write_fit(path: str | os.PathLike[str], spec: Spec, idata: xr.DataTree, run:
             "data": (("row", "column"), spec.table.values),
             "modelled": (("row", "column"), spec.observed),
             "known": ("row", spec.known),
+            **({"samples": ("row", spec.samples.codes)} if spec.samples else {}),
         }
     )
     with atomic_path(path) as temporary:
@@ -74,10 +75,10 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:
             f"{path} has format version {version}, but this mixzoo reads up to {FORMAT_VERSION}. Upgrade mixzoo."
         )
     try:
-        text, *arrays = (
+        text, data, modelled, known = (
             tree[_GROUP].dataset[name].values for name in ("description", "data", "modelled", "known")
         )
-        spec, run = decode(text.tobytes(), *arrays)
+        spec, run = decode(text.tobytes(), data, modelled, known, tree[_GROUP].dataset.get("samples"))
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path) from error
     if spec.family_name not in FAMILIES:

@@ -42,14 +42,25 @@ class FitView(Grouping):
     @cached_property
     def component_probabilities(self) -> np.ndarray:
         posterior, spec = self.posterior, self.spec
-        return posterior.evaluate(spec.table.values, posterior.thinned, spec.known).probabilities
+        return posterior.evaluate(
+            spec.table.values, posterior.thinned, spec.known, samples=spec.sample_codes()
+        ).probabilities
 
     @cached_property
     def variables(self) -> list[str]:
         """Those that describe the components, then a user's own. Latents and upper priors are left out."""
         family, dims, draws = self.spec.family, self.spec.dims, self.draws.data_vars
         scalars = [scalar.name for scalar in family.scalars]
-        ours = ["weights", "noise_weight", *family.vectors, "center", "Sigma", *scalars]
+        ours = [
+            "weights",
+            "noise_weight",
+            "sample_weights",
+            "concentration",
+            *family.vectors,
+            "center",
+            "Sigma",
+            *scalars,
+        ]
         theirs = [str(name) for name, value in draws.items() if name not in dims and "row" not in value.dims]
         return [name for name in ours if name in dims] + theirs
 

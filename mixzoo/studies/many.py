@@ -50,10 +50,8 @@ class _Job:
 
     def __call__(self, key: Any, data: Any) -> Fit | Exception:
         try:
-            labels = self.options.get("labels")
-            options = (
-                self.options | {"labels": labels.get(key)} if isinstance(labels, Mapping) else self.options
-            )
+            by_key = [name for name in ("labels", "samples") if isinstance(self.options.get(name), Mapping)]
+            options = self.options | {name: self.options[name].get(key) for name in by_key}
             spec = build_spec(data, self.k, self.family, options)
             saved = self.out and SavedFit(result_path(self.out, key), spec, self.settings, self.seeded)
             fit = saved.load() if saved else None
@@ -104,7 +102,7 @@ def fit_many(
         A folder. Each fit is saved there as it ends, and a rerun loads the fits that it finds.
         A file that answers another request, or cannot be opened, is kept and gives a FileExistsError.
     **options
-        Any option of a factory or argument of `mixzoo.fit`; `labels` may map keys to labels.
+        Any option of a factory or argument of `mixzoo.fit`; `labels` and `samples` may map keys to them.
 
     Examples
     --------

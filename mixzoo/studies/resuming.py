@@ -37,6 +37,7 @@ def _model_traits(spec: Spec) -> dict[str, Any]:
         "k": spec.k,
         "column names": spec.table.columns,
         "labels": (spec.known.tolist(), spec.classes),
+        "samples": spec.samples and (spec.samples.codes.tolist(), spec.samples.names),
         "noise": spec.noise,
         "covariance": spec.covariance,
         "shared": spec.shared,
@@ -49,7 +50,13 @@ def _model_differences(saved: Fit, spec: Spec) -> list[str]:
     # Saving turns some labels into text, so the request goes through the same change.
     old, new = (
         view_of(saved).spec,
-        decode(encode(spec, view_of(saved).run), spec.table.values, spec.observed, spec.known)[0],
+        decode(
+            encode(spec, view_of(saved).run),
+            spec.table.values,
+            spec.observed,
+            spec.known,
+            spec.sample_codes(),
+        )[0],
     )
     if not np.array_equal(old.table.values, new.table.values, equal_nan=True):
         return ["data"]

@@ -69,7 +69,8 @@ def observe_rows(
         components, rest = split(arguments)
         if latents:
             return draw_mixture_rows(spec, rng, components, rest[0], rest[1] if spec.latent else None)
-        z = np.where(labelled, spec.known, rng.choice(rest[0].size, spec.n, p=rest[0][0] / rest[0].sum()))
+        edges = rest[0].cumsum(axis=-1)  # one row of weights, or one for each
+        z = np.where(labelled, spec.known, (edges <= rng.random((spec.n, 1)) * edges[:, -1:]).sum(axis=-1))
         return draw_mixture_rows(spec, rng, components, z)
 
     cores = [("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1] for value in values.values()]

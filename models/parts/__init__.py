@@ -12,7 +12,7 @@ from mixzoo.models.priors.prior import Prior
 from mixzoo.models.priors.reading import Slot, read_prior
 
 if TYPE_CHECKING:
-    from mixzoo.custom_samplers import parts as compiled
+    from mixzoo.custom_samplers.parts import Part as CompiledPart
     from mixzoo.custom_samplers.state import Design
     from mixzoo.models.family import Tensor
     from mixzoo.models.spec import Spec
@@ -36,7 +36,7 @@ class Scope:
     """What has been declared in PyMC so far."""
 
     values: dict[str, Tensor] = field(default_factory=dict)  # each with a leading component axis
-    weights: Tensor = None  # with the noise's last
+    weights: Tensor = None  # with the noise's last; one set, or one for each row
     units: Units = (None, None)  # each (k, d)
 
 
@@ -89,9 +89,13 @@ class Part:
         """Its fields of the kernels' `Design`."""
         return {}
 
-    def compiled(self) -> compiled.Part:
+    def compiled(self) -> CompiledPart:
         """Its moves and EM step."""
         raise NotImplementedError
+
+    def compiled_under(self, held: Collection[str]) -> CompiledPart:
+        """The same, for a part whose moves depend on what PyMC draws."""
+        return self.compiled()
 
     def start(self, design: Design, views: Views) -> None:
         """Write where chains begin."""

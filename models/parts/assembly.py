@@ -8,6 +8,7 @@ from mixzoo.models.parts import Part
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.law import LawPart
+from mixzoo.models.parts.sample_weights import SampleWeights
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.parts.weights import Weights
 
@@ -33,7 +34,7 @@ class Parts(NamedTuple):
 def parts_of(spec: Spec) -> Parts:
     """The usual part of each kind, unless the family brings its own."""
     usual = {
-        "weights": Weights,
+        "weights": Weights if spec.samples is None else SampleWeights,
         "centres": Centres,
         "covariance": Covariance,
         "law": LawPart,

@@ -20,6 +20,11 @@ _FRACTION = Scalar("noise_weight", Prior("Beta"), 0.1, support=(0.0, 1.0), limit
 
 
 class Weights(Part):
+    @property
+    def shares_name(self) -> str:
+        """The variable that the prior on "weights" is put on."""
+        return "relative_weights" if self.spec.noise else "weights"
+
     def dims(self) -> Dims:
         noise: Dims = {"noise_weight": (), "relative_weights": ("component",)} if self.spec.noise else {}
         return {"weights": ("component",), **noise}
