@@ -102,9 +102,12 @@ def separated(family: str, n: int, d: int = 2, k: int = 3, gap: float = 8.0) -> 
         np.subtract.outer(range(d), range(d))
     )
     # A Box-Cox family is shifted so that its data is positive.
-    parameters = {"mu": radius * directions + (radius + 10 if found.power else 0), "Sigma": correlations}
+    parameters = {
+        "mu": radius * directions + (radius + 10 if found.warp.scalars else 0),
+        "Sigma": correlations,
+    }
     parameters |= {scalar.name: np.full(k, _SHAPES[scalar.name]) for scalar in found.scalars}
     if found.location and found.drift:
-        parameters[found.drift] = directions * (3.0 if found.tilts else 1.0)
+        parameters[found.drift] = directions * (3.0 if found.skew else 1.0)
     weights = np.linspace(1.4, 1.0, k)
     return Mixture(family, n, list(weights / weights.sum()), parameters)
