@@ -12,7 +12,7 @@ from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.custom_samplers.state import DRIFT
 
 STARTS = 12
-_ROWS = 4000  # larger data is sampled, so that the search takes constant time
+PILOT_ROWS = 4000  # larger data is sampled, so that the search takes constant time
 _ROWS_PER_PARAMETER = 5
 _SWEEPS, _KEPT, _THIN = 150, 60, 3
 _SAME_SCORE, _SAME_LOG_DENSITY = 3.0, 0.01
@@ -30,14 +30,14 @@ class Pilot:
         return float(np.nan_to_num(self.evaluation.waic, nan=np.inf))
 
 
-def pilot_problem(problem: Problem, rng: np.random.Generator) -> Problem:
-    """The problem on a sample of its rows, in which every labelled group appears."""
+def pilot_rows(problem: Problem, rng: np.random.Generator) -> np.ndarray:
+    """A sample of the rows, in which every labelled group appears."""
     n, design = len(problem.y), problem.design
-    size = max(_ROWS, _ROWS_PER_PARAMETER * design.k * design.d * (design.d + 3) // 2)
+    size = max(PILOT_ROWS, _ROWS_PER_PARAMETER * design.k * design.d * (design.d + 3) // 2)
     if n <= size:
-        return problem
+        return np.arange(n)
     examples = [np.flatnonzero(problem.known == j)[:20] for j in range(design.k)]
-    return problem.subset(np.unique(np.concatenate([rng.choice(n, size, replace=False), *examples])))
+    return np.unique(np.concatenate([rng.choice(n, size, replace=False), *examples]))
 
 
 def _normal_stand_in(problem: Problem) -> Problem:
@@ -85,22 +85,30 @@ def _found_one_mode(pilots: list[Pilot]) -> bool:
 
 
 def run_pilots(
-    problem: Problem, rng: np.random.Generator, starts: int = STARTS, mapper: Mapper = map
+    problem: Problem,
+    rng: np.random.Generator,
+    starts: int,
+    mapper: Mapper = map,
+    grow: Callable[[np.random.Generator], np.ndarray | None] | None = None,
 ) -> list[Pilot]:
-    """Pilots from up to `starts` partitions, best first. Leaders that differ run again, longer."""
-    problem = pilot_problem(problem, rng)
+    """Pilots from up to `starts` partitions and from what `grow` gives, best first.
+
+    Leaders that differ run again, longer.
+    """
     partitions = starting_partitions(problem, starts, rng)
     count = max(len(partitions), min(len(problem.law.restarts), starts))
 
     def begin(attempt: int, rng: np.random.Generator) -> Pilot:
-        return run_pilot(
-            problem, starting_point(problem, partitions[attempt % len(partitions)], attempt, rng), rng
-        )
+        flat = grow(rng) if grow and attempt < 0 else None
+        if flat is None:
+            flat = starting_point(problem, partitions[attempt % len(partitions)], attempt, rng)
+        return run_pilot(problem, flat, rng)
 
     def extend(pilot: Pilot, rng: np.random.Generator) -> Pilot:
         return run_pilot(problem, pilot.draws[-1], rng, length=3)
 
-    pilots = sorted(mapper(begin, range(count), rng.spawn(count)), key=lambda pilot: pilot.score)
+    attempts = range(-1 if grow else 0, count)  # growth takes longest, so it goes first
+    pilots = sorted(mapper(begin, attempts, rng.spawn(len(attempts))), key=lambda pilot: pilot.score)
     leaders = len(pilots) // 3
     if leaders > 1 and not _found_one_mode(pilots[:leaders]):
         finalists = mapper(extend, pilots[:leaders], rng.spawn(leaders))

@@ -1,5 +1,6 @@
 """Bayesian clustering for skewed, heavy-tailed, multimodal or noisy groups.
 
+found = mixzoo.cluster(data)           # the groups, with nothing given
 model = mixzoo.gsn_mixture(data, k=4)  # a PyMC model
 fit = mixzoo.fit(model)                # labels, probabilities, ArviZ data
 """
@@ -8,7 +9,9 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mixzoo import custom_samplers, metrics
-from mixzoo.answers.fit import Fit, load
+from mixzoo.answers.clustering import Clustering
+from mixzoo.answers.fit import Fit
+from mixzoo.answers.loading import load
 from mixzoo.cytometry.reading import read_fcs
 from mixzoo.factories import (
     describe_priors,
@@ -22,6 +25,7 @@ from mixzoo.factories import (
     t_mixture,
     tbc_mixture,
 )
+from mixzoo.fitting.clustering import cluster
 from mixzoo.fitting.entry import fit
 from mixzoo.genotyping.entry import call_genotypes
 from mixzoo.models.distributions.matrices import InverseWishart
@@ -53,6 +57,7 @@ __all__ = [
     "NIG",
     "SAL",
     "BoxCoxT",
+    "Clustering",
     "ConjugateNormal",
     "Fit",
     "InverseWishart",
@@ -60,6 +65,7 @@ __all__ = [
     "MixtureClusterer",
     "MixzooWarning",
     "call_genotypes",
+    "cluster",
     "custom_samplers",
     "describe_priors",
     "fit",

@@ -6,11 +6,15 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from mixzoo.answers.answer import Answer
+from mixzoo.fitting.clustering import find_clusters
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.building import build_spec
 from mixzoo.models.families import FAMILIES
 from mixzoo.results.verdict import issue_warnings
+
+_DEFAULTS = {"family": "t", "draws": 1000, "tune": 1000}
 
 
 class MixtureClusterer(ClusterMixin, BaseEstimator):
@@ -18,8 +22,9 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
 
     Parameters
     ----------
-    k : int, default 2
-        The number of components; `n_clusters` is another name for it.
+    k : int or "auto", default 2
+        The number of components; `n_clusters` is another name for it. "auto" finds clusters as `mixzoo.cluster`
+        does. If `family`, `draws` and `tune` are left at their defaults, it then chooses those too.
     family : str, default "t"
         As for `mixzoo.mixture`.
     covariance, noise, priors
@@ -36,7 +41,9 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
     labels_ : ndarray
         Each row's cluster; -1 is noise.
     fit_ : Fit
-        The full result.
+        The full mixture.
+    clustering_ : Clustering
+        With k="auto", the clusters that its components were joined into.
 
     Examples
     --------
@@ -48,7 +55,7 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
 
     def __init__(
         self,
-        k: int = 2,
+        k: int | str = 2,
         family: str = "t",
         *,
         covariance: str = "pooled",
@@ -76,12 +83,12 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
         self.random_state = random_state
 
     @property
-    def n_clusters(self) -> int:
+    def n_clusters(self) -> int | str:
         """scikit-learn's name for `k`."""
         return self.k
 
     @n_clusters.setter
-    def n_clusters(self, k: int) -> None:
+    def n_clusters(self, k: int | str) -> None:
         self.k = k
 
     def set_params(self, **params: Any) -> "MixtureClusterer":
@@ -113,24 +120,39 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
             "priors": self.priors,
             **(self.options or {}),
         }
-        spec = build_spec(X if hasattr(self, "feature_names_in_") else values, self.k, self.family, options)
-        settings = Settings(
-            self.draws, self.tune, self.chains, self.cores, self.random_state, False, self.method
-        )
-        self.fit_ = fit_spec(spec, settings)
-        self.labels_ = self.fit_.labels
-        issue_warnings(self.fit_.warnings)
+        data = X if hasattr(self, "feature_names_in_") else values
+        if isinstance(self.k, str) and self.k == "auto":
+            options |= {
+                name: getattr(self, name) for name, usual in _DEFAULTS.items() if getattr(self, name) != usual
+            }
+            options |= {name: getattr(self, name) for name in ("method", "chains", "cores")}
+            self.clustering_ = find_clusters(
+                data, None, options | {"random_seed": self.random_state}, lambda **_: None
+            )
+            self.fit_ = self.clustering_.fit
+        else:
+            settings = Settings(
+                self.draws, self.tune, self.chains, self.cores, self.random_state, False, self.method
+            )
+            self.fit_ = fit_spec(build_spec(data, self.k, self.family, options), settings)
+            self.__dict__.pop("clustering_", None)
+        self.labels_ = self._answer.labels
+        issue_warnings(self._answer.warnings)
         return self
+
+    @property
+    def _answer(self) -> Answer:
+        return getattr(self, "clustering_", self.fit_)
 
     def predict(self, X: Any) -> np.ndarray:
         """The cluster of each row of `X`; -1 is noise."""
         rows = self._validated(X)
-        return self.fit_.predict(rows)
+        return self._answer.predict(rows)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The memberships of each row of `X`. Noise is an extra last column."""
         rows = self._validated(X)
-        return self.fit_.predict_proba(rows)
+        return self._answer.predict_proba(rows)
 
     def score_samples(self, X: Any) -> np.ndarray:
         """The log predictive density of each row of `X`."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.pilots import run_pilots
 from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.custom_samplers.search.modes import find_modes
 from mixzoo.models.conversion import to_values, write_values
 from mixzoo.models.edits import (
     Edits,
@@ -111,7 +111,7 @@ class ModelBinding:
         spec = compiled_stand_in(self.spec)
         problem = lower(spec)
         sampler = Sampler(problem, rng)
-        sampler.load(rng.choice(run_pilots(problem, np.random.default_rng(0), starts)[0].draws))
+        sampler.load(rng.choice(find_modes(problem, np.random.default_rng(0), starts).pilots[0].draws))
         found = to_values(spec, problem.design, sampler.run(1)[0]) | latent_values(spec, sampler, rng)
         found = {name: np.asarray(found.get(name, value), value.dtype) for name, value in values.items()}
         return self._suit_own_terms(found, values) if self.edits.terms else found

@@ -18,6 +18,11 @@ def tame_limits(column: np.ndarray) -> tuple[float, float]:
     )
 
 
+def tame_deviations(values: np.ndarray) -> np.ndarray:
+    """Each column's standard deviation with wild values pulled in, or 1 if it has none."""
+    return np.array([np.nanstd(np.clip(column, *tame_limits(column))) or 1.0 for column in values.T])
+
+
 def robust_moments(column: np.ndarray) -> tuple[float, float]:
     """Mean and standard deviation, with wild values pulled in first."""
     tamed = np.clip(column[~np.isnan(column)], *tame_limits(column))

@@ -32,6 +32,7 @@ class Spec:
     family_options: Mapping[str, Any]
     priors: Mapping[str, Prior]
     marginalize: bool = False
+    blur: tuple[float, ...] = ()  # by column: the standard deviation of noise in `observed`; see blurring.py
     notes: tuple[str, ...] = ()  # routine remarks, for the summary
     cautions: tuple[str, ...] = ()  # degenerate data, for warnings
     request: Mapping[str, Any] = field(

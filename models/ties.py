@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from mixzoo.models.scaling import robust_moments
 from mixzoo.models.table import Table
@@ -22,6 +23,7 @@ _SAMPLE = 20_000
 class Spread:
     values: np.ndarray
     steps: np.ndarray  # (d,) 0 where a column was left alone
+    limits: list[str] = field(default_factory=list)  # piles at columns' ends, in words
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
@@ -74,6 +76,53 @@ def _piles(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
     ]
 
 
+def _tail_width(inside: np.ndarray, share: float) -> float:
+    """The standard deviation of the normal whose tail holds `share` of the rows, and that goes on as `inside`.
+
+    `inside` is each other row's distance from the limit. The nearest rows count, about as many as are piled.
+    """
+    reach = np.clip(share / (1 - share), 0.05, 0.5)
+    return float(np.quantile(inside, reach) / (ndtri(share + reach * (1 - share)) - ndtri(share)))
+
+
+def _spread_outward(
+    column: np.ndarray, piled: np.ndarray, side: int, scale: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Offsets that turn a pile at a column's end into the tail that a limit would have cut off."""
+    others = column[~piled & ~np.isnan(column)]
+    share = piled.sum() / (piled.sum() + others.size)
+    width = min(_tail_width(np.abs(others - column[piled][0]), share), scale)
+    return side * width * (ndtri(share) - ndtri(share * (1 - rng.random(piled.sum()))))
+
+
+def _spread_piles(
+    name: str,
+    column: np.ndarray,
+    piles: np.ndarray,
+    widths: np.ndarray,
+    rng: np.random.Generator,
+    out: Spread,
+) -> np.ndarray:
+    """Widen `widths` for piles inside the column's range, and return the offsets for those at its ends."""
+    scale, offsets, inner = robust_moments(column)[1], np.zeros(column.size), []
+    for pile in piles:
+        piled = np.abs(column - pile) <= _SAME * scale
+        side = int((column < pile - _SAME * scale).any()) - int((column > pile + _SAME * scale).any())
+        if side and np.unique(column[~piled]).size > _FEW_VALUES:
+            offsets[piled] = _spread_outward(column, piled, side, scale, rng)
+            out.limits.append(f"{name!r} at {pile:g} ({piled.sum()} rows)")
+        else:
+            widths[piled] = np.maximum(widths[piled], _PILE_WIDTH * scale)
+            inner.append((pile, piled.sum()))
+    if inner:
+        places = ", ".join(f"{pile:g}" for pile, _ in inner[:3])
+        out.cautions.append(
+            f"Column {name!r} has {sum(count for _, count in inner)} rows piled at {places}. They were spread a "
+            "little, but may still form a component; if they are placeholders, consider setting them to NaN."
+        )
+    return offsets
+
+
 def _spread_column(
     name: str, column: np.ndarray, step: float, rng: np.random.Generator, out: Spread
 ) -> float:
@@ -98,13 +147,7 @@ def _spread_column(
         widths[:] = step = _recording_step(distinct, scale)
         piles = _piles(distinct, counts)
         if piles.size:
-            piled = np.any([np.abs(column - pile) <= _SAME * scale for pile in piles], axis=0)
-            widths[piled] = max(step, _PILE_WIDTH * scale)
-            places = ", ".join(f"{pile:g}" for pile in piles[:3])
-            out.cautions.append(
-                f"Column {name!r} has {piled.sum()} rows piled at {places}. They were spread a little, but may "
-                "still form a component; if they are limits or placeholders, consider setting them to NaN."
-            )
+            column += _spread_piles(name, column, piles, widths, rng, out)
         elif distinct.size <= min(_FEW_VALUES, counts.sum() / 4):
             out.cautions.append(
                 f"Column {name!r} takes only {distinct.size} values, and is treated as a rounded measurement."
@@ -164,5 +207,9 @@ def spread_ties(table: Table, resolution: Any, k: int) -> Spread:
         out.notes.append(
             f"Tied values in {np.count_nonzero(out.steps)} of {given.size} columns were spread within their "
             "recording step (dequantised; resolution=0 turns this off)."
+        )
+    if out.limits:
+        out.notes.append(
+            f"Rows are piled at a limit, and were spread beyond it as a normal tail: {', '.join(out.limits)}."
         )
     return out if out.notes or out.cautions else Spread(table.values, out.steps)

@@ -32,7 +32,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - {"Fit", "MixzooWarning"}))
+@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - {"Clustering", "Fit", "MixzooWarning"}))
 def test_every_parameter_is_described(name):
     value = PUBLIC[name]
     function = getattr(value, "dist", value.__init__ if inspect.isclass(value) else value)

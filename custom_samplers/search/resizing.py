@@ -1,6 +1,7 @@
 """A problem, or a draw of its parameters, with other components."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,3 +35,17 @@ def resize(problem: Problem, k: int) -> Problem:
     parents = np.minimum(np.arange(k), problem.design.k - 1)
     design = problem.design.inherited(parents)
     return replace(problem, design=design, initial=inherit(problem.design, problem.initial, design, parents))
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    if isinstance(first, dict):
+        return all(_are_equal(first[name], second[name]) for name in first)
+    return np.array_equal(first, second, equal_nan=True)
+
+
+def is_resizable(problem: Problem) -> bool:
+    """Whether components can be added and dropped: no prior or fixed value tells one from another."""
+    design, firsts = problem.design, np.zeros(problem.design.k, int)
+    alike = design.inherited(firsts)
+    same_values = np.allclose(inherit(design, problem.initial, alike, firsts), problem.initial)
+    return bool(design.weights.free and same_values and _are_equal(asdict(design), asdict(alike)))

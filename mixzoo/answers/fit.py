@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mixzoo.answers.answer import Answer
+from mixzoo.clusters.view import ClusterView
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import check_count
 from mixzoo.models.memory import require_memory
@@ -19,8 +20,11 @@ from mixzoo.results.checks import Check
 from mixzoo.results.criteria import Criteria
 from mixzoo.results.log_prior import log_prior
 from mixzoo.results.run import Run
-from mixzoo.results.storage import read_fit, write_fit
+from mixzoo.results.storage import write_fit
 from mixzoo.results.view import FitView
+
+if TYPE_CHECKING:
+    from mixzoo.answers.clustering import Clustering
 
 _DRAWS_TO_SAMPLE = 200
 
@@ -63,6 +67,12 @@ class Fit(Answer[FitView]):
     @idata.setter
     def idata(self, idata: xr.DataTree) -> None:
         self._view.idata = idata
+
+    @classmethod
+    def _of(cls, view: FitView) -> "Fit":
+        fit = cls.__new__(cls)
+        fit._view = view
+        return fit
 
     @classmethod
     def from_idata(cls, model: Any, idata: xr.DataTree) -> "Fit":
@@ -177,6 +187,18 @@ class Fit(Answer[FitView]):
         """
         return self._view.check(replicates, random_seed)
 
+    def merge(self, k: int | None = None) -> "Clustering":
+        """Join the components into clusters, wherever no valley in the density parts them.
+
+        Parameters
+        ----------
+        k : int, optional
+            The number of clusters to leave, if it is known.
+        """
+        from mixzoo.answers.clustering import Clustering
+
+        return Clustering(ClusterView.of(self._view, k).by_size())
+
     def plot(self, kind: str = "clusters", **options: Any) -> Any:
         """Draw the fit as a matplotlib figure.
 
@@ -218,25 +240,3 @@ class Fit(Answer[FitView]):
             The file to write. It is replaced whole, or not at all.
         """
         write_fit(path, self._view.spec, self.idata, self._view.run)
-
-
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` or the command line wrote, in this or any earlier release.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The netCDF file. It holds no pickle, so opening it runs no code.
-
-    Returns
-    -------
-    Fit
-
-    Examples
-    --------
-    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
-    >>> mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=50, tune=50, random_seed=1).save("fit.nc")
-    >>> mixzoo.load("fit.nc").predict([[9, 9]])
-    array([1])
-    """
-    return Fit(*read_fit(path))

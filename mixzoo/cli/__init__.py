@@ -5,9 +5,12 @@ import warnings
 from collections.abc import Sequence
 
 from mixzoo.cli.arguments import build_parser
+from mixzoo.cli.cluster import run_cluster
 from mixzoo.cli.commands import run_fit, run_predict
 from mixzoo.cli.genotype import run_genotype
 from mixzoo.results.verdict import MixzooWarning
+
+_COMMANDS = {"cluster": run_cluster, "fit": run_fit, "predict": run_predict, "genotype": run_genotype}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,9 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(action="ignore", category=MixzooWarning):  # the summary prints them
-            return {"fit": run_fit, "predict": run_predict, "genotype": run_genotype}[arguments.command](
-                arguments
-            )
+            return _COMMANDS[arguments.command](arguments)
     except (ValueError, TypeError, OSError, FloatingPointError) as error:
         print(f"mixzoo: error: {error}", file=sys.stderr)
         return 2

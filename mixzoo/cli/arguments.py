@@ -11,6 +11,7 @@ from mixzoo.cli.genotype import add_genotype_flags
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.structures import STRUCTURES
 
+_FORMATS = "CSV, TSV, text, Excel, Parquet or FCS"
 READING_FLAGS = {
     "sep": "the character between cells",
     "decimal": "the decimal mark, . or ,",
@@ -45,30 +46,46 @@ def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", help=meaning)
 
 
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+    """Those that `cluster` and `fit` share."""
+    parser.add_argument("--columns", type=_names, help="a,b,c (default: the measurements)")
+    parser.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
+    parser.add_argument(
+        "--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)"
+    )
+    parser.add_argument("--noise", action="store_true", help="add a uniform component for outliers")
+    parser.add_argument("--method", choices=("mcmc", "em"), default="mcmc", help="em gives a point estimate")
+    parser.add_argument("--chains", type=int, default=4, help="default: 4")
+    parser.add_argument("--cores", type=int, help="default: all")
+    parser.add_argument("--seed", type=int, default=0, help="default: 0")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="default: FILE's name plus _mixzoo, in this folder"
+    )
+
+
+def _add_cluster_flags(cluster: argparse.ArgumentParser) -> None:
+    cluster.add_argument("files", type=Path, nargs="+", metavar="FILE", help=_FORMATS)
+    cluster.add_argument("--k", type=int, help="the number of clusters (default: found from the data)")
+    cluster.add_argument(
+        "--family", choices=FAMILIES, help="of the components (default: t, or one that fits much better)"
+    )
+    cluster.add_argument("--draws", type=int, help="per chain (default: until the clusters have converged)")
+    cluster.add_argument("--tune", type=int, help="warm-up draws per chain (default: 100)")
+    _add_model_flags(cluster)
+
+
 def _add_fit_flags(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("file", type=Path, metavar="FILE", help="CSV, TSV, text, Excel, Parquet or FCS")
+    fit.add_argument("file", type=Path, metavar="FILE", help=_FORMATS)
     fit.add_argument(
         "--k", type=_component_counts, help="components: 3, or a range such as 1-6 (default: select from 1-9)"
     )
     fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
-    fit.add_argument(
-        "--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)"
-    )
-    fit.add_argument("--noise", action="store_true", help="add a uniform component for outliers")
-    fit.add_argument("--columns", type=_names, help="a,b,c (default: the measurements)")
-    fit.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
     fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
-    fit.add_argument("--method", choices=("mcmc", "em"), default="mcmc", help="em gives a point estimate")
     fit.add_argument("--draws", type=int, default=1000, help="per chain (default: 1000)")
     fit.add_argument(
         "--tune", type=int, help="warm-up draws per chain (default: as many as --draws, up to 1000)"
     )
-    fit.add_argument("--chains", type=int, default=4, help="default: 4")
-    fit.add_argument("--cores", type=int, help="default: all")
-    fit.add_argument("--seed", type=int, default=0, help="default: 0")
-    fit.add_argument(
-        "--out", type=Path, metavar="DIR", help="default: FILE's name plus _mixzoo, in this folder"
-    )
+    _add_model_flags(fit)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -76,8 +93,15 @@ def build_parser() -> argparse.ArgumentParser:
         prog="mixzoo", description="Bayesian clustering for skewed, heavy-tailed or noisy groups."
     )
     parser.add_argument("--version", action="version", version=f"mixzoo {version('mixzoo')}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,predict,genotype}")
-    fit = commands.add_parser("fit", help="cluster a file; write assignments.csv, fit.nc and report.html")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{cluster,fit,predict,genotype}")
+    cluster = commands.add_parser(
+        "cluster", help="find a file's groups; write assignments.csv, clusters.csv, fit.nc and report.html"
+    )
+    _add_cluster_flags(cluster)
+    fit = commands.add_parser(
+        "fit",
+        help="fit a mixture with one component per group; write assignments.csv, fit.nc and report.html",
+    )
     _add_fit_flags(fit)
     predict = commands.add_parser("predict", help="assign a file's rows to the clusters of a saved fit")
     predict.add_argument("fit", type=Path, metavar="FIT", help="a fit.nc")
@@ -87,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
         "genotype", help="call genotypes; write calls.csv, snps.csv and report.html"
     )
     add_genotype_flags(genotype)
-    for command in (fit, predict, genotype):
+    for command in (cluster, fit, predict, genotype):
         command.add_argument("--force", action="store_true", help="replace earlier results")
         _add_reading_flags(command)
     return parser

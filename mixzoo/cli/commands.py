@@ -10,44 +10,20 @@ from typing import Any
 import pandas as pd
 
 from mixzoo.answers.answer import view_of
-from mixzoo.answers.fit import Fit, load
-from mixzoo.cli.arguments import READING_FLAGS
+from mixzoo.answers.fit import Fit
+from mixzoo.answers.loading import load
+from mixzoo.cli.inputs import measurements, read_file
 from mixzoo.cli.output import beside_identifiers, claim
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
+from mixzoo.results.grouping import Grouping
 from mixzoo.results.verdict import blank_cautions
 from mixzoo.studies.many import fit_many
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
-from mixzoo.tables import choose_columns, read_table, write_csv
+from mixzoo.tables import choose_columns, write_csv
 
 _FITS = "fits"
-
-
-def _read(arguments: Namespace, log: Any) -> pd.DataFrame:
-    flags = {name: getattr(arguments, name) for name in READING_FLAGS if getattr(arguments, name) is not None}
-    table = read_table(arguments.file, **flags)
-    for note in table.attrs.get("notes", ()):
-        print(f"Note: {note}", file=log)
-    return table
-
-
-def _measurements(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
-    roles = {
-        flag: name
-        for flag, name in (("--labels", arguments.labels), ("--by", arguments.by))
-        if name is not None
-    }
-    for flag, name in roles.items():
-        if name not in table.columns:
-            raise ValueError(
-                f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
-            )
-    data, left_out = choose_columns(table, arguments.columns, exclude=list(roles.values()))
-    print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns)}")
-    for name, reason in left_out.items():
-        print(f"Left out {name}: {reason}")
-    return data
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
@@ -138,8 +114,9 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
 def run_fit(arguments: Namespace) -> int:
     if arguments.by is not None and len(arguments.k or ()) != 1:
         raise ValueError("--by needs one number of components, such as --k 3.")
-    table = _read(arguments, sys.stdout)
-    data, out = _measurements(table, arguments), arguments.out or Path(f"{arguments.file.stem}_mixzoo")
+    table = read_file(arguments.file, arguments, sys.stdout)
+    data = measurements(table, arguments.columns, {"--labels": arguments.labels, "--by": arguments.by})
+    out = arguments.out or Path(f"{arguments.file.stem}_mixzoo")
     whole = arguments.by is None
     results = ["fit.nc", "report.html", "selection.csv"] if whole else ["groups.csv"]
     claim(out, ["assignments.csv", *results], arguments.force, arguments.file)
@@ -147,19 +124,17 @@ def run_fit(arguments: Namespace) -> int:
 
 
 def run_predict(arguments: Namespace) -> int:
-    fit, table = load(arguments.fit), _read(arguments, sys.stderr)
-    fitted = view_of(fit).spec.table
+    view: Grouping = view_of(load(arguments.fit))
+    table, fitted = read_file(arguments.file, arguments, sys.stderr), view.spec.table
     by_name = fitted.named or set(fitted.columns) <= set(table.columns)
     data, _ = choose_columns(table, list(fitted.columns) if by_name else None)
     if arguments.out:
         for source in (arguments.file, arguments.fit):
             claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
-    probabilities, blank = view_of(fit).classify(data)
+    probabilities, blank = view.classify(data)
     for caution in blank_cautions(blank, data.index):
         print(f"Warning: {caution}", file=sys.stderr)
-    result = beside_identifiers(
-        table, data.columns, view_of(fit).assignment_table(probabilities, blank, data.index)
-    )
+    result = beside_identifiers(table, data.columns, view.assignment_table(probabilities, blank, data.index))
     if arguments.out:
         write_csv(result, arguments.out)
         print(f"Wrote {arguments.out}")

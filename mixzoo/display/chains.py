@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from mixzoo.display.canvas import GREY, INK, PLAIN, colour, finish, marker, shorten, wrapped_panels
 from mixzoo.results.diagnostics import MAX_RHAT, MIN_ESS, diagnose
-from mixzoo.results.view import FitView
+from mixzoo.results.grouping import Grouping
 
 _FEWEST_DRAWS, _MOST_DRAWS_RANKED, _MOST_ENTRIES = 20, 250, 400
 _CHAIN_COLOURS = ("#000004", "#F98E09", "#7B2382", "#9A9A9A", "#D1495B", "#30638E")
@@ -24,9 +24,9 @@ _TITLES = {
 }
 
 
-def why_no_chains(fit: FitView, view: str) -> str | None:
-    sizes = fit.idata["posterior"].sizes
-    if fit.method == "em":
+def why_no_chains(fit: Grouping, view: str) -> str | None:
+    sizes = fit.draws.sizes
+    if fit.run.method == "em":
         return 'A point estimate has no chains to diagnose. Fit with method="mcmc".'
     if view != "trace" and sizes["draw"] < _FEWEST_DRAWS:
         return f"This view needs at least {_FEWEST_DRAWS} draws in each chain."
@@ -35,9 +35,9 @@ def why_no_chains(fit: FitView, view: str) -> str | None:
     return None
 
 
-def parameter_entries(fit: FitView, name: str, columns: list[int]) -> pd.DataFrame:
+def parameter_entries(fit: Grouping, name: str, columns: list[int]) -> pd.DataFrame:
     """A row for each entry that varies, of the occupied components and the given columns, with its draws."""
-    occupied, variable = fit.occupied, fit.idata["posterior"].to_dataset()[name]
+    occupied, variable = fit.occupied, fit.draws[name]
     variable = variable.isel(component=occupied, feature=columns, feature_bis=columns, missing_dims="ignore")
     dims, values, rows = variable.dims[2:], variable.values.astype(float), {}
     coords = [variable[dim].values for dim in dims]

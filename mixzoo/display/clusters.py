@@ -1,4 +1,4 @@
-"""The rows, coloured by cluster, inside each component's outline."""
+"""The rows, coloured by cluster, inside each cluster's outline."""
 
 from __future__ import annotations
 
@@ -20,11 +20,12 @@ from mixzoo.display.framing import (
     find_columns,
     principal_view,
     rows_to_draw,
+    separating_view,
 )
 from mixzoo.display.outlines import Outline, find_outlines
 from mixzoo.results.grouping import Grouping
 
-VIEWS = ("auto", "pairs", "pca")
+VIEWS = ("auto", "pairs", "pca", "separating")
 USUAL_PAIRS, MOST_PAIRS = 5, 10  # columns
 _HALO: list[Any] = [withStroke(linewidth=2.8, foreground="white")]  # stands out from rows of the same colour
 
@@ -44,15 +45,17 @@ class _Rows(NamedTuple):
         return _Rows(self.points[seen][:, panel], self.labels[seen], self.outliers[seen], self.limits[panel])
 
 
-def _choose_view(fit: Grouping, x: np.ndarray, columns: list[int], view: str) -> View:
+def _choose_view(fit: Grouping, x: np.ndarray, labels: np.ndarray, columns: list[int], view: str) -> View:
     if view not in VIEWS:
         raise ValueError(f"Unknown view {view!r}. Choose from: {', '.join(VIEWS)}.")
-    if view == "pca" and len(columns) < 2:
-        raise ValueError("Principal components need at least two columns.")
+    if view in ("pca", "separating") and len(columns) < 2:
+        raise ValueError(f"The view {view!r} needs at least two columns.")
     if view == "pairs" and len(columns) > MOST_PAIRS:
         raise ValueError(f"A pairs plot holds at most {MOST_PAIRS} columns. Choose fewer, or the view 'pca'.")
-    if view == "pca" or (view == "auto" and len(columns) > USUAL_PAIRS):
-        return principal_view(x, columns)
+    if view == "auto" and len(columns) > USUAL_PAIRS:
+        view = fit.projection if fit.k > 1 else "pca"
+    if view in ("pca", "separating"):
+        return principal_view(x, columns) if view == "pca" else separating_view(x, labels, columns)
     return column_view(fit, columns)
 
 
@@ -151,7 +154,7 @@ def plot_clusters(
     labels = fit.labels
     kept, notes = rows_to_draw(fit, max_rows)
     x, labels = fit.spec.table.values[kept], labels[kept]
-    chosen = _choose_view(fit, x, find_columns(fit, columns), view)
+    chosen = _choose_view(fit, x, labels, find_columns(fit, columns), view)
     incomplete = int(np.isnan(x[:, chosen.columns]).any(axis=1).sum())
     if incomplete and chosen.loadings is None:
         notes.append(f"Left out where a cell is missing: {count_rows(incomplete)}.")
@@ -168,7 +171,10 @@ def plot_clusters(
             f"Outliers are judged on all {fit.spec.d} columns, so some lie inside the regions drawn."
         )
     panels = [[across, down] for down in range(len(chosen.names)) for across in range(down)] or [[0]]
-    outlines = {int(j): find_outlines(fit.posterior, int(j), chosen, panels, level) for j in fit.occupied}
+    outlines = {
+        int(j): find_outlines(fit.posterior, np.flatnonzero(fit.membership == j), chosen, panels, level)
+        for j in fit.occupied
+    }
     size = float(np.clip(110 / np.sqrt(len(x) * np.sqrt(len(panels))), 2.2, 5.0))
     if len(chosen.names) == 1:
         figure = _draw_strips(rows, chosen.names[0], outlines, size)
@@ -177,6 +183,6 @@ def plot_clusters(
     title = (
         "Clusters"
         if chosen.loadings is None
-        else f"Clusters, on principal components of {len(chosen.columns)} columns"
+        else f"Clusters, on {chosen.kind} of {len(chosen.columns)} columns"
     )
     return finish(figure, title, notes, _legend(fit, rows, level))

@@ -8,20 +8,23 @@ from mixzoo.display.canvas import cluster_names
 from mixzoo.display.chains import parameter_entries, plot_chains, plot_rhat, why_no_chains
 from mixzoo.display.framing import telling_columns
 from mixzoo.display.markup import figure_html, note_html, table_html, verdict_html
-from mixzoo.display.plots import plot_fit
+from mixzoo.display.plots import KINDS, Kinds, plot_kind
 from mixzoo.display.predictive import draw_check
 from mixzoo.models.description import prior_table
 from mixzoo.results.criteria import needs_draws
+from mixzoo.results.grouping import Grouping
 from mixzoo.results.view import FitView
 
 CHAIN_TABS = {"Trace": "trace", "Rank": "rank", "ESS": "ess"}
 _DIAGNOSED_COLUMNS, _MOST_ESTIMATES = 5, 500
 
 
-class Content:
+class Content[View: Grouping]:
     """A pane that does not apply to this fit says why."""
 
-    def __init__(self, fit: FitView) -> None:
+    kinds: Kinds
+
+    def __init__(self, fit: View) -> None:
         self.fit = fit
         self.usual_columns = tuple(telling_columns(fit, _DIAGNOSED_COLUMNS))
         self._entries: dict[tuple[str, tuple[int, ...]], pd.DataFrame] = {}
@@ -46,19 +49,14 @@ class Content:
         )
 
     def plot(self, kind: str, **options: Any) -> str:
-        return figure_html(plot_fit(self.fit, kind, **options))
-
-    def similarity(self) -> str:
-        if self.fit.method == "em":
-            return note_html(str(needs_draws("The similarity matrix")))
-        return self.plot("similarity")
+        return figure_html(plot_kind(self.kinds, self.fit, kind, **options))
 
     def chains(self, view: str, parameter: str | None, columns: tuple[int, ...], most: int) -> str:
         if reason := why_no_chains(self.fit, view):
             return note_html(reason)
         if parameter is None or self.entries(parameter, columns).empty:
             return note_html("Nothing varies between the draws, so there is nothing to diagnose.")
-        scope = self._scope(columns) if "feature" in self.fit.idata["posterior"][parameter].dims else ""
+        scope = self._scope(columns) if "feature" in self.fit.draws[parameter].dims else ""
         return figure_html(plot_chains(self.entries(parameter, columns), view, most)) + scope
 
     def rhat(self, columns: tuple[int, ...]) -> str:
@@ -66,6 +64,15 @@ class Content:
             return self.chains("rhat", None, columns, 0)
         entries = {name: self.entries(name, columns) for name in self.parameters}
         return figure_html(plot_rhat(entries, cluster_names(self.fit))) + self._scope(columns)
+
+
+class FitContent(Content[FitView]):
+    kinds = KINDS
+
+    def similarity(self) -> str:
+        if self.fit.method == "em":
+            return note_html(str(needs_draws("The similarity matrix")))
+        return self.plot("similarity")
 
     def estimates(self, columns: tuple[int, ...]) -> str:
         if self.fit.method == "em" or not self.parameters:

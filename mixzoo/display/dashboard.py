@@ -6,8 +6,9 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from mixzoo.display.content import CHAIN_TABS, Content
+from mixzoo.display.content import CHAIN_TABS, FitContent
 from mixzoo.display.markup import note_html, summary_html
+from mixzoo.results.grouping import Grouping
 from mixzoo.results.view import FitView
 
 _ENTRIES_SHOWN, _PANES_REMEMBERED = 9, 32
@@ -21,7 +22,7 @@ _PLOTS = {
 }
 
 
-class _Page(widgets.VBox):
+class Page(widgets.VBox):
     """Controls above the pane that `draw` makes from their values."""
 
     def __init__(self, draw: Callable[..., str], *controls: Any) -> None:
@@ -39,7 +40,29 @@ class _Page(widgets.VBox):
             self.pane.value = note_html(str(error))
 
 
-def _cluster_pane(content: Content, plot: str, columns: tuple[int, ...]) -> str:
+def column_menu(names: tuple[str, ...]) -> widgets.SelectMultiple:
+    return widgets.SelectMultiple(
+        options=[(name, place) for place, name in enumerate(names)],
+        rows=min(len(names), 5),
+        description="Columns",
+        tooltip="Ctrl-click or Cmd-click to choose several. With none chosen, mixzoo chooses.",
+    )
+
+
+def tabbed(fit: Grouping, pages: dict[str, Page]) -> widgets.VBox:
+    tabs = widgets.Tab(children=list(pages.values()), titles=list(pages))
+
+    def refresh(_: Any = None) -> None:
+        tabs.children[tabs.selected_index or 0].refresh()
+
+    tabs.observe(refresh, "selected_index")
+    for control in {control for page in pages.values() for control in page.controls}:
+        control.observe(refresh, "value")
+    refresh()
+    return widgets.VBox([widgets.HTML(summary_html(fit)), tabs])
+
+
+def _cluster_pane(content: FitContent, plot: str, columns: tuple[int, ...]) -> str:
     if plot == "similarity":
         return content.similarity()
     if plot == "uncertainty":
@@ -51,37 +74,23 @@ def _cluster_pane(content: Content, plot: str, columns: tuple[int, ...]) -> str:
 
 
 def build_dashboard(fit: FitView) -> widgets.VBox:
-    content, names = Content(fit), fit.spec.table.columns
+    content, names = FitContent(fit), fit.spec.table.columns
     plots = {name: plot for name, plot in _PLOTS.items() if len(names) > 2 or plot not in ("pairs", "pca")}
     plot = widgets.Dropdown(options=plots, description="Plot")
     parameter = widgets.Dropdown(
         options=content.parameters, description="Parameter", disabled=not content.parameters
     )
-    columns = widgets.SelectMultiple(
-        options=[(name, place) for place, name in enumerate(names)],
-        rows=min(len(names), 5),
-        description="Columns",
-        tooltip="Ctrl-click or Cmd-click to choose several. With none chosen, mixzoo chooses.",
-    )
+    columns = column_menu(names)
 
     def chain_pane(view: str, name: str | None, chosen: tuple[int, ...]) -> str:
         return content.chains(view, name, chosen or content.usual_columns, _ENTRIES_SHOWN)
 
     pages = {
-        "Clusters": _Page(partial(_cluster_pane, content), plot, columns),
-        **{name: _Page(partial(chain_pane, view), parameter, columns) for name, view in CHAIN_TABS.items()},
-        "R-hat": _Page(lambda chosen: content.rhat(chosen or content.usual_columns), columns),
-        "Estimates": _Page(lambda chosen: content.estimates(chosen or content.usual_columns), columns),
-        "Checks": _Page(content.checks),
-        "Priors": _Page(content.priors),
+        "Clusters": Page(partial(_cluster_pane, content), plot, columns),
+        **{name: Page(partial(chain_pane, view), parameter, columns) for name, view in CHAIN_TABS.items()},
+        "R-hat": Page(lambda chosen: content.rhat(chosen or content.usual_columns), columns),
+        "Estimates": Page(lambda chosen: content.estimates(chosen or content.usual_columns), columns),
+        "Checks": Page(content.checks),
+        "Priors": Page(content.priors),
     }
-    tabs = widgets.Tab(children=list(pages.values()), titles=list(pages))
-
-    def refresh(_: Any = None) -> None:
-        tabs.children[tabs.selected_index or 0].refresh()
-
-    tabs.observe(refresh, "selected_index")
-    for control in (plot, parameter, columns):
-        control.observe(refresh, "value")
-    refresh()
-    return widgets.VBox([widgets.HTML(summary_html(fit)), tabs])
+    return tabbed(fit, pages)

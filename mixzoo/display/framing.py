@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import eigh
 
 from mixzoo.models.building import check_count
 from mixzoo.models.scaling import robust_moments, tame_limits
@@ -99,6 +100,7 @@ class View:
     columns: list[int]
     loadings: np.ndarray | None = None  # (columns, axes)
     centre: np.ndarray | float = 0.0
+    kind: str = "principal components"  # of the combinations
 
     def project(self, x: np.ndarray) -> np.ndarray:
         chosen = x[:, self.columns]
@@ -117,6 +119,27 @@ def principal_view(x: np.ndarray, columns: list[int]) -> View:
     directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]])
     names = [f"principal component {axis + 1} ({abs(shares[axis]):.0%} of variance)" for axis in range(2)]
     return View(names, columns, directions / scale[:, None], centre)
+
+
+def separating_view(x: np.ndarray, labels: np.ndarray, columns: list[int]) -> View:
+    """The two directions with the most variance between clusters, relative to that within them.
+
+    If the clusters differ along only one, the second is the direction of most variance left.
+    """
+    standard, centre, scale = _standardise(x[:, columns])
+    means = pd.DataFrame(standard).groupby(labels).transform("mean").to_numpy()
+    within, between = np.cov((standard - means).T), np.cov(means.T)
+    # With few rows per column, some direction would separate any labels.
+    within += (1e-3 + len(columns) / len(x)) * (np.diag(within).mean() or 1.0) * np.eye(len(columns))
+    directions = eigh(between + 1e-6 * within @ within, within)[1][:, ::-1][:, :2]
+    directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]])
+    return View(
+        [f"separating direction {axis}" for axis in (1, 2)],
+        columns,
+        directions / scale[:, None],
+        centre,
+        "the separating directions",
+    )
 
 
 def fill_missing(x: np.ndarray, labels: np.ndarray) -> np.ndarray:

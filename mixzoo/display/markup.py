@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from mixzoo.display.canvas import colour
 from mixzoo.results.grouping import Grouping
 
-_SUMMARY_COLUMNS = 8
+_SUMMARY_COLUMNS = 10
 
 
 def _cell(value: Any) -> str:

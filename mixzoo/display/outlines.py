@@ -60,11 +60,14 @@ def partial_rows(d: int, columns: list[int], values: np.ndarray) -> np.ndarray:
 
 
 def find_outlines(
-    posterior: Posterior, j: int, view: View, panels: list[list[int]], level: float
+    posterior: Posterior, members: np.ndarray, view: View, panels: list[list[int]], level: float
 ) -> list[Outline]:
-    """Component j's outline in each panel; a panel lists one or two of the view's axes."""
-    exact = view.loadings is None and has_exact_marginal(posterior, len(panels[0]))
-    z = np.full(_DRAWS_TO_PLACE if exact else _DRAWS_TO_ESTIMATE, j)
+    """The outline of these components together, in each panel; a panel lists one or two of the view's axes."""
+    exact = members.size == 1 and view.loadings is None and has_exact_marginal(posterior, len(panels[0]))
+    weights = posterior.values_of("weights").mean(axis=(0, 1))[members]
+    z = members.repeat(
+        np.ceil(weights / weights.sum() * (_DRAWS_TO_PLACE if exact else _DRAWS_TO_ESTIMATE)).astype(int)
+    )
     cloud = view.project(posterior.simulate(posterior.point, np.random.default_rng(0), z))
     cloud = cloud[np.isfinite(cloud).all(axis=1)]
     grids = [_Grid(cloud[:, panel], level) for panel in panels]
@@ -74,7 +77,7 @@ def find_outlines(
             partial_rows(posterior.spec.d, [view.columns[axis] for axis in panel], places)
             for panel, places in zip(panels, points, strict=True)
         ]
-        values = np.split(excess(posterior, j, np.vstack(rows), level), len(panels))
+        values = np.split(excess(posterior, int(members[0]), np.vstack(rows), level), len(panels))
     else:
         values = [
             grid.estimate_excess(cloud[:, panel], level) for grid, panel in zip(grids, panels, strict=True)

@@ -1,31 +1,46 @@
-"""A fit's plots, by name."""
+"""The plots of a fit and of a clustering, by name."""
 
 from collections.abc import Callable
+from functools import partial
 from inspect import signature
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from mixzoo.display.clusters import plot_clusters
+from mixzoo.display.dendrogram import plot_tree
 from mixzoo.display.density import plot_density
 from mixzoo.display.membership import plot_similarity, plot_uncertainty
 from mixzoo.display.predictive import plot_check
-from mixzoo.results.view import FitView
+from mixzoo.display.profile import plot_profile
+from mixzoo.results.grouping import Grouping
 
-KINDS: dict[str, Callable[..., Figure]] = {
+Kinds = dict[str, Callable[..., Figure]]
+KINDS: Kinds = {
     "clusters": plot_clusters,
     "density": plot_density,
     "uncertainty": plot_uncertainty,
     "check": plot_check,
     "similarity": plot_similarity,
 }
+CLUSTER_KINDS: Kinds = {
+    "clusters": plot_clusters,
+    "uncertainty": plot_uncertainty,
+    "tree": plot_tree,
+    "profile": plot_profile,
+}
 
 
-def plot_fit(fit: FitView, kind: str = "clusters", **options: Any) -> Figure:
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise ValueError(f"Unknown kind of plot {kind!r}. Choose from: {', '.join(KINDS)}.")
-    known = list(signature(KINDS[kind]).parameters)[1:]
+def plot_kind(kinds: Kinds, fit: Grouping, kind: str, **options: Any) -> Figure:
+    if not isinstance(kind, str) or kind not in kinds:
+        raise ValueError(f"Unknown kind of plot {kind!r}. Choose from: {', '.join(kinds)}.")
+    known = list(signature(kinds[kind]).parameters)[1:]
     for name in options:
         if name not in known:
-            raise TypeError(f"The {kind} plot has no option {name!r}. It takes: {', '.join(known)}.")
-    return KINDS[kind](fit, **options)
+            raise TypeError(
+                f"The {kind} plot has no option {name!r}. It takes: {', '.join(known) or 'none'}."
+            )
+    return kinds[kind](fit, **options)
+
+
+plot_fit, plot_clustering = partial(plot_kind, KINDS), partial(plot_kind, CLUSTER_KINDS)

@@ -1,14 +1,16 @@
 """One HTML file that needs no network and no Python."""
 
 import os
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
 from mixzoo.display.chains import why_no_chains
 from mixzoo.display.clusters import USUAL_PAIRS
-from mixzoo.display.content import CHAIN_TABS, Content
+from mixzoo.display.content import CHAIN_TABS, Content, FitContent
 from mixzoo.display.framing import telling_columns
 from mixzoo.display.markup import render, summary_html
+from mixzoo.results.grouping import Grouping
 from mixzoo.results.view import FitView
 from mixzoo.tables import atomic_path
 
@@ -16,26 +18,30 @@ from mixzoo.tables import atomic_path
 _ENTRIES_PER_PARAMETER, _PAIRS_OF_MANY = 2, 3
 
 
-def _cluster_panes(content: Content) -> dict[str, str]:
-    fit = content.fit
-    if fit.spec.d <= USUAL_PAIRS:
-        panes = {"Clusters": content.plot("clusters")}
-    else:
-        panes = {
-            "Clusters: principal components": content.plot("clusters"),
-            "Clusters: the most telling columns": content.plot(
-                "clusters", columns=telling_columns(fit, _PAIRS_OF_MANY)
-            ),
-        }
-    return panes | {
+#: By title: what the tab's menu chooses, and the pane for each choice.
+Tabs = dict[str, tuple[str, dict[str, str]]]
+
+
+def scatter_panes(content: Content) -> dict[str, str]:
+    if content.fit.spec.d <= USUAL_PAIRS:
+        return {"Clusters": content.plot("clusters")}
+    return {
+        "Clusters: all columns, projected": content.plot("clusters"),
+        "Clusters: the most telling columns": content.plot(
+            "clusters", columns=telling_columns(content.fit, _PAIRS_OF_MANY)
+        ),
+    }
+
+
+def _cluster_panes(content: FitContent) -> dict[str, str]:
+    return scatter_panes(content) | {
         "Density": content.plot("density"),
         "Uncertainty": content.plot("uncertainty"),
         "Similarity": content.similarity(),
     }
 
 
-def _tabs(content: Content) -> dict[str, tuple[str, dict[str, str]]]:
-    """By title: what the tab's menu chooses, and the pane for each choice."""
+def _tabs(content: FitContent) -> Tabs:
     columns = content.usual_columns
     tabs = {"Clusters": ("Plot", _cluster_panes(content))}
     for name, view in CHAIN_TABS.items():
@@ -51,15 +57,19 @@ def _tabs(content: Content) -> dict[str, tuple[str, dict[str, str]]]:
     return tabs | {name: ("", {"": pane}) for name, pane in single.items()}
 
 
-def write_report(fit: FitView, path: str | os.PathLike[str]) -> Path:
+def write_page(fit: Grouping, path: str | os.PathLike[str], tabs: Callable[[], Tabs]) -> Path:
     with atomic_path(path) as temporary:  # first, so that a bad path fails before the drawing
         page = render(
             "report.html",
             title=fit.title,
             summary=summary_html(fit),
-            tabs=_tabs(Content(fit)),
+            tabs=tabs(),
             version=version("mixzoo"),
             seed=fit.run.seed,
         )
         temporary.write_text(page, encoding="utf-8", errors="replace")
     return Path(path).expanduser()
+
+
+def write_report(fit: FitView, path: str | os.PathLike[str]) -> Path:
+    return write_page(fit, path, lambda: _tabs(FitContent(fit)))

@@ -1,17 +1,20 @@
 """The fast driver: chains of the compiled sweep on threads."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
-from dataclasses import replace
-from typing import Any
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from mixzoo.custom_samplers.acceptance import acceptance_rates, caution_stuck_moves
-from mixzoo.custom_samplers.pilots import Pilot, run_pilots
+from mixzoo.custom_samplers.evaluate import evaluate
+from mixzoo.custom_samplers.pilots import Pilot
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler, default_thin
-from mixzoo.fitting.progress import progress_bar
+from mixzoo.custom_samplers.search.modes import Search, find_modes
+from mixzoo.fitting.progress import Update, progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.binding import latent_values
@@ -23,6 +26,7 @@ from mixzoo.results.run import Run
 
 _ROUND_SECONDS = 0.15  # how often the chains return to Python, for the progress bar and Ctrl-C
 _RIVAL_WAIC, _RIVAL_AGREEMENT = 6.0, 0.7
+_DRAWS_COMPARED = 20
 _DRAW_COPIES = 6  # flat, named, relabelled, and the diagnostics' work
 
 
@@ -80,71 +84,119 @@ class _Chain:
             if self.settings.store_latents:
                 self.latents.append(latent_values(self.spec, self.sampler, self.rng))
 
+    def make_room(self) -> None:
+        """Forget the first half of the draws, and space the rest and all later ones twice as widely."""
+        draws = np.concatenate(self.draws)
+        kept = slice(len(draws) - 1, len(draws) // 2, -2)
+        self.draws, self.latents, self.thin = [draws[kept][::-1]], self.latents[kept][::-1], 2 * self.thin
+
+
+class Sampled(NamedTuple):
+    values: dict[str, np.ndarray]  # (chain, draw, ...), not yet relabelled
+    run: Run
+    rates: dict[str, np.ndarray]  # of acceptance, by chain
+
+
+class Next(Enum):
+    STOP = auto()
+    GO_ON = auto()
+    REGROUP = auto()  # the chains have found different modes, and more draws would not unite them
+
+
+def _regroup(chains: list[_Chain]) -> None:
+    """Forget all draws, and start every chain from the one that fits best."""
+    recent = [chain.draws[-1][-_DRAWS_COMPARED:] for chain in chains]
+    best = max(recent, key=lambda draws: evaluate(chains[0].sampler.problem, draws).totals.mean())
+    for place, chain in enumerate(chains):
+        chain.sampler.load(best[-1 - place % len(best)])
+        chain.sampler.set_tuning(True)
+        chain.draws, chain.latents = [], []
+
 
 def _run_rounds(
-    chains: list[_Chain], settings: Settings, pool: Executor, helpers: Executor, update: Any
+    chains: list[_Chain], remaining: int, tuning: bool, pool: Executor, helpers: Executor, update: Update
 ) -> None:
     """All chains advance together, so that an interrupt leaves each with the same number of draws."""
     count = 1
-    for tuning, remaining in ((True, settings.tune), (False, settings.draws)):
-        update(description="Tuning" if tuning else "Sampling")
-        while remaining:
-            size, began = min(count, remaining), time.perf_counter()
-            futures = [pool.submit(chain.advance, size, tuning, helpers) for chain in chains]
-            wait(futures)
-            for future in futures:
-                future.result()
-            remaining -= size
-            update(advance=size)
-            count = int(np.clip(size * _ROUND_SECONDS / (time.perf_counter() - began), 1, 10 * count))
+    while remaining:
+        size, began = min(count, remaining), time.perf_counter()
+        futures = [pool.submit(chain.advance, size, tuning, helpers) for chain in chains]
+        wait(futures)
+        for future in futures:
+            future.result()
+        remaining -= size
+        update(advance=size)
+        count = int(np.clip(size * _ROUND_SECONDS / (time.perf_counter() - began), 1, 10 * count))
 
 
-def _collect(
-    spec: Spec, problem: Problem, chains: list[_Chain], run: Run
-) -> tuple[dict[str, np.ndarray], Run]:
-    if all(chain.draws for chain in chains):
-        parts = [np.concatenate(chain.draws) for chain in chains]
-    else:
-        parts = [chain.last_tuning for chain in chains]
-        caution = "Sampling was interrupted during tuning; these are warm-up draws, not a posterior sample."
-        run = replace(run, cautions=(*run.cautions[:-1], caution), settled=False)
+def _collect(chains: list[_Chain], cautions: list[str], interrupted: bool) -> Sampled:
+    first, samplers = chains[0], [chain.sampler for chain in chains]
+    settled, cautions = all(chain.draws for chain in chains), [*caution_stuck_moves(samplers), *cautions]
+    if not settled:
+        cautions.append(
+            "Sampling was interrupted during tuning; these are warm-up draws, not a posterior sample."
+        )
+    elif interrupted:
+        cautions.append("Sampling was interrupted; the fit holds the draws made so far.")
+    parts = [np.concatenate(chain.draws) if settled else chain.last_tuning for chain in chains]
     length = min(map(len, parts))
     flat = np.stack([part[:length] for part in parts])
     if np.isnan(flat).any():
         raise FloatingPointError("A chain reached NaN. Check for extreme values in the data or the priors.")
-    values = to_values(spec, problem.design, flat)
-    for name in chains[0].latents[0] if all(chain.latents for chain in chains) else ():
+    values = to_values(first.spec, first.sampler.problem.design, flat)
+    for name in first.latents[0] if all(chain.latents for chain in chains) else ():
         values[name] = np.array([[draw[name] for draw in chain.latents[:length]] for chain in chains])
-    return values, run
+    run = Run(
+        "mcmc",
+        first.settings.random_seed,
+        first.thin,
+        tuple(cautions),
+        settled=settled,
+        interrupted=interrupted,
+    )
+    return Sampled(values, run, acceptance_rates(samplers))
 
 
-def sample_compiled(
-    spec: Spec, settings: Settings
-) -> tuple[dict[str, np.ndarray], Run, dict[str, np.ndarray]]:
-    """Named draws of shape (chain, draw, ...), not yet relabelled; the run; and each chain's acceptance rates."""
+def run_chains(
+    spec: Spec,
+    settings: Settings,
+    search: Search,
+    update: Update,
+    judge: Callable[[Sampled], Next] = lambda sampled: Next.STOP,
+) -> Sampled:
+    """Until the judge stops them, the chains go on with as many draws over twice the span."""
     problem = lower(spec)
     search_rng, *chain_rngs = np.random.default_rng(settings.random_seed).spawn(1 + settings.chains)
-    with (
-        progress_bar(
-            "Finding starts (the first run compiles)", settings.tune + settings.draws, settings.progressbar
-        ) as update,
-        ThreadPoolExecutor(settings.threads) as helpers,
-        ThreadPoolExecutor(settings.threads) as pool,
-    ):
-        pilots = run_pilots(problem, search_rng, settings.starts, pool.map)
+    with ThreadPoolExecutor(settings.threads) as helpers, ThreadPoolExecutor(settings.threads) as pool:
+        pilots = search(problem, search_rng, settings.starts, pool.map).pilots
         starts = pilots[0].draws[np.linspace(-1, -len(pilots[0].draws), settings.chains).astype(int)]
         chains = [
             _Chain(spec, problem, start, rng, settings) for start, rng in zip(starts, chain_rngs, strict=True)
         ]
         cautions = _rival_caution(pilots)
         try:
-            _run_rounds(chains, settings, pool, helpers, update)
+            update(description="Tuning", total=settings.tune + settings.draws, completed=0)
+            _run_rounds(chains, settings.tune, True, pool, helpers, update)
+            update(description="Sampling")
+            _run_rounds(chains, settings.draws, False, pool, helpers, update)
+            while (step := judge(sampled := _collect(chains, cautions, interrupted=False))) is not Next.STOP:
+                for chain in chains:
+                    chain.make_room()
+                if step is Next.REGROUP:
+                    _regroup(chains)
+                    update(description="Moving all chains to the best one's mode")
+                    _run_rounds(chains, settings.tune * chains[0].thin // 2, True, pool, helpers, update)
+                wanted = settings.draws - sum(map(len, chains[0].draws))
+                update(
+                    description=f"Sampling on, {chains[0].thin} sweeps per draw", total=wanted, completed=0
+                )
+                _run_rounds(chains, wanted, False, pool, helpers, update)
+            return sampled
         except KeyboardInterrupt:  # leaving the block waits for the round in progress
-            cautions.append("Sampling was interrupted; the fit holds the draws made so far.")
-            interrupted = True
-        else:
-            interrupted = False
-    samplers = [chain.sampler for chain in chains]
-    cautions = [*caution_stuck_moves(samplers), *cautions]
-    run = Run("mcmc", settings.random_seed, chains[0].thin, cautions=tuple(cautions), interrupted=interrupted)
-    return *_collect(spec, problem, chains, run), acceptance_rates(samplers)
+            pass
+    return _collect(chains, cautions, interrupted=True)
+
+
+def sample_compiled(spec: Spec, settings: Settings, search: Search = find_modes) -> Sampled:
+    with progress_bar("Finding starts (the first run compiles)", None, settings.progressbar) as update:
+        return run_chains(spec, settings, search, update)

@@ -5,6 +5,7 @@ from typing import Any
 
 from mixzoo.answers.fit import Fit
 from mixzoo.custom_samplers.pilots import STARTS
+from mixzoo.custom_samplers.search.modes import Search, find_modes
 from mixzoo.fitting.compiled import check_memory, sample_compiled
 from mixzoo.fitting.point_estimate import estimate_by_em
 from mixzoo.fitting.settings import Settings
@@ -35,14 +36,14 @@ def _fit_with_pymc(model: Any, settings: Settings) -> Fit:
     )
 
 
-def fit_spec(spec: Spec, settings: Settings) -> Fit:
+def fit_spec(spec: Spec, settings: Settings, search: Search = find_modes) -> Fit:
     """Fit without warnings, and without a PyMC graph unless a custom prior needs one."""
     if settings.method == "em":
-        return Fit(spec, *from_values(spec, *estimate_by_em(spec, settings)))
+        return Fit(spec, *from_values(spec, *estimate_by_em(spec, settings, search)))
     if close_held(spec, ()):
         return _fit_with_pymc(declare(replace(spec, marginalize=False)), settings)
     check_memory(spec, settings)
-    return Fit(spec, *from_values(spec, *sample_compiled(spec, settings)))
+    return Fit(spec, *from_values(spec, *sample_compiled(spec, settings, search)))
 
 
 def fit(
@@ -86,7 +87,7 @@ def fit(
     thin : int, optional
         Sweeps per draw after tuning; by default up to 8 on small data, and 1 on large.
     starts : int, default 12
-        How many short pilot runs compete to start the chains.
+        How many short pilot runs compete to start the chains. From k = 4, one more is grown by splitting.
 
     Returns
     -------

@@ -8,8 +8,8 @@ import pymc as pm
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
-from mixzoo.custom_samplers.pilots import pilot_problem, run_pilots
 from mixzoo.custom_samplers.problem import Problem, unflatten
+from mixzoo.custom_samplers.search.modes import Search, find_modes
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.conversion import to_values
@@ -42,11 +42,10 @@ def _without_default_priors(spec: Spec) -> Problem:
     return problem
 
 
-def _search(spec: Spec, settings: Settings) -> tuple[Climber, list[str]]:
+def _search(spec: Spec, settings: Settings, search: Search) -> tuple[Climber, list[str]]:
     rng, proper = np.random.default_rng(settings.random_seed), lower(spec)
-    sample = pilot_problem(proper, rng)
     with ThreadPoolExecutor(settings.threads) as pool:
-        pilots = run_pilots(sample, rng, settings.starts, pool.map)
+        sample, pilots = search(proper, rng, settings.starts, pool.map)
     starts = np.array([draws for pilot in pilots for draws in pilot.draws[[len(pilot.draws) // 2, -1]]])
     # Their joint mode with Sigma lies at a limit whatever the data, so they are held at posterior medians.
     for name in ("log_pooling", "strength"):
@@ -86,11 +85,13 @@ def _mode_under_custom_priors(
     )
 
 
-def estimate_by_em(spec: Spec, settings: Settings) -> tuple[dict[str, np.ndarray], Run]:
+def estimate_by_em(
+    spec: Spec, settings: Settings, search: Search = find_modes
+) -> tuple[dict[str, np.ndarray], Run]:
     """Named values with a chain and a draw axis of length 1."""
     stand_in = compiled_stand_in(spec)
     with progress_bar("EM (the first run compiles)", None, settings.progressbar):
-        climber, cautions = _search(stand_in, settings)
+        climber, cautions = _search(stand_in, settings, search)
         values = to_values(stand_in, climber.problem.design, climber.chain.now.flat)
         offset = spec.frame.log_jacobian(spec.observed).sum()
         objective, settled = (

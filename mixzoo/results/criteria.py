@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mixzoo.custom_samplers.evaluate import Evaluation
+from mixzoo.custom_samplers.search.growth import component_charge
 from mixzoo.models.description import count_parameters
 from mixzoo.models.memory import require_memory
 from mixzoo.results.assembly import SAMPLE_DIMS, labelled_dataset
@@ -96,7 +97,7 @@ class Criteria(Mapping[str, float]):
     @property
     def _wicl(self) -> float:
         spec = self._spec
-        return self._waic + self._overlap + spec.k * (spec.d + 1) * max(math.log(spec.counted) - 2, 1)
+        return self._waic + self._overlap + spec.k * component_charge(spec.counted, spec.d)
 
     @cached_property
     def _bic(self) -> float:

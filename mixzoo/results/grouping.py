@@ -1,11 +1,13 @@
 """The view through which tables, plots, studies and the command line read a result."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from mixzoo.models.building import refuse_missing
 from mixzoo.models.spec import Spec
@@ -26,6 +28,7 @@ class Grouping(ABC):
     spec: Spec
     run: Run
     membership: np.ndarray  # (components,) each one's group
+    projection = "pca"  # how plots show many columns
 
     @property
     @abstractmethod
@@ -36,6 +39,16 @@ class Grouping(ABC):
     @abstractmethod
     def component_probabilities(self) -> np.ndarray:
         """Of the fitted rows, averaged over the posterior."""
+
+    @property
+    @abstractmethod
+    def draws(self) -> xr.Dataset:
+        """Of what is reported. The groups lie along the dim "component"."""
+
+    @property
+    @abstractmethod
+    def variables(self) -> list[str]:
+        """Those of `draws` that the verdict covers."""
 
     @property
     @abstractmethod
@@ -77,16 +90,17 @@ class Grouping(ABC):
         names = dict(zip(self.membership.tolist(), self.spec.classes, strict=False))
         return [names.get(group) for group in range(self.k)]
 
-    def pooled(self, by_component: np.ndarray) -> np.ndarray:
-        """Sums over each group's components, along the last axis. Noise stays last."""
-        groups = np.append(self.membership, self.k)[: by_component.shape[-1]]
-        if np.array_equal(groups, np.arange(groups.size)):
-            return by_component
-        return by_component @ (groups[:, None] == np.arange(groups.max() + 1))
+    def averaged(self, probabilities: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Rows' probabilities by group, from a function that gives them by component for some draws."""
+        return probabilities(self.posterior.thinned)
 
-    @cached_property
+    def pooled_draws(self, values: np.ndarray) -> np.ndarray:
+        """Sums over each group's components, of values of shape (chain, draw, any, components)."""
+        return values
+
+    @property
     def probabilities(self) -> np.ndarray:
-        return self.pooled(self.component_probabilities)
+        return self.component_probabilities
 
     @property
     def labels(self) -> np.ndarray:
@@ -122,9 +136,9 @@ class Grouping(ABC):
 
     def classify(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
         """New rows' probabilities, and which of the rows are blank."""
-        rows, posterior = self.new_rows(x), self.posterior
-        probabilities = posterior.evaluate(rows, posterior.thinned).probabilities
-        return self.pooled(probabilities), np.isnan(rows).all(axis=1)
+        rows = self.new_rows(x)
+        probabilities = self.averaged(lambda flats: self.posterior.evaluate(rows, flats).probabilities)
+        return probabilities, np.isnan(rows).all(axis=1)
 
     def likeliest(self, probabilities: np.ndarray, blank: np.ndarray) -> np.ndarray:
         labels = probabilities.argmax(axis=1)

@@ -26,9 +26,12 @@ class Posterior:
         self.chains, self.draws = draws.sizes["chain"], draws.sizes["draw"]
         self._values = {name: draws[name].values for name in spec.dims}
 
+    def picks(self, per_chain: int | None = None) -> np.ndarray:
+        return np.linspace(0, self.draws - 1, min(per_chain or self.draws, self.draws)).round().astype(int)
+
     def flat(self, per_chain: int | None = None) -> np.ndarray:
         """(draws, parameters), chain by chain: all draws, or at most `per_chain` evenly spaced ones."""
-        picks = np.linspace(0, self.draws - 1, min(per_chain or self.draws, self.draws)).round().astype(int)
+        picks = self.picks(per_chain)
         flats = np.tile(self._problem.initial, (self.chains, picks.size, 1))
         values = {name: value[:, picks] for name, value in self._values.items()}
         write_values(self.spec, self._problem.design, values, flats)

@@ -57,15 +57,27 @@ def _refit(moments: Moments, chosen: np.ndarray, distances: np.ndarray) -> _Refe
     return _Reference(weights.mean(), mean, np.tensordot(pulls, covariances, 1) + between)
 
 
+def surprises(moments: Moments, references: list[_Reference]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """(draws, reference, component): how ill each reference suits a component's rows. Also their `_distances`."""
+    measured, d = [_distances(moments, each) for each in references], moments.means.shape[-1]
+    distances, log_dets = [pair[0] for pair in measured], [pair[1] for pair in measured]
+    offsets = np.array(log_dets) / 2 - np.log([max(each.weight, 1e-300) for each in references])
+    return offsets[:, None] + (_DEGREES + d) / 2 * np.log1p(np.stack(distances, axis=1) / _DEGREES), distances
+
+
+def typical_components(moments: Moments) -> list[_Reference]:
+    """Of draws that are relabelled already."""
+    references = [_Reference(*(part[-1, j] for part in moments)) for j in range(moments.weights.shape[1])]
+    distances = surprises(moments, references)[1]
+    return [_refit(moments, np.full(len(each), j), each) for j, each in enumerate(distances)]
+
+
 def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
-    count, k, d = moments.means.shape
+    count, k = moments.weights.shape
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(k)]
     order, barred = np.zeros((count, k), int), _FORBIDDEN * (groups[:, None] != groups)
     for _ in range(_ROUNDS):
-        measured = [_distances(moments, each) for each in references]
-        distances, log_dets = [pair[0] for pair in measured], [pair[1] for pair in measured]
-        offsets = np.array(log_dets) / 2 - np.log([max(each.weight, 1e-300) for each in references])
-        surprise = offsets[:, None] + (_DEGREES + d) / 2 * np.log1p(np.stack(distances, axis=1) / _DEGREES)
+        surprise, distances = surprises(moments, references)
         costs = np.nan_to_num(moments.weights[:, None] * surprise, nan=0.0, posinf=1e9, neginf=-1e9)
         previous, order = order, _assign(costs + barred)
         if (previous != order).any(axis=1).mean() < 0.002:

@@ -1,7 +1,9 @@
 """A fit as one netCDF file: ArviZ's groups, and a group of our own. docs/api.md has the format."""
 
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,12 +14,18 @@ from mixzoo.results.encoding import decode, encode
 from mixzoo.results.run import Run
 from mixzoo.tables import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION, _GROUP = "mixzoo_format_version", "mixzoo"
 _HDF5, _OLDER_NETCDF = b"\x89HDF", b"CDF"
 
 
-def write_fit(path: str | os.PathLike[str], spec: Spec, idata: xr.DataTree, run: Run) -> None:
+def write_fit(
+    path: str | os.PathLike[str],
+    spec: Spec,
+    idata: xr.DataTree,
+    run: Run,
+    clusters: dict[str, Any] | None = None,
+) -> None:
     tree = idata.copy()
     tree.attrs = {**tree.attrs, _VERSION: FORMAT_VERSION}
     tree[_GROUP] = xr.Dataset(
@@ -29,6 +37,9 @@ def write_fit(path: str | os.PathLike[str], spec: Spec, idata: xr.DataTree, run:
             **({"samples": ("row", spec.samples.codes)} if spec.samples else {}),
         }
     )
+    if clusters is not None:
+        text = np.frombuffer(json.dumps(clusters).encode(), np.uint8)
+        tree[_GROUP]["clusters"] = xr.DataArray(text, dims="cluster_byte")
     with atomic_path(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
@@ -62,7 +73,8 @@ def _open(path: Path) -> xr.DataTree:
         raise _damaged(path, len(start) < len(_HDF5) or "truncated file" in str(error)) from error
 
 
-def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:
+def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run, dict[str, Any] | None]:
+    """The last is the record of the clusters, if a clustering was saved."""
     path = Path(path).expanduser()
     tree = _open(path)
     if _VERSION not in tree.attrs:
@@ -79,6 +91,8 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:
             tree[_GROUP].dataset[name].values for name in ("description", "data", "modelled", "known")
         )
         spec, run = decode(text.tobytes(), data, modelled, known, tree[_GROUP].dataset.get("samples"))
+        record = tree[_GROUP].dataset.get("clusters")
+        clusters = None if record is None else json.loads(record.values.tobytes())
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path) from error
     if spec.family_name not in FAMILIES:
@@ -87,4 +101,4 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run]:
         )
     if "posterior" not in tree.children or not spec.dims.keys() <= tree["posterior"].data_vars.keys():
         raise _damaged(path)
-    return spec, tree.drop_nodes(_GROUP), run
+    return spec, tree.drop_nodes(_GROUP), run, clusters

@@ -10,7 +10,7 @@ import xarray as xr
 
 from mixzoo.results.grouping import Grouping
 
-_PRINTED_COLUMNS = 8
+_PRINTED_COLUMNS = 10
 
 
 def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:

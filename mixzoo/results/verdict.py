@@ -37,7 +37,7 @@ def issue_warnings(texts: Iterable[str]) -> None:
         warnings.warn(text, MixzooWarning, stacklevel=3)
 
 
-def _count(number: int, noun: str) -> str:
+def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -45,7 +45,7 @@ def title(spec: Spec) -> str:
     name = spec.family.title[0].upper() + spec.family.title[1:]
     return (
         f"{name} mixture{' with noise' * spec.noise}, k = {spec.k}, {spec.covariance} covariance, "
-        f"on {_count(spec.counted, 'row')} x {_count(spec.d, 'column')}"
+        f"on {count_of(spec.counted, 'row')} x {count_of(spec.d, 'column')}"
     )
 
 
@@ -55,6 +55,10 @@ def em_verdict(run: Run) -> str:
     return "Not converged: EM stopped before it reached an optimum. Try a simpler model, or MCMC."
 
 
+def diagnostic_figures(found: Diagnostics) -> str:
+    return f"worst R-hat {found.rhat:.3f}, lowest effective sample size {found.ess:,.0f}"
+
+
 def chain_verdict(run: Run, found: Diagnostics, chains: int) -> str:
     if not run.settled:
         return "Not converged: the chains never finished tuning. Run the fit again."
@@ -62,14 +66,15 @@ def chain_verdict(run: Run, found: Diagnostics, chains: int) -> str:
         return "Not converged: there are too few draws to tell. Use at least a few hundred."
     if np.isinf(found.ess):
         return "Converged: nothing varies between the draws."
-    figures = f"worst R-hat {found.rhat:.3f}, lowest effective sample size {found.ess:,.0f}"
+    figures = diagnostic_figures(found)
     subject = "the chains" if chains > 1 else "the halves of the chain"
     if found.passed:
         return f"Converged: {subject} agree ({figures})."
     if found.rhat > MAX_RHAT:
         return (
             f"Not converged: {subject} disagree about {found.least_agreed} ({figures}). "
-            "Try more draws or a larger thin; if that does not help, a smaller k or another family."
+            "Try more draws or a larger thin. If that does not help, k may be too small or too large, or the "
+            "groups of another shape: mixzoo.cluster finds k, and joins the components of one group."
         )
     return f"Not converged: {found.slowest} mixes slowly ({figures}). Try more draws, or a larger thin."
 
@@ -105,8 +110,8 @@ def size_cautions(sizes: np.ndarray, expected: np.ndarray, occupied: np.ndarray)
     if hidden.size:
         cautions.append(
             f"{_subject(hidden, 'is', 'are')} the likeliest for few rows or none, despite an expected "
-            f"{_count(round(expected[hidden].sum()), 'row')}. Such a component lies under others and shapes the "
-            "density, but is no cluster of its own; for clusters, try a smaller k."
+            f"{count_of(round(expected[hidden].sum()), 'row')}. Such a component lies under others and shapes the "
+            "density, but is no cluster of its own; fit.merge() joins it to its group."
         )
     if tiny.size:
         cautions.append(

@@ -41,9 +41,13 @@ class FitView(Grouping):
 
     @cached_property
     def component_probabilities(self) -> np.ndarray:
-        posterior, spec = self.posterior, self.spec
-        return posterior.evaluate(
-            spec.table.values, posterior.thinned, spec.known, samples=spec.sample_codes()
+        return self.own_probabilities(self.posterior.thinned)
+
+    def own_probabilities(self, flats: np.ndarray) -> np.ndarray:
+        """Of the fitted rows, averaged over these draws."""
+        spec = self.spec
+        return self.posterior.evaluate(
+            spec.table.values, flats, spec.known, samples=spec.sample_codes()
         ).probabilities
 
     @cached_property

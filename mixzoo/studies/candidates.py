@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby, product
 from threading import Event
 from typing import Any
@@ -11,12 +13,17 @@ import numpy as np
 
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
+from mixzoo.custom_samplers.pilots import PILOT_ROWS, pilot_rows
+from mixzoo.custom_samplers.search.growth import Growth
+from mixzoo.custom_samplers.search.modes import GROWN_FROM, find_modes
+from mixzoo.custom_samplers.search.resizing import is_resizable
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.building import build_spec
 from mixzoo.models.description import count_parameters
 from mixzoo.models.edits import close_held
 from mixzoo.models.families import find_family
+from mixzoo.models.lowering import compiled_stand_in, lower
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import as_table
 from mixzoo.results.diagnostics import diagnose
@@ -24,8 +31,8 @@ from mixzoo.results.diagnostics import diagnose
 _FAILURES = (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError)
 #: The most that each kind of run may use.
 _LIMITS = {
-    "glance": {"draws": 60, "tune": 0, "chains": 1, "starts": 1},
-    "short": {"draws": 100, "tune": 0, "chains": 2, "starts": 5},
+    "glance": {"draws": 60, "tune": 30, "chains": 1, "starts": 1},
+    "short": {"draws": 100, "tune": 50, "chains": 2, "starts": 5},
 }
 _PATIENCE = 2  # values of k in a row that fail to improve, before larger ones get only a glance
 _PROMISING = 20.0  # a glance this close to the best so far earns a short run
@@ -38,6 +45,7 @@ class Candidate:
     error: Exception | None = None
     scores: dict[str, Any] = field(default_factory=dict)
     fit: Fit | None = None  # after a full run
+    grown: dict[str, np.ndarray] = field(default_factory=dict)  # a start for each of the specs
 
     def run(self, kind: str, settings: Settings, criterion: str) -> float:
         """Fit and score; a full run is of the variant that won the screening. Returns the criterion."""
@@ -47,10 +55,19 @@ class Candidate:
             lengths: dict[str, Any] = {
                 name: min(getattr(settings, name), most) for name, most in _LIMITS[kind].items()
             }
+            if (
+                next(iter(self.specs.values())).n <= PILOT_ROWS
+            ):  # the pilots saw every row, and were the warm-up
+                lengths["tune"] = 0
             settings = replace(settings, **lengths, thin=settings.thin or 2, cores=1, store_latents=False)
             variants = list(self.specs)
         try:
-            fits = {options: fit_spec(self.specs[options], settings) for options in variants}
+            fits = {
+                options: fit_spec(
+                    self.specs[options], settings, partial(find_modes, grown=self.grown.get(options))
+                )
+                for options in variants
+            }
             options = min(fits, key=lambda options: fits[options].criteria[criterion])
         except _FAILURES as error:
             self.error = error
@@ -108,6 +125,21 @@ def build_candidates(data: Any, grid: Mapping[str, list[Any]], options: Mapping[
     return candidates
 
 
+def _grow(candidate: Candidate, growths: dict[str, Growth], settings: Settings) -> None:
+    """Give it a start that is grown from those of the smaller k in its line."""
+    if candidate.key["k"] < GROWN_FROM or settings.starts == 1:
+        return
+    for options, spec in candidate.specs.items():
+        if options not in growths:
+            problem, rng = lower(compiled_stand_in(spec)), np.random.default_rng(settings.random_seed)
+            if not is_resizable(problem):
+                return
+            growths[options] = Growth(problem.subset(pilot_rows(problem, rng)), rng)
+        with suppress(*_FAILURES):  # its own run will report it
+            if pilot := growths[options].reach(spec.k):
+                candidate.grown[options] = pilot.draws[-1]
+
+
 def screen(
     candidates: list[Candidate], settings: Settings, criterion: str, update: Callable[..., None]
 ) -> None:
@@ -115,9 +147,10 @@ def screen(
     stop = Event()
 
     def walk(line: list[Candidate]) -> None:
-        best, failures = np.inf, 0
+        best, failures, growths = np.inf, 0, dict[str, Growth]()
         for candidate in line:
             if candidate.error is None and not stop.is_set():
+                _grow(candidate, growths, settings)
                 score = candidate.run("short" if failures < _PATIENCE else "glance", settings, criterion)
                 if failures >= _PATIENCE and score < best + _PROMISING:
                     score = candidate.run("short", settings, criterion)

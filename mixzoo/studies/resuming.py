@@ -3,13 +3,14 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
 
 from mixzoo.answers.answer import view_of
-from mixzoo.answers.fit import Fit, load
+from mixzoo.answers.fit import Fit
+from mixzoo.answers.loading import load
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.spec import Spec
 from mixzoo.results.encoding import decode, encode
@@ -114,7 +115,7 @@ class SavedFit:
                 f"{self._path} holds a fit of other data or settings (it differs in "
                 f"{', '.join(dict.fromkeys(differences))}). Delete it, or use another folder."
             )
-        return saved
+        return cast(Fit, saved)
 
     def save(self, fit: Fit) -> None:
         fit.idata.attrs[_RECORD] = json.dumps({"settings": self._settings, "priors": self._priors})

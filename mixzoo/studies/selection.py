@@ -183,7 +183,10 @@ def select(
     issue_warnings(
         [
             *chosen.fit.warnings,
-            *[f"The best k, {chosen.key['k']}, is the largest tried; try larger values too."] * at_edge,
+            *[
+                f"The best k, {chosen.key['k']}, is the largest tried. Try larger values, or mixzoo.cluster, which joins the components of one group."
+            ]
+            * at_edge,
         ]
     )
     return Selection(chosen.fit, pd.DataFrame(rows).astype({"occupied": "Int64"}), criterion)

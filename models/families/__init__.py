@@ -13,3 +13,7 @@ def find_family(name: object) -> Family:
     if not isinstance(name, str) or name not in FAMILIES:
         raise ValueError(f"Unknown family {name!r}. Choose one of: {', '.join(FAMILIES)}.")
     return FAMILIES[name]
+
+
+#: What `cluster` tries beside t: for groups that are skewed by their scale, and for groups that lean.
+RIVALS_OF_T = ("tbc", "nig")

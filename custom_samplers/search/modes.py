@@ -1,0 +1,62 @@
+"""Where the chains of a model with a given k start."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mixzoo.custom_samplers.pilots import STARTS, Mapper, Pilot, pilot_rows, run_pilots
+from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.search.births import add_small_groups, evaluate_whole
+from mixzoo.custom_samplers.search.growth import Growth
+from mixzoo.custom_samplers.search.resizing import is_resizable, resize
+
+GROWN_FROM = 4  # components: independent starts find the mode of fewer
+_MANY = 12  # from here on they almost never do, and most of them are spared
+
+
+class Modes(NamedTuple):
+    sample: Problem  # on the rows that the pilots saw
+    pilots: list[Pilot]  # best first
+
+
+#: Like `find_modes`.
+Search = Callable[[Problem, np.random.Generator, int, Mapper], Modes]
+
+
+def _crisp_fit(problem: Problem, pilot: Pilot) -> float:
+    """The classification likelihood of all rows: a small separate group outranks a second half of a large one."""
+    found = evaluate_whole(problem, pilot)
+    return float(found.log_mean.sum() + np.log(found.probabilities.max(axis=1)).sum())
+
+
+def find_modes(
+    problem: Problem,
+    rng: np.random.Generator,
+    starts: int = STARTS,
+    mapper: Mapper = map,
+    grown: np.ndarray | None = None,
+) -> Modes:
+    """Independent starts compete with a grown one, which the caller may have at hand."""
+    rows, k = pilot_rows(problem, rng), problem.design.k
+    sample = problem if rows.size == len(problem.y) else problem.subset(rows)
+    searching = starts > 1 and k > 1 and is_resizable(problem)
+
+    def grow(rng: np.random.Generator) -> np.ndarray | None:
+        if grown is not None:
+            return grown
+        pilot = Growth(sample, rng).reach(k)
+        return pilot.draws[-1] if pilot else None
+
+    grows = grown is not None or (searching and k >= GROWN_FROM)
+    if grows and k >= _MANY:
+        starts = max(starts // 6, 1)
+    pilots = run_pilots(sample, rng, starts, mapper, grow if grows else None)
+    may_have_missed = searching and (grows or sample is not problem)
+    if may_have_missed and (enriched := add_small_groups(problem, rows, pilots[0], rng)):
+        exchanged = enriched.pilot
+        while surplus := enriched.growth.count(exchanged) - k:
+            exchanged = enriched.growth.join(exchanged, surplus, bearable=0.0, crisp=True)
+        if _crisp_fit(problem, exchanged) > _crisp_fit(problem, pilots[0]):
+            return Modes(resize(enriched.growth.problem, k), [exchanged])
+    return Modes(sample, pilots)

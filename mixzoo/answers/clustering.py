@@ -1,0 +1,129 @@
+"""`Clustering`: a mixture's components, joined into the groups that a person would name."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixzoo.answers.answer import Answer
+from mixzoo.answers.fit import Fit
+from mixzoo.clusters.view import ClusterView
+from mixzoo.results.storage import write_fit
+
+
+class Clustering(Answer[ClusterView]):
+    """Clusters, from `mixzoo.cluster`, `Fit.merge` or `mixzoo.load`; do not build one yourself.
+
+    A cluster holds one component of the mixture or several. Clusters are numbered by falling size.
+
+    Attributes
+    ----------
+    labels, probabilities, uncertainty, assignments
+        The clustering, by row, averaged over the posterior.
+    fit, membership
+        The mixture underneath, and each of its components' cluster.
+    converged, warnings, alternatives
+        Whether to trust it, and how else the data can be read.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> found = mixzoo.fit(mixzoo.t_mixture(x, k=4), draws=100, tune=100, random_seed=1).merge()
+    >>> found.summary()["rows"].tolist(), found.predict([[9, 8]]), found.at(1).k
+    ([30, 20], array([1]), 1)
+    """
+
+    def __init__(self, view: ClusterView) -> None:
+        self._view = view
+
+    @property
+    def k(self) -> int:
+        """The number of clusters, not counting noise."""
+        return self._view.k
+
+    @property
+    def fit(self) -> Fit:
+        """The mixture underneath. Its components may trade rows freely, so it need not have converged itself."""
+        return Fit._of(self._view.mixture)
+
+    @property
+    def membership(self) -> np.ndarray:
+        """Each component's cluster."""
+        return self._view.membership.copy()
+
+    @property
+    def converged(self) -> bool:
+        """R-hat at most 1.02 and bulk ESS at least 100, for the shares and centres; or EM's stopping rule."""
+        return self._view.converged
+
+    @property
+    def alternatives(self) -> pd.DataFrame:
+        """A row for each other number of clusters that `at` can give.
+
+        `valley_between` is the shallowest valley that parts its clusters, and `valley_within` the deepest inside
+        one. `supported` marks a cut that is a fair reading of the data too.
+        """
+        return self._view.cuts.drop(self.k).reset_index()
+
+    def at(self, k: int) -> "Clustering":
+        """The same mixture cut into k clusters, with no sampling.
+
+        Parameters
+        ----------
+        k : int
+            At most the number of components.
+        """
+        return Clustering(self._view.at(k).by_size())
+
+    def summary(self) -> pd.DataFrame:
+        """A row per cluster: its rows, its share and centre with 90% intervals, and the columns that mark it.
+
+        `nearest` is its nearest neighbour, `valley` the dip in density towards it (from 0 to 1), and `distance`
+        the gap between their centres in standard deviations.
+        """
+        return self._view.summary
+
+    def plot(self, kind: str = "clusters", **options: Any) -> Any:
+        """Draw the clusters as a matplotlib figure.
+
+        Parameters
+        ----------
+        kind : {"clusters", "uncertainty", "tree", "profile"}, default "clusters"
+            What to draw.
+        **options
+            Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
+        """
+        from mixzoo.display import plot_clustering
+
+        return plot_clustering(self._view, kind, **options)
+
+    def dashboard(self) -> Any:
+        """The verdict, then tabs of plots and diagnostics, as a Jupyter widget."""
+        from mixzoo.display import build_cluster_dashboard
+
+        return build_cluster_dashboard(self._view)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the dashboard as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
+        from mixzoo.display import write_cluster_report
+
+        return write_cluster_report(self._view, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which holds the mixture and the data too. `mixzoo.load` opens it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. It is replaced whole, or not at all.
+        """
+        view = self._view
+        write_fit(path, view.spec, view.mixture.idata, view.run, view.to_record())

@@ -1,0 +1,36 @@
+"""A command's file, and the columns of it to cluster."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TextIO
+
+import pandas as pd
+
+from mixzoo.cli.arguments import READING_FLAGS
+from mixzoo.tables import choose_columns, read_table
+
+
+def read_file(path: Path, arguments: Namespace, log: TextIO) -> pd.DataFrame:
+    flags = {name: getattr(arguments, name) for name in READING_FLAGS if getattr(arguments, name) is not None}
+    table = read_table(path, **flags)
+    for note in table.attrs.get("notes", ()):
+        print(f"Note: {note}", file=log)
+    return table
+
+
+def measurements(
+    table: pd.DataFrame, columns: list[str] | None, roles: Mapping[str, str | None]
+) -> pd.DataFrame:
+    """`roles` are the columns that flags give another use, by flag."""
+    taken = {flag: name for flag, name in roles.items() if name is not None}
+    for flag, name in taken.items():
+        if name not in table.columns:
+            raise ValueError(
+                f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
+            )
+    data, left_out = choose_columns(table, columns, exclude=list(taken.values()))
+    print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns)}")
+    for name, reason in left_out.items():
+        print(f"Left out {name}: {reason}")
+    return data

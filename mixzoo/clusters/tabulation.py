@@ -1,0 +1,93 @@
+"""Clusters as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mixzoo.clusters.landscape import Landscape, Members
+from mixzoo.models.scaling import tame_deviations
+from mixzoo.results.grouping import Grouping
+
+_INTERVAL = (0.05, 0.95)
+_MARKS, _MARKED = 4, 0.5  # columns named for each cluster, and the standard deviations that earn a mention
+_BRIEF_COLUMNS, _SCALE_ROWS = 4, 20_000
+
+
+def nearest_neighbours(landscape: Landscape, clusters: list[Members]) -> pd.DataFrame:
+    """For each cluster, the one beyond its shallowest valley, or the closest if all are parted by empty gaps."""
+    rows: list[tuple[Any, ...]] = []
+    for members in clusters:
+        valleys = {
+            j: landscape.valley(members, other) for j, other in enumerate(clusters) if other != members
+        }
+        if valleys:
+            nearest = min(valleys, key=lambda j: (min(valleys[j].depth, 0.8), valleys[j].distance))
+            rows.append((nearest, max(valleys[nearest].depth, 0.0), valleys[nearest].distance))
+    table = pd.DataFrame(rows or [(None, None, None)], columns=["nearest", "valley", "distance"])
+    return table.astype({"nearest": "Int64", "valley": float, "distance": float})
+
+
+def standard_profile(found: Grouping, centres: np.ndarray) -> np.ndarray:
+    """(k, d): each centre's offset from midway between the highest and the lowest, in standard deviations.
+
+    From the data's mean, the largest cluster would always look ordinary.
+    """
+    sample = found.spec.observed[:: max(found.spec.n // _SCALE_ROWS, 1)]
+    real = centres[found.occupied] if found.occupied.size else centres
+    return np.nan_to_num((centres - (real.min(axis=0) + real.max(axis=0)) / 2) / tame_deviations(sample))
+
+
+def _marks(offsets: np.ndarray, names: tuple[str, ...]) -> str:
+    places = [place for place in np.argsort(-np.abs(offsets))[:_MARKS] if abs(offsets[place]) >= _MARKED]
+    sides = {
+        "high": [names[p] for p in places if offsets[p] > 0],
+        "low": [names[p] for p in places if offsets[p] < 0],
+    }
+    return "; ".join(f"{side} {', '.join(columns)}" for side, columns in sides.items() if columns)
+
+
+def summary_table(found: Grouping, draws: xr.Dataset, neighbours: pd.DataFrame) -> pd.DataFrame:
+    names, facts = found.spec.table.columns, dict[str, Any]()
+
+    def estimate(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        if found.run.method == "em":
+            return {name: values[0, 0]}
+        lower, upper = np.quantile(values, _INTERVAL, axis=(0, 1))
+        return {name: values.mean(axis=(0, 1)), f"{name} lower": lower, f"{name} upper": upper}
+
+    if found.classes:
+        facts["class"] = ["" if name is None else str(name) for name in found.classes]
+    facts |= {"rows": found.sizes, **estimate("share", draws["share"].values)}
+    facts |= {"components": np.bincount(found.membership), **neighbours}
+    profile = standard_profile(found, draws["centre"].values.mean(axis=(0, 1)))
+    facts["marked by"] = [_marks(offsets, names) for offsets in profile]
+    for place, name in enumerate(names):
+        facts |= {
+            f"{key} of {name}": value
+            for key, value in estimate("centre", draws["centre"].values[..., place]).items()
+        }
+    return pd.DataFrame(facts).rename_axis("cluster")
+
+
+def brief_table(found: Grouping, summary: pd.DataFrame) -> pd.DataFrame:
+    """As wide for 30 columns as for 5: the marks name the columns that matter."""
+    table = summary.filter(["class", "rows", "share", "nearest", "valley", "marked by"]).round(
+        {"share": 4, "valley": 2}
+    )
+    if found.k == 1:
+        table = table.drop(columns=["nearest", "valley", "marked by"])
+    if found.spec.d <= _BRIEF_COLUMNS and sum(map(len, found.spec.table.columns)) <= 32:
+        centres = {
+            f"centre of {name}" if name in table else name: summary[f"centre of {name}"]
+            for name in found.spec.table.columns
+        }
+        table = pd.concat([table, pd.DataFrame(centres)], axis=1)
+    if found.spec.noise:
+        rows = np.count_nonzero((found.labels < 0) & ~found.spec.blank)
+        noise = pd.DataFrame({"rows": rows, "share": 1 - summary["share"].sum()}, ["noise"])
+        table = pd.concat([table, noise]).rename_axis("cluster")
+    if "nearest" in table:
+        table["nearest"] = table["nearest"].astype("string").fillna("")
+    return table

@@ -1,0 +1,101 @@
+"""A clustering's report and dashboard."""
+
+import os
+from functools import partial
+from pathlib import Path
+
+import ipywidgets as widgets
+import pandas as pd
+
+from mixzoo.clusters.view import ClusterView
+from mixzoo.display.content import Content
+from mixzoo.display.dashboard import Page, column_menu, tabbed
+from mixzoo.display.markup import figure_html, note_html, table_html
+from mixzoo.display.plots import CLUSTER_KINDS
+from mixzoo.display.profile import plot_histograms
+from mixzoo.display.report import Tabs, scatter_panes, write_page
+
+_TRACES, _MOST_CENTRES = 6, 600
+
+
+class ClusterContent(Content[ClusterView]):
+    kinds = CLUSTER_KINDS
+
+    def histograms(self, columns: list[str] | None = None) -> str:
+        return figure_html(plot_histograms(self.fit, columns=columns))
+
+    def estimates(self) -> str:
+        """The centres go down the page, so that any number of columns fits."""
+        summary, names = self.fit.summary, self.fit.spec.table.columns
+        ends = [end for end in ("", " lower", " upper") if f"share{end}" in summary]
+        centres = pd.concat(
+            {
+                name: pd.DataFrame({f"centre{end}": summary[f"centre{end} of {name}"] for end in ends})
+                for name in names[: max(_MOST_CENTRES // self.fit.k, 1)]
+            },
+            names=["column"],
+        )
+        reading = "Lower and upper bound a 90% interval. " * (len(ends) > 1)
+        reading += "Distance is between the centres, in standard deviations. summary() has every column."
+        facts = summary.loc[:, :"distance"].astype({"nearest": "string"}).fillna({"nearest": ""})
+        return table_html(facts) + note_html(reading) + table_html(centres)
+
+    def tree(self) -> str:
+        reading = (
+            "Each row is another number of clusters. A good one has deep valleys between its clusters, and only "
+            "shallow ones within them."
+        )
+        cuts = self.fit.cuts.round(2).rename(columns=lambda name: name.replace("_", " "))
+        return self.plot("tree") + note_html(reading) + table_html(cuts)
+
+    def convergence(self) -> str:
+        parameter = next(iter(self.parameters), None)
+        traces = self.chains("trace", parameter, self.usual_columns, _TRACES)
+        return traces + (self.rhat(self.usual_columns) if self.fit.run.method != "em" else "")
+
+
+def cluster_tabs(content: ClusterContent) -> Tabs:
+    single = {
+        "Profile": content.plot("profile") + content.histograms(),
+        "Estimates": content.estimates(),
+        "Tree": content.tree(),
+        "Uncertainty": content.plot("uncertainty"),
+        "Convergence": content.convergence(),
+    }
+    return {"Clusters": ("Plot", scatter_panes(content))} | {
+        name: ("", {"": pane}) for name, pane in single.items()
+    }
+
+
+def write_cluster_report(found: ClusterView, path: str | os.PathLike[str]) -> Path:
+    return write_page(found, path, lambda: cluster_tabs(ClusterContent(found)))
+
+
+def build_cluster_dashboard(found: ClusterView) -> widgets.VBox:
+    content, names = ClusterContent(found), found.spec.table.columns
+    views = {
+        "Automatic": "auto",
+        "Pairs": "pairs",
+        "Separating directions": "separating",
+        "Principal components": "pca",
+    }
+    view = widgets.Dropdown(options=views, description="View", disabled=len(names) < 3)
+    columns = column_menu(names)
+
+    def named(chosen: tuple[int, ...]) -> list[str] | None:
+        return [names[place] for place in chosen] or None
+
+    def profile(chosen: tuple[int, ...]) -> str:
+        return content.plot("profile", columns=named(chosen)) + content.histograms(named(chosen))
+
+    pages = {
+        "Clusters": Page(
+            lambda how, chosen: content.plot("clusters", view=how, columns=named(chosen)), view, columns
+        ),
+        "Profile": Page(profile, columns),
+        "Estimates": Page(content.estimates),
+        "Tree": Page(content.tree),
+        "Uncertainty": Page(partial(content.plot, "uncertainty")),
+        "Convergence": Page(content.convergence),
+    }
+    return tabbed(found, pages)

@@ -1,0 +1,36 @@
+"""The same model on blurred data.
+
+Columns that are near functions of others put the rows on a thin curved sheet, and a limit piles them on a wall.
+A mixture spends dozens of components on such detail, none of which is a group. Blurring erases it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mixzoo.models.scaling import tame_deviations
+from mixzoo.models.spec import Spec
+
+WIDTH = 0.2  # in each column's standard deviations
+_SEED = 20_260_101
+
+
+def _noise(shape: tuple[int, ...], blur: tuple[float, ...]) -> np.ndarray:
+    """Its seed is fixed, so every model of one data set sees the same numbers."""
+    noise = np.random.RandomState(_SEED).standard_normal(shape)  # whose stream numpy never changes
+    return np.multiply(noise, blur, out=noise)
+
+
+def sharp_values(spec: Spec) -> np.ndarray:
+    """`observed`, without any blur."""
+    return spec.observed - _noise(spec.observed.shape, spec.blur) if spec.blur else spec.observed
+
+
+def blurred(spec: Spec) -> Spec:
+    blur = tuple((WIDTH * tame_deviations(spec.observed)).tolist())
+    observed = spec.observed + _noise(spec.observed.shape, blur)
+    note = (
+        f"The mixture was fitted to values blurred by {WIDTH} standard deviations, so that fine detail does not "
+        "pass for groups. Its Sigma and criteria include the blur; labels are of the values as given."
+    )
+    return replace(spec, observed=observed, blur=blur, notes=(*spec.notes, note))
