@@ -22,6 +22,7 @@ DEFAULT_FAMILIES = ("t", "sal", "gsn")  # one each for heavy tails, skewness and
 RULES = ("minimum", "first_minimum", "parsimony")
 _FINALISTS, _CLOSE = 3, 4.0  # a rival k gets a full run too if its short run came this close
 _DECISIVE = 10.0
+_BEYOND = "Try larger values, or mixzoo.cluster, which joins the components of one group."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,10 +184,7 @@ def select(
     issue_warnings(
         [
             *chosen.fit.warnings,
-            *[
-                f"The best k, {chosen.key['k']}, is the largest tried. Try larger values, or mixzoo.cluster, which joins the components of one group."
-            ]
-            * at_edge,
+            *[f"The best k, {chosen.key['k']}, is the largest tried. {_BEYOND}"] * at_edge,
         ]
     )
     return Selection(chosen.fit, pd.DataFrame(rows).astype({"occupied": "Int64"}), criterion)
