@@ -21,6 +21,7 @@ from benchmarks.common import (
     quiet_select,
     run_studies,
 )
+from benchmarks.cytometry import gating, share_coverage
 from benchmarks.genotypes import genotypes
 from benchmarks.simulations import MSPE_PAPER, SAL_PAPER, Mixture, separated
 from mixzoo.metrics import adjusted_rand_index as ari
@@ -206,4 +207,4 @@ def missing_values(folder: Path) -> None:
 
 if __name__ == "__main__":
     studies = [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
-    run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes])
+    run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes, gating, share_coverage])

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import mixzoo
 from benchmarks.common import judged, print_table, quiet_fit, run_studies
+from benchmarks.cytometry import large_cohort
 from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
@@ -213,5 +214,6 @@ if __name__ == "__main__":
                 image,
                 many_fits,
                 genotyping,
+                large_cohort,
             ],
         )

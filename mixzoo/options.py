@@ -55,7 +55,7 @@ class AnyOptions(LaplaceOptions, GSNOptions, MSPEOptions, total=False):
 
 
 _POSITIONAL = {
-    "data": "array_like, DataFrame or DataArray\n    (rows, columns), or one column. NaN marks a missing cell.",
+    "data": "array_like, DataFrame, DataArray or AnnData\n    (rows, columns), or one column. NaN is a missing cell.",
     "k": "int\n    The number of components.",
     "family": f"str, default 't'\n    One of {', '.join(FAMILIES)}; each one's own factory gives its density.",
 }

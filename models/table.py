@@ -51,6 +51,11 @@ def _as_frame(data: Any, like: Table | None) -> pd.DataFrame:
         raise TypeError("Sparse data is not supported; convert it with data.toarray().")
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise TypeError(f"Expected numbers, not the text {data!r}. Read a file with mixzoo.read_table(path).")
+    if hasattr(data, "obs") and hasattr(data, "to_df"):  # AnnData, whose matrix may be sparse
+        rows, columns = data.shape
+        remedy = "Choose some columns, as in adata[:, markers], or pass adata.obsm['X_pca']."
+        require_memory(_COPIES * 8 * rows * columns, f"An AnnData of {rows:,} x {columns:,}", remedy)
+        return data.to_df()
     if isinstance(data, xr.DataArray) and data.ndim in (1, 2):
         data = data.to_pandas()
     if isinstance(data, pd.Series) and like is not None and _is_one_row(data, like):

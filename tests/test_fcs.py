@@ -1,5 +1,7 @@
 """FCS files are read as the standard says, made ready to cluster, and copied without loss."""
 
+import importlib.util
+
 import flowio
 import numpy as np
 import pytest
@@ -122,7 +124,7 @@ def test_amplifiers_are_undone_before_compensation(saved):
 
 def test_the_transform_suits_the_instrument(saved):
     flow = saved(fcs_bytes(WIDE))
-    np.testing.assert_allclose(mixzoo.read_fcs(flow), transforms.logicle(WIDE, None))
+    np.testing.assert_allclose(mixzoo.read_fcs(flow), transforms.logicle(WIDE, None, w=1))
     np.testing.assert_allclose(mixzoo.read_fcs(flow, transform="arcsinh"), np.arcsinh(WIDE / 150))
     np.testing.assert_allclose(mixzoo.read_fcs(flow, transform=6000), np.arcsinh(WIDE / 6000))
     for wrong in ("log", 0, True):
@@ -153,6 +155,13 @@ def assert_copy_opens_elsewhere(source, copy):
     other = flowio.FlowData(str(copy))
     np.testing.assert_array_equal(other.as_array(preprocess=False), expected)
     assert other.pnn_labels == [*file.channels, "cluster"]
+    if importlib.util.find_spec(
+        "fcsparser"
+    ):  # it asks for numpy 1, so it is installed by hand, with --no-deps
+        parsed = importlib.import_module("fcsparser").parse(
+            str(copy), dtype="float64", channel_naming="$PnN"
+        )[1]
+        np.testing.assert_array_equal(parsed, expected)
     assert mixzoo.read_fcs(copy).equals(mixzoo.read_fcs(source))
 
 

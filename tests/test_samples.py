@@ -5,7 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from pandas.testing import assert_frame_equal
-from scipy import stats
+from scipy import sparse, stats
 
 import mixzoo
 from mixzoo.custom_samplers import schedule
@@ -160,3 +160,15 @@ def test_bad_samples_are_explained(samples, cause):
 def test_abundance_without_samples_is_explained():
     with pytest.raises(ValueError, match="samples="):
         _ = mixzoo.fit(mixzoo.t_mixture(cohort(9)[0], 2), **QUICK).abundance
+
+
+@pytest.mark.parametrize("matrix", [np.asarray, sparse.csr_matrix])
+def test_an_anndata_is_clustered_and_takes_its_assignments_back(matrix):
+    anndata = pytest.importorskip("anndata")
+    x, z, samples = cohort(30, gap=9)
+    obs = pd.DataFrame({"donor": pd.Categorical(samples)}, [f"cell{n}" for n in range(90)])
+    cells = anndata.AnnData(matrix(x), obs, pd.DataFrame(index=["CD3", "CD4"]))
+    fit = mixzoo.fit(mixzoo.t_mixture(cells, 2, samples=cells.obs["donor"]), **QUICK)
+    cells.obs = cells.obs.join(fit.assignments)
+    assert cells.obs["cluster"].tolist() == z.tolist() == fit.predict(cells[:, ::-1]).tolist()
+    assert fit.abundance["sample"].unique().tolist() == list(SHARES)

@@ -90,7 +90,7 @@ class Clustering(Answer[ClusterView]):
 
         Parameters
         ----------
-        kind : {"clusters", "uncertainty", "tree", "profile"}, default "clusters"
+        kind : {"clusters", "uncertainty", "tree", "profile", "abundance"}, default "clusters"
             What to draw.
         **options
             Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".

@@ -36,6 +36,10 @@ def _component_counts(text: str) -> list[int]:
     return list(range(int(match[1]), int(match[2] or match[1]) + 1))
 
 
+def _transform(text: str) -> str | float:
+    return float(text) if re.fullmatch(r"\d+\.?\d*", text) else text
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
 
@@ -50,6 +54,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     """Those that `cluster` and `fit` share."""
     parser.add_argument("--columns", type=_names, help="a,b,c (default: the measurements)")
     parser.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
+    parser.add_argument("--samples", metavar="COLUMN", help="each row's sample, which gets its own weights")
     parser.add_argument(
         "--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)"
     )
@@ -72,6 +77,13 @@ def _add_cluster_flags(cluster: argparse.ArgumentParser) -> None:
     cluster.add_argument("--draws", type=int, help="per chain (default: until the clusters have converged)")
     cluster.add_argument("--tune", type=int, help="warm-up draws per chain (default: 100)")
     _add_model_flags(cluster)
+    fcs = cluster.add_argument_group(
+        "FCS files (several files, of any kind, are samples with common clusters)"
+    )
+    fcs.add_argument(
+        "--transform", type=_transform, help="auto (the default), logicle, arcsinh, a cofactor, or none"
+    )
+    fcs.add_argument("--no-compensate", action="store_true", help="ignore the files' spillover matrices")
 
 
 def _add_fit_flags(fit: argparse.ArgumentParser) -> None:

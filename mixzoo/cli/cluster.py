@@ -1,12 +1,14 @@
 """`mixzoo cluster`."""
 
+import json
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 from mixzoo.answers.answer import view_of
-from mixzoo.cli.inputs import measurements, read_file
 from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cli.sources import read_sources
+from mixzoo.cytometry.handing_back import RECIPE, copy_name, write_copies
 from mixzoo.fitting.clustering import OPENING, find_clusters
 from mixzoo.fitting.progress import progress_anywhere
 from mixzoo.tables import write_csv
@@ -16,23 +18,33 @@ _OPTIONS = ("family", "covariance", "noise", "method", "draws", "tune", "chains"
 
 
 def run_cluster(arguments: Namespace) -> int:
-    source, *others = arguments.files
-    if others:
-        raise ValueError("Give one file at a time.")
-    table = read_file(source, arguments, sys.stdout)
-    data = measurements(table, arguments.columns, {"--labels": arguments.labels})
-    out = arguments.out or Path(f"{source.stem}_mixzoo")
-    claim(out, _RESULTS, arguments.force, source)
+    sources = read_sources(arguments, {"--labels": arguments.labels, "--samples": arguments.samples})
+    table, data, first = sources.table, sources.data, arguments.files[0]
+    out = arguments.out or Path(f"{first.stem if len(arguments.files) == 1 else 'samples'}_mixzoo")
+    copies = [*map(copy_name, sources.fcs_files)]
+    results = [*["abundance.csv"] * (sources.samples is not None), *_RESULTS]
+    for source in arguments.files:
+        claim(out, [*results, *copies], arguments.force, source)
     options = {name: getattr(arguments, name) for name in _OPTIONS} | {"random_seed": arguments.seed}
+    options["samples"] = sources.samples
     if arguments.labels is not None:
         options["labels"] = table[arguments.labels].to_numpy()
     sys.stdout.flush()
     with progress_anywhere(OPENING) as update:
         found = find_clusters(data, arguments.k, options, update)
         update(description="Writing the results", total=None)
+        if sources.panel:
+            found.fit.idata.attrs[RECIPE] = json.dumps(sources.panel.recipe)
         found.save(out / "fit.nc")  # first: the other files can be made again from it
         write_csv(beside_identifiers(table, data.columns, found.assignments), out / "assignments.csv")
         write_csv(found.summary().reset_index(), out / "clusters.csv")
+        if sources.samples is None:
+            (out / "abundance.csv").unlink(missing_ok=True)  # it would describe a fit that --force replaced
+        else:
+            write_csv(found.abundance, out / "abundance.csv")
+        if copies:
+            write_copies(sources.fcs_files, found.labels, sources.samples.codes, found.k, out)
         found.report(out / "report.html")
-    print(f"\n{found!r}\n\nWrote {', '.join(_RESULTS[:-1])} in {out}\nReport: {out / 'report.html'}")
+    written = [*results[:-1], *[f"{len(copies)} FCS file(s) with a cluster channel"] * bool(copies)]
+    print(f"\n{found!r}\n\nWrote {', '.join(written)} in {out}\nReport: {out / 'report.html'}")
     return 130 if view_of(found).run.interrupted else 0

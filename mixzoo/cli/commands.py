@@ -14,6 +14,7 @@ from mixzoo.answers.fit import Fit
 from mixzoo.answers.loading import load
 from mixzoo.cli.inputs import measurements, read_file
 from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cytometry.handing_back import read_as_fitted
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
@@ -35,9 +36,16 @@ def _options(arguments: Namespace) -> dict[str, Any]:
     return options | {"tune": tune, "random_seed": arguments.seed}
 
 
+def _by_row(arguments: Namespace) -> dict[str, str]:
+    """The options that a column gives, with that column."""
+    return {
+        name: column for name in ("labels", "samples") if (column := getattr(arguments, name)) is not None
+    }
+
+
 def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
     options: dict[str, Any] = _options(arguments) | {
-        "labels": None if arguments.labels is None else table[arguments.labels].to_numpy()
+        name: table[column].to_numpy() for name, column in _by_row(arguments).items()
     }
     fit, selection = None, None
     if arguments.k and len(arguments.k) == 1:
@@ -56,6 +64,8 @@ def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, ou
     # The fit goes first: the other files can be made again from it.
     fit.save(out / "fit.nc")
     write_csv(beside_identifiers(table, data.columns, fit.assignments), out / "assignments.csv")
+    if arguments.samples is not None:
+        write_csv(fit.abundance, out / "abundance.csv")
     if selection:
         write_csv(selection.table, out / "selection.csv")
     else:
@@ -84,9 +94,9 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
             f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in."
         )
     rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(arguments)
-    if arguments.labels is not None:
-        labels = table[arguments.labels].to_numpy()
-        options["labels"] = {key: labels[places] for key, places in rows.items()}
+    for name, column in _by_row(arguments).items():
+        values = table[column].to_numpy()
+        options[name] = {key: values[places] for key, places in rows.items()}
     if arguments.force:
         for saved in (out / _FITS).glob("*.nc"):
             saved.unlink()
@@ -115,17 +125,25 @@ def run_fit(arguments: Namespace) -> int:
     if arguments.by is not None and len(arguments.k or ()) != 1:
         raise ValueError("--by needs one number of components, such as --k 3.")
     table = read_file(arguments.file, arguments, sys.stdout)
-    data = measurements(table, arguments.columns, {"--labels": arguments.labels, "--by": arguments.by})
+    data = measurements(
+        table,
+        arguments.columns,
+        {"--labels": arguments.labels, "--by": arguments.by, "--samples": arguments.samples},
+    )
     out = arguments.out or Path(f"{arguments.file.stem}_mixzoo")
     whole = arguments.by is None
     results = ["fit.nc", "report.html", "selection.csv"] if whole else ["groups.csv"]
+    results += ["abundance.csv"] * (whole and arguments.samples is not None)
     claim(out, ["assignments.csv", *results], arguments.force, arguments.file)
     return (_fit_whole if whole else _fit_groups)(table, data, arguments, out)
 
 
 def run_predict(arguments: Namespace) -> int:
-    view: Grouping = view_of(load(arguments.fit))
-    table, fitted = read_file(arguments.file, arguments, sys.stderr), view.spec.table
+    answer = load(arguments.fit)
+    view: Grouping = view_of(answer)
+    fitted, attributes = view.spec.table, (answer if isinstance(answer, Fit) else answer.fit).idata.attrs
+    table = read_as_fitted(arguments.file, attributes, fitted.columns)
+    table = read_file(arguments.file, arguments, sys.stderr) if table is None else table
     by_name = fitted.named or set(fitted.columns) <= set(table.columns)
     data, _ = choose_columns(table, list(fitted.columns) if by_name else None)
     if arguments.out:

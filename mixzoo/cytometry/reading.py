@@ -20,6 +20,14 @@ from mixzoo.tables.read import content_of
 Limits = tuple[float | None, float | None]
 
 
+def is_fcs(path: Path) -> bool:
+    """By its content, or by its name if it is compressed."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(re.match(SIGNATURE, file.read(10)) or re.search(r"\.fcs\.(gz|bz2|xz)$", path.name, re.I))
+
+
 def open_fcs(path: str | os.PathLike[str], notes: list[str]) -> FcsFile:
     content = content_of(Path(path).expanduser())
     if not re.match(SIGNATURE, content):

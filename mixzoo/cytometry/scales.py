@@ -13,7 +13,8 @@ from mixzoo.cytometry.channels import Channel
 
 Transform = str | float | None
 _MASS_COFACTOR, _FLOW_COFACTOR = 5.0, 150.0
-_DECADES, _LINEAR_DECADES = 4.5, 0.5
+# The common W of 0.5 is narrower than the spread that compensation leaves, and splits a negative population in two.
+_DECADES, _LINEAR_DECADES = 4.5, 1.0
 _LARGEST_TRANSFORMED = 16  # arcsinh of any instrument's range is less
 
 

@@ -14,6 +14,7 @@ from mixzoo.display.markup import figure_html, note_html, table_html
 from mixzoo.display.plots import CLUSTER_KINDS
 from mixzoo.display.profile import plot_histograms
 from mixzoo.display.report import Tabs, scatter_panes, write_page
+from mixzoo.results.abundance import abundance_table
 
 _TRACES, _MOST_CENTRES = 6, 600
 
@@ -40,6 +41,10 @@ class ClusterContent(Content[ClusterView]):
         facts = summary.loc[:, :"distance"].astype({"nearest": "string"}).fillna({"nearest": ""})
         return table_html(facts) + note_html(reading) + table_html(centres)
 
+    def samples(self) -> str:
+        shares = abundance_table(self.fit).pivot_table("share", "sample", "cluster", sort=False)
+        return self.plot("abundance") + table_html(shares.round(4).add_prefix("cluster "))
+
     def tree(self) -> str:
         reading = (
             "Each row is another number of clusters. A good one has deep valleys between its clusters, and only "
@@ -57,6 +62,7 @@ class ClusterContent(Content[ClusterView]):
 def cluster_tabs(content: ClusterContent) -> Tabs:
     single = {
         "Profile": content.plot("profile") + content.histograms(),
+        **({"Samples": content.samples()} if content.fit.spec.samples else {}),
         "Estimates": content.estimates(),
         "Tree": content.tree(),
         "Uncertainty": content.plot("uncertainty"),
@@ -93,6 +99,7 @@ def build_cluster_dashboard(found: ClusterView) -> widgets.VBox:
             lambda how, chosen: content.plot("clusters", view=how, columns=named(chosen)), view, columns
         ),
         "Profile": Page(profile, columns),
+        **({"Samples": Page(content.samples)} if found.spec.samples else {}),
         "Estimates": Page(content.estimates),
         "Tree": Page(content.tree),
         "Uncertainty": Page(partial(content.plot, "uncertainty")),

@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from mixzoo.display.abundance import plot_abundance
 from mixzoo.display.clusters import plot_clusters
 from mixzoo.display.dendrogram import plot_tree
 from mixzoo.display.density import plot_density
@@ -28,6 +29,7 @@ CLUSTER_KINDS: Kinds = {
     "uncertainty": plot_uncertainty,
     "tree": plot_tree,
     "profile": plot_profile,
+    "abundance": plot_abundance,
 }
 
 

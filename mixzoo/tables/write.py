@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+_LONG = 200_000  # rows, beyond which pandas is too slow
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -45,6 +46,8 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], index: bool = F
     Text that starts like a formula gets a leading apostrophe, in cells, names and the index alike.
     Numbers are written as they are, with every digit.
     """
+    if len(frame) > _LONG and not index:
+        return write_csv_parts((frame[start : start + _LONG] for start in range(0, len(frame), _LONG)), path)
     safe = frame.copy(deep=False)
     for position, (_, column) in enumerate(frame.items()):
         if column.dtype.kind not in "biufcmM":
