@@ -16,6 +16,7 @@ from mixzoo.models.spec import Spec
 
 FEWEST_DRAWS, _MOST_DRAWS = 200, 1000  # to average over
 _ROW_DRAWS = 2_000_000  # between those, the work allowed: more rows leave less to average out
+_HUGE_ROW_DRAWS = 40_000_000  # past 200,000 rows the draws barely differ, and fewer do
 
 
 class Posterior:
@@ -40,6 +41,7 @@ class Posterior:
     @cached_property
     def thinned(self) -> np.ndarray:
         count = min(max(_ROW_DRAWS // self.spec.n, FEWEST_DRAWS), _MOST_DRAWS)
+        count = min(count, max(_HUGE_ROW_DRAWS // self.spec.n, 24))
         return self.flat(-(-count // self.chains))
 
     @cached_property
