@@ -20,6 +20,7 @@ _SWEEPS, _KEPT, _THIN, _SETTLING = 40, 20, 2, 6
 _SMALL_CELLS = 8000  # below this sweeps are cheap and scores are noisy, so runs are longer
 _FRESH_UP_TO, _FRESH_ROWS = 6, 2000  # on small tables a first cut is often wrong, and other starts are cheap
 _ROWS_PER_COMPONENT = 4
+_EXCHANGED_FROM, _EXCHANGES = 10, 4
 _NOISY_ROWS, _CONFIRMED = 1000, 3
 
 
@@ -137,7 +138,19 @@ class Growth:
             above = [count for count in self.best if count > k]
             if above:
                 self.prune(self.best[min(above) if k in self.best else max(above)], lambda: k)
+        if k in self.best:
+            self.exchange(k)
         return self.best.get(k)
+
+    def exchange(self, k: int) -> None:
+        """Split the most promising components and join the least useful, for as long as it helps."""
+        for _ in range(_EXCHANGES * (k >= _EXCHANGED_FROM)):
+            before, larger = self.best[k].score, self.split(self.best[k], 2)
+            while larger and (count := self.count(larger)) > k:
+                self.keep(larger)
+                larger = self.join(larger, count - k, self.charge / 2)
+            if larger is None or self.keep(larger).score > before - self.charge:
+                return
 
     def confirm(self) -> None:
         """Score the leaders again on longer runs, if the table is small enough for short ones to mislead."""
@@ -149,4 +162,5 @@ class Growth:
         """Go well past the best number of components, or to `most`, and come back through it."""
         top = self.climb(lambda: min(1.4 * self.leader() + 2, most))
         self.prune(top, lambda: 0.8 * self.leader() - 0.5)
+        self.exchange(self.leader())
         self.confirm()
