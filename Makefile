@@ -28,12 +28,19 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p mixzoo
 
+accuracy: .venv/flowsom/.ready
 accuracy reproduce: $(READY)
 	$(BIN)/python -m benchmarks.$@ --data $(DATA) $(STUDIES)
 
 bench: $(READY)
 	$(BIN)/python -m pip install -q -c constraints.txt nutpie
-	$(BIN)/python -m benchmarks.speed $(STUDIES)
+	$(BIN)/python -m benchmarks.speed --data $(DATA) $(STUDIES)
+
+# A peer, whose own dependencies would displace ours.
+.venv/flowsom/.ready: | $(READY)
+	$(BIN)/python -m venv .venv/flowsom
+	.venv/flowsom/bin/python -m pip install -q flowsom==0.2.2
+	touch $@
 
 clean:
 	rm -rf .venv results build dist *.egg-info

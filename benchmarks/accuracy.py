@@ -1,5 +1,6 @@
 """Accuracy with default settings: `make accuracy`."""
 
+import os
 import time
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import mixzoo
+from benchmarks.clusters import clusters, many_groups, one_cluster, peer_clusters
 from benchmarks.common import (
     BENCHMARK_SETS,
     SEEDS,
@@ -27,7 +29,7 @@ from benchmarks.simulations import MSPE_PAPER, SAL_PAPER, Mixture, separated
 from mixzoo.metrics import adjusted_rand_index as ari
 from mixzoo.metrics import classification_rate
 
-REPLICATES = range(20)
+REPLICATES = range(int(os.environ.get("REPLICATES", 20)))
 
 
 def misclassified(truth: pd.Series, labels: np.ndarray) -> int:
@@ -100,7 +102,7 @@ def coverage(folder: Path) -> None:
         for name, part in parts.items()
     ]
     print_table(
-        "90% intervals on 20 replicates (wanted: 0.83 to 0.96, and 1.01)",
+        f"90% intervals on {len(REPLICATES)} replicates (wanted: 0.83 to 0.96, and 1.01)",
         ["Simulation", "Coverage", "Median worst R-hat"],
         rows,
     )
@@ -135,7 +137,9 @@ def power_exponential(folder: Path) -> None:
         for number, target in enumerate((0.83, 0.94, 0.86))
     ]
     print_table(
-        "MSPE on its paper's simulations: median ARI of 20 replicates", ["Simulation", "EM", "MCMC"], rows
+        f"MSPE on its paper's simulations: median ARI of {len(REPLICATES)} replicates",
+        ["Simulation", "EM", "MCMC"],
+        rows,
     )
 
 
@@ -187,7 +191,7 @@ def true_k(folder: Path) -> None:
         (name, judged(each(partial(finds_k, mixture), REPLICATES).mean(), 0.9))
         for name, mixture in cases.items()
     )
-    print_table("select: share of 20 replicates with the true k", ["Data", "Share"], rows)
+    print_table(f"select: share of {len(REPLICATES)} replicates with the true k", ["Data", "Share"], rows)
 
 
 def _score_blanked(folder: Path, seed: int) -> float:
@@ -206,5 +210,6 @@ def missing_values(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    studies = [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
+    studies = [clusters, peer_clusters, one_cluster, many_groups]
+    studies += [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
     run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes, gating, share_coverage])

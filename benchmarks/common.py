@@ -1,6 +1,8 @@
 """What the studies share: data sets, a quiet fit, parallel maps, tables and a command line."""
 
 import argparse
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -50,6 +52,19 @@ def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> np.ndarray:
     )
     results = np.array(Parallel(n_jobs=-1)(calls))
     return results.reshape(*shape, *results.shape[1:])
+
+
+def run_python(*arguments: str) -> tuple[float, str]:
+    began = time.perf_counter()
+    output = subprocess.run(
+        [sys.executable, "-c", *arguments], capture_output=True, text=True, check=True
+    ).stdout
+    return time.perf_counter() - began, output
+
+
+def peak_gigabytes() -> float:
+    """Of this process, on Linux. Unlike ru_maxrss, VmHWM does not inherit the parent's peak."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 def judged(value: float, target: float, at_most: bool = False) -> str:

@@ -61,12 +61,14 @@ def scikit_learn_iteration(x: np.ndarray, k: int) -> float:
     return marginal_seconds(run, 3, 3 + max(20, 4 * 10**7 // (x.size * k)))
 
 
+def has_r_package(package: str) -> bool:
+    command = ["Rscript", "-e", f"library({package})"]
+    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+
+
 def r_iteration(package: str, x: np.ndarray, k: int) -> float:
     """NaN if R or the package is absent."""
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
-    ):
+    if not has_r_package(package):
         return np.nan
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "x.txt"), x)

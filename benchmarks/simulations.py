@@ -111,3 +111,20 @@ def separated(family: str, n: int, d: int = 2, k: int = 3, gap: float = 8.0) -> 
         parameters[found.drift] = directions * (3.0 if found.skew else 1.0)
     weights = np.linspace(1.4, 1.0, k)
     return Mixture(family, n, list(weights / weights.sum()), parameters)
+
+
+ONE_GROUP = ("normal", "t", "sal", "lognormal", "uniform", "curved")
+
+
+def one_group(shape: str, n: int, d: int, seed: int) -> np.ndarray:
+    rng = np.random.default_rng(seed)
+    white, w = rng.standard_normal((n, d)), rng.exponential(size=(n, 1))
+    normal = white @ np.linalg.cholesky(0.6 * np.eye(d) + 0.4).T
+    return {
+        "normal": normal,
+        "t": normal / np.sqrt(rng.chisquare(4, (n, 1)) / 4),
+        "sal": w * np.linspace(2, 1, d) + np.sqrt(w) * normal,
+        "lognormal": np.exp(0.8 * normal),
+        "uniform": rng.random((n, d)),
+        "curved": np.column_stack([white[:, 0], white[:, 0] ** 2 + white[:, 1] / 2, white[:, 2:]]),
+    }[shape]

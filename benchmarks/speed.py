@@ -1,8 +1,6 @@
 """Speed and memory, as ratios to peers in the same run: `make bench`. Run nothing else meanwhile."""
 
 import os
-import subprocess
-import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -16,7 +14,8 @@ from skimage import data, transform
 from threadpoolctl import threadpool_limits
 
 import mixzoo
-from benchmarks.common import judged, print_table, quiet_fit, run_studies
+from benchmarks.clusters import large_clusterings, time_to_answer
+from benchmarks.common import judged, print_table, quiet_fit, run_python, run_studies
 from benchmarks.cytometry import large_cohort
 from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
@@ -28,16 +27,14 @@ SIZES = [(5120, 2, 3), (20480, 5, 4), (40960, 3, 20), (2000, 25, 3)]
 _PER_DRAW = {"gaussian": 15, "t": 6, "laplace": 6, "gsn": 2, "sal": 2, "nig": 2, "tbc": 2}
 _PER_ESS = {"gaussian": 20, "mspe": 2}
 _LARGE_FIT = """
-import re, sys, time
-from benchmarks.common import quiet_fit
+import sys, time
+from benchmarks.common import peak_gigabytes, quiet_fit
 from benchmarks.simulations import separated
 x = separated("t", int(sys.argv[1]), 5, 4).draw(0)[0]
 began = time.perf_counter()
 fit = quiet_fit(x, 4, "t", 1, {"chains": 2, "draws": 300, "cores": None})
 fit.labels, fit.criteria["waic"]
-# Unlike ru_maxrss, VmHWM does not inherit the parent's peak.
-peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1])
-print(time.perf_counter() - began, peak * 1024 / 1e9)
+print(time.perf_counter() - began, peak_gigabytes())
 """
 
 
@@ -127,19 +124,9 @@ def per_effective_draw(folder: Path) -> None:
     )
 
 
-def _run_python(*arguments: str) -> tuple[float, str]:
-    began = time.perf_counter()
-    output = subprocess.run(
-        [sys.executable, "-c", *arguments], capture_output=True, text=True, check=True
-    ).stdout
-    return time.perf_counter() - began, output
-
-
 def start_up(folder: Path) -> None:
     iris = "import mixzoo, sklearn.datasets as d; mixzoo.fit(mixzoo.t_mixture(d.load_iris().data, 3), random_seed=1)"
-    ours, theirs = (
-        min(_run_python(program)[0] for _ in range(3)) for program in (iris, "import pymc, arviz")
-    )
+    ours, theirs = (min(run_python(program)[0] for _ in range(3)) for program in (iris, "import pymc, arviz"))
     row = (ours, theirs, judged(ours / theirs, 3, at_most=True))
     print_table(
         "A second process, wall time", ["Import and fit iris, s", "import pymc, arviz, s", "Ratio"], [row]
@@ -148,7 +135,7 @@ def start_up(folder: Path) -> None:
 
 def large_data(folder: Path) -> None:
     (small, small_peak), (large, peak) = (
-        map(float, _run_python(_LARGE_FIT, str(n))[1].split()) for n in (100_000, 1_000_000)
+        map(float, run_python(_LARGE_FIT, str(n))[1].split()) for n in (100_000, 1_000_000)
     )
     rows = [
         ("100,000", small, 1.0, small_peak),
@@ -206,6 +193,8 @@ if __name__ == "__main__":
         run_studies(
             __doc__,
             [
+                time_to_answer,
+                large_clusterings,
                 per_draw,
                 gaussian_peers,
                 per_effective_draw,

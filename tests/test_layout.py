@@ -37,6 +37,13 @@ def test_imports_run_one_way(layer):
     assert ours and [entry for entry in ours if not entry[1].startswith(MAY_IMPORT[layer])] == []
 
 
+@pytest.mark.parametrize("folder", ["results", "clusters", "display"])
+def test_results_and_plots_do_not_import_what_is_built_on_them(folder):
+    above = ("mixzoo.answers", "mixzoo.fitting", *["mixzoo.display"] * (folder != "display"))
+    names = [name for path in (ROOT / "mixzoo" / folder).glob("*.py") for name in imported_modules(path)]
+    assert names and [name for name in names if name.startswith(above)] == []
+
+
 def test_every_package_is_shipped_and_every_family_is_tested():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = {

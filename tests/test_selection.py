@@ -6,6 +6,7 @@ import pytest
 
 import mixzoo
 from benchmarks.simulations import SAL_PAPER, separated
+from mixzoo.studies import candidates
 from tests.families import QUICK, quick_fit, two_groups
 
 X = two_groups("t")[0]
@@ -98,3 +99,16 @@ def test_check_flags_a_gaussian_fit_to_sal_data_and_passes_the_sal_fit():
 
 def test_check_passes_a_correct_model_with_many_parameters():
     assert quick_fit(separated("gaussian", 150, 12, 3).draw(0)[0], 3, "gaussian").check().passed
+
+
+def test_screening_warms_up_on_rows_that_the_pilots_did_not_see(monkeypatch):
+    tunes, fit_spec = {}, candidates.fit_spec
+
+    def spy(spec, settings, *search):
+        tunes.setdefault(spec.n, settings.tune)
+        return fit_spec(spec, settings, *search)
+
+    monkeypatch.setattr(candidates, "fit_spec", spy)
+    for n in (100, 4100):
+        mixzoo.select(np.random.default_rng(0).normal(size=n), 1, "gaussian", draws=20, tune=20, chains=1)
+    assert tunes == {100: 0, 4100: 20}

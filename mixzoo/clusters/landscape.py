@@ -55,7 +55,7 @@ class Landscape:
         return self._group(members).size
 
     def log_width(self, members: Members) -> float:
-        """The log of the geometric mean of the standard deviations along the principal axes."""
+        """The mean log of the standard deviations along the principal axes."""
         group, d = self._group(members), self._y.shape[1]
         imaginary = 0.2 * (d + 2)
         covariance = (group.size * group.covariance + imaginary * self._pooled) / (group.size + imaginary)

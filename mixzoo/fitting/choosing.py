@@ -177,6 +177,8 @@ def choose_mixture(
         count, contrast = path.growth.leader(), _CONTRAST if len(paths) > 1 else math.inf
     elif few:
         count = path.growth.leader(_COARSE)
+    elif (count := path.growth.leader()) < _MANY and path.natural_k(count, math.inf) == count:
+        few = True  # each component is a cluster already, so none is spent on detail
     elif path.spec.d >= _LEAST_COLUMNS_BLURRED:
         path = chooser.path(family or DEFAULT_FAMILY, blur=True, rows=first.rows)
         path.growth.explore(_MOST)

@@ -1,0 +1,178 @@
+"""`mixzoo.cluster` beside its peers: studies for `make accuracy` and `make bench`."""
+
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import mixzoo
+from benchmarks import peer_clusterings as peers
+from benchmarks.common import BENCHMARK_SETS, each, judged, labelled_set, print_table, quiet_fit, run_python
+from benchmarks.simulations import ONE_GROUP, one_group
+from mixzoo.metrics import adjusted_rand_index as ari
+
+#: By folder: the least mean ARI wanted with nothing given, and with the true number of clusters.
+TARGETS = {"": (0.79, 0.83), "more": (0.43, 0.0), "gated": (0.88, 0.91), "blobs": (0.90, 0.92)}
+_MOST_ROWS = 4000
+_MILLION = """
+import time, numpy
+from benchmarks.clusters import f_measures, quiet_cluster
+from benchmarks.common import peak_gigabytes
+from benchmarks.simulations import separated
+x, z = separated("t", 1_000_000, 8, 5).draw(0)
+x[:200], z[:200] = numpy.random.default_rng(0).normal(numpy.eye(8)[4] * 10, size=(200, 8)), 5
+began = time.perf_counter()
+found = quiet_cluster(x, cores=None)
+print(time.perf_counter() - began, peak_gigabytes(), found.k, f_measures(z, found.labels)[5], int(found.converged))
+"""
+
+
+class Labelled(NamedTuple):
+    x: np.ndarray
+    truth: np.ndarray
+    scored: np.ndarray  # ungated events are fitted, but not scored
+
+    @property
+    def k(self) -> int:
+        return np.unique(self.truth[self.scored]).size
+
+    def score(self, labels: np.ndarray | None) -> float:
+        return np.nan if labels is None else ari(self.truth[self.scored], labels[self.scored])
+
+
+def set_names(folder: Path, collection: str) -> list[str]:
+    if not collection:
+        return list(BENCHMARK_SETS)
+    return sorted(f"{collection}/{Path(name).stem}" for name in os.listdir(folder / collection))
+
+
+def read_set(folder: Path, name: str, most_rows: float = _MOST_ROWS) -> Labelled:
+    table, truth = labelled_set(folder, name)
+    rows = np.arange(len(table))
+    if rows.size > most_rows:
+        rows = np.sort(np.random.default_rng(0).choice(rows, int(most_rows), replace=False))
+    x, labels = table.to_numpy(float)[rows], truth.to_numpy()[rows]
+    scored = labels != 0 if name.startswith("gated") else np.ones(rows.size, bool)
+    return Labelled(
+        np.arcsinh(x / 5) if "multicenter" in name else x, labels, scored
+    )  # that one is raw counts
+
+
+def quiet_cluster(x: Any, k: int | None = None, seed: int = 1, cores: int | None = 1) -> mixzoo.Clustering:
+    with warnings.catch_warnings(action="ignore", category=mixzoo.MixzooWarning):
+        return mixzoo.cluster(x, k, random_seed=seed, cores=cores, progressbar=False)
+
+
+def f_measures(truth: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Of each true group with the cluster that matches it best."""
+    both = pd.crosstab(truth, labels).to_numpy()
+    return (2 * both / (both.sum(axis=0) + both.sum(axis=1)[:, None])).max(axis=1)
+
+
+def _ours(folder: Path, name: str) -> tuple[float, ...]:
+    data = read_set(folder, name)
+    found = quiet_cluster(data.x)
+    return data.k, found.k, data.score(found.labels), data.score(quiet_cluster(data.x, data.k).labels)
+
+
+def clusters(folder: Path) -> None:
+    for collection, targets in TARGETS.items():
+        names = set_names(folder, collection)
+        found = each(partial(_ours, folder), names)
+        means = [
+            judged(mean, target) for mean, target in zip(found[:, 2:].mean(axis=0), targets, strict=True)
+        ]
+        rows = [*((name, *row) for name, row in zip(names, found, strict=True)), ("mean", "", "", *means)]
+        print_table(
+            "cluster, seed 1", ["Set", "Groups", "Clusters", "ARI, nothing given", "ARI, k given"], rows
+        )
+
+
+def _theirs(folder: Path, name: str) -> list[float]:
+    data = read_set(folder, name)
+    by_mclust = peers.mclust(data.x)
+    by_flowsom = peers.flowsom(data.x, 10, data.k) if name.startswith("gated") else None
+    found = [by_mclust.labels if by_mclust else None, peers.scikit_learn_bic(data.x), peers.hdbscan(data.x)]
+    return [data.score(labels) for labels in [*found, *([None, None] if by_flowsom is None else by_flowsom)]]
+
+
+def peer_clusters(folder: Path) -> None:
+    rows = (
+        (
+            collection or "benchmark",
+            *each(partial(_theirs, folder), set_names(folder, collection)).mean(axis=0),
+        )
+        for collection in TARGETS
+    )
+    header = ["Sets", "mclust", "scikit-learn, BIC", "HDBSCAN", "FlowSOM, 10", "FlowSOM, k given"]
+    print_table("Peers' mean ARI on the same rows; nan where one is absent or does not apply", header, rows)
+
+
+def _stays_one(shape: str, n: int, seed: int) -> bool:
+    return quiet_cluster(one_group(shape, n, 2 + seed % 3, seed), seed=seed).k == 1
+
+
+def one_cluster(folder: Path) -> None:
+    sizes, seeds = (200, 2000, 20_000), range(int(os.environ.get("REPLICATES", 10)))
+    rows = (
+        (
+            shape,
+            *(judged(share, 0.9) for share in each(partial(_stays_one, shape), sizes, seeds).mean(axis=1)),
+        )
+        for shape in ONE_GROUP
+    )
+    title = f"One group in 2 to 4 columns: share of {len(seeds)} replicates that give one cluster"
+    print_table(title, ["Shape", *(f"{n} rows" for n in sizes)], rows)
+
+
+def many_groups(folder: Path) -> None:
+    x, truth = labelled_set(folder.parent / "cases", "many_groups")
+    results = {
+        "cluster": quiet_cluster(x, cores=None),
+        "t_mixture(k=30)": quiet_fit(x, 30, "t", 1, {"cores": None}),
+    }
+    rows = [
+        (name, judged((f_measures(truth.to_numpy(), found.labels) > 0.8).sum(), 29))
+        for name, found in results.items()
+    ]
+    print_table("Of 30 groups of 28 to 2766 rows, those matched with F > 0.8", ["Call", "Found"], rows)
+
+
+def _time_beside_mclust(folder: Path, name: str) -> tuple[float, ...]:
+    data = read_set(folder, name, np.inf)
+    quiet_cluster(data.x[:1001])  # loads the kernels
+    began = time.process_time()
+    found = quiet_cluster(data.x)
+    seconds, theirs = time.process_time() - began, peers.mclust(data.x)
+    peer = (theirs.seconds, data.score(theirs.labels)) if theirs else (np.nan, np.nan)
+    return len(data.x), found.converged, seconds, data.score(found.labels), *peer
+
+
+def time_to_answer(folder: Path) -> None:
+    names = set_names(folder, "gated")
+    found = each(partial(_time_beside_mclust, folder), names)
+    rows = [*((name, *row) for name, row in zip(names, found, strict=True)), ("mean", *found.mean(axis=0))]
+    header = ["Sample", "Rows", "Converged", "cluster, CPU s", "ARI", "Mclust, CPU s", "ARI"]
+    print_table("The gated samples with all their rows", header, rows)
+    row = judged(found[:, 2].sum() / found[:, 4].sum(), 0.5, at_most=True), judged(found[:, 1].mean(), 0.8)
+    print_table("All of them together", ["CPU time, as a share of Mclust's", "Converged"], [row])
+
+
+def large_clusterings(folder: Path) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        x, began = read_set(folder, "more/satellite", np.inf).x, time.process_time()
+        quiet_cluster(x)
+        yield "satellite, 6435 x 36: CPU s", judged(time.process_time() - began, 120, at_most=True)
+        seconds, peak, k, rare, converged = map(float, run_python(_MILLION)[1].split())
+        yield "1,000,000 x 8, six groups: wall s", judged(seconds, 300, at_most=True)
+        yield "peak GB", judged(peak, 2, at_most=True)
+        yield "clusters; converged", f"{k:.0f}; {bool(converged)}"
+        yield "F-measure of its group of 200 rows", judged(rare, 0.8)
+
+    print_table("cluster on large tables", ["Measure", "Value"], rows())
