@@ -21,6 +21,8 @@ MOVES = {
     tuned.ALL_COVARIANCES: "all_covariances",
     tuned.POOLED_SCALE: "pooled_scale",
     tuned.STRETCH: "pooled_scale_axis",
+    tuned.CELLS: "true_values",
+    tuned.COLUMN: "censored_column",
 }
 _STUCK, _ENOUGH = 0.01, 200  # a rate, where tuning aims at a third; and the proposals needed to tell
 

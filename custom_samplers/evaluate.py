@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 8192  # so that the running sums stay in cache across the draws
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Log-likelihoods are marginal over z and w."""
+    """Log-likelihoods are marginal over z, w and the true values of intervals."""
 
     probabilities: np.ndarray  # (n, k), or (n, k + 1) with noise: the mean over draws
     log_mean: np.ndarray  # (n,) log of the mean likelihood
@@ -88,6 +88,7 @@ def _accumulate(
 def evaluate(problem: Problem, draws: np.ndarray, pointwise: bool = False) -> Evaluation:
     """Evaluate the problem's rows under flat parameters of shape (draws, parameters)."""
     n, count, columns = len(problem.y), len(draws), problem.design.k + problem.design.noisy
+    problem = problem.parts.recording.integrated(problem)
     draws = np.require(draws, float, ["C", "W"])
     result = Evaluation(
         np.empty((n, columns)),

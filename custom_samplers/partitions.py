@@ -106,6 +106,9 @@ def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarr
     robust = rankdata(y, axis=0) if problem.design.coefficients.free[0] else rays
     kinds = [(_k_means, scaled), (_k_means, white), (_ward, between), (_k_means, robust), (_k_means, between)]
     kinds += [(_random_centres, white), (_k_means, scaled), (_k_means, white), (_random_centres, scaled)]
+    piled = problem.parts.recording.unscattered(y)
+    if not np.array_equal(piled, y):  # a pile's scattered points would be cut into several groups
+        kinds = [kind for pair in zip(cycle([(_k_means, piled), (_ward, piled)]), kinds) for kind in pair]
     for method, view in cycle(kinds):
         yield _agree_with_design(problem, method(view, k, rng))
 

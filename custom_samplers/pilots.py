@@ -15,6 +15,7 @@ STARTS = 12
 PILOT_ROWS = 4000  # larger data is sampled, so that the search takes constant time
 _ROWS_PER_PARAMETER = 5
 _SWEEPS, _KEPT, _THIN = 150, 60, 3
+_FEW_INTERVALS, _FEWEST_SCORED = 300, 12
 _SAME_SCORE, _SAME_LOG_DENSITY = 3.0, 0.01
 Mapper = Callable[..., Iterable["Pilot"]]
 
@@ -34,6 +35,10 @@ def pilot_rows(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """A sample of the rows, in which every labelled group appears."""
     n, design = len(problem.y), problem.design
     size = max(PILOT_ROWS, _ROWS_PER_PARAMETER * design.k * design.d * (design.d + 3) // 2)
+    if problem.counts is not None:  # samplers cannot weigh rows, so the sample does
+        return rng.choice(
+            n, int(np.clip(problem.counts.sum(), n, size)), p=problem.counts / problem.counts.sum()
+        )
     if n <= size:
         return np.arange(n)
     examples = [np.flatnonzero(problem.known == j)[:20] for j in range(design.k)]
@@ -68,13 +73,19 @@ def starting_point(problem: Problem, z: np.ndarray, attempt: int, rng: np.random
     return settle(problem, flat, z, 20, rng)
 
 
+def scored(problem: Problem, draws: np.ndarray) -> Pilot:
+    """Integrating over intervals costs many sweeps a draw, so with many of them only some draws are scored."""
+    step = min(1 + problem.parts.recording.imputed // _FEW_INTERVALS, max(len(draws) // _FEWEST_SCORED, 1))
+    return Pilot(draws, evaluate(problem, draws[::step]))
+
+
 def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, length: int = 1) -> Pilot:
     sampler = Sampler(problem, rng)
     sampler.load(flat)
     sampler.set_tuning(True)
     sampler.run(1, _SWEEPS * length)
     draws = sampler.run(_KEPT * length, _THIN)
-    return Pilot(draws, evaluate(problem, draws))
+    return scored(problem, draws)
 
 
 def _found_one_mode(pilots: list[Pilot]) -> bool:

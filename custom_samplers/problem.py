@@ -42,6 +42,7 @@ class Problem:
     draws_w: bool = True
     conjugate_shape: bool = False
     samples: np.ndarray | None = None  # (n,) each row's, if the weights differ by sample
+    counts: np.ndarray | None = None  # (n,) weights of the rows, which only EM honours
 
     @cached_property
     def rows(self) -> Rows:
@@ -49,9 +50,9 @@ class Problem:
 
     def subset(self, rows: np.ndarray | slice) -> "Problem":
         parts = Parts._make(part.subset(rows) for part in self.parts)
-        samples = None if self.samples is None else self.samples[rows]
+        by_row = {name: getattr(self, name) for name in ("y", "known", "noise", "samples", "counts")}
         return replace(
-            self, y=self.y[rows], known=self.known[rows], noise=self.noise[rows], parts=parts, samples=samples
+            self, parts=parts, **{name: value[rows] for name, value in by_row.items() if value is not None}
         )
 
 
@@ -71,16 +72,16 @@ def unflatten(design: Design, flat: np.ndarray) -> dict[str, np.ndarray]:
 def by_column(problem: Problem, y: np.ndarray, source: np.ndarray) -> np.ndarray:
     """`Rows.y`, from the rows in the data's order."""
     rows = problem.parts.warp.with_extra_rows(np.nan_to_num(y.T[:, source], copy=False, nan=1.0))
-    return np.stack(rows, out=_aligned_zeros(len(rows), len(y)))
+    return np.stack(rows, out=aligned_zeros(len(rows), len(y)))
 
 
 def _arrange_rows(problem: Problem) -> Rows:
     y, known, noise = problem.y, problem.known, problem.noise
     n, d = y.shape
-    missing = np.isnan(y)
-    incomplete = missing.any(axis=1)
-    masks, codes = np.unique(missing[incomplete], axis=0, return_inverse=True)
-    masks = np.vstack([np.zeros((1, d), bool), masks])
+    ranks = problem.parts.recording.ranks(y)
+    incomplete = ranks.any(axis=1)
+    masks, codes = np.unique(ranks[incomplete], axis=0, return_inverse=True)
+    masks = np.vstack([np.zeros((1, d), ranks.dtype), masks])
     pattern = np.zeros(n, np.int32)
     pattern[incomplete] = codes.ravel() + 1
     source = np.argsort(pattern, kind="stable")
@@ -96,7 +97,7 @@ def _arrange_rows(problem: Problem) -> Rows:
         noise=noise[source],
         pattern=pattern[source],
         columns=np.argsort(masks, axis=1, kind="stable"),
-        observed=d - masks.sum(axis=1),
+        observed=d - np.count_nonzero(masks, axis=1),
         blocks=blocks,
         shards=np.searchsorted(blocks, np.linspace(0, n, shards + 1)),
     )
@@ -110,7 +111,7 @@ def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
     return Groups(
         z=np.zeros(n, np.int32),
         order=np.zeros(n, np.int32),
-        y=_aligned_zeros(len(rows.y), n),
+        y=aligned_zeros(len(rows.y), n),
         w=np.ones(n),
         delta=np.zeros(n),
         skew=np.zeros(n),
@@ -125,7 +126,7 @@ def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
     )
 
 
-def _aligned_zeros(*shape: int) -> np.ndarray:
+def aligned_zeros(*shape: int) -> np.ndarray:
     """On a 64-byte boundary, so that vector loads stay within cache lines, and with room to read lanes."""
     memory = np.zeros(math.prod(shape) + 8 + WIDTH)
     return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
@@ -152,12 +153,12 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         ),
         groups=_new_groups(rows, k, sampling),
         scratch=Scratch(
-            log_density=_aligned_zeros(shards, k + 1, BLOCK),
-            cells=_aligned_zeros(tasks, d, BLOCK),
-            residuals=_aligned_zeros(tasks, d, BLOCK),
+            log_density=aligned_zeros(shards, k + 1, BLOCK),
+            cells=aligned_zeros(tasks, d, BLOCK),
+            residuals=aligned_zeros(tasks, d, BLOCK),
             offsets=np.zeros((tasks, d + 16)),
-            vectors=_aligned_zeros(tasks, 6, BLOCK),
-            law=_aligned_zeros(tasks, 4, BLOCK),
+            vectors=aligned_zeros(tasks, 6, BLOCK),
+            law=aligned_zeros(tasks, 4, BLOCK),
         ),
         streams=new_streams(seed, tasks),
         steps=np.zeros((k, MOVE_KINDS)),

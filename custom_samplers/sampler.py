@@ -75,6 +75,14 @@ class Sampler:
         z[source], w[source[groups.order]] = groups.z, groups.w
         return z, w
 
+    def cells(self) -> np.ndarray:
+        """(n, d) in the data's order, with the true values of intervals. A missing cell means nothing."""
+        return self.chain.rows.y[: self.problem.design.d].T[np.argsort(self.chain.rows.source)]
+
+    def set_cells(self, y: np.ndarray) -> None:
+        """Only for a problem with intervals; other chains share their rows."""
+        self.chain.rows.y[: self.problem.design.d] = np.nan_to_num(y[self.chain.rows.source].T, nan=1.0)
+
     def set_latents(self, z: np.ndarray, w: np.ndarray | None = None) -> None:
         groups, rows = self.chain.groups, self.chain.rows
         groups.z[:] = z[rows.source]

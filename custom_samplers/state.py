@@ -28,7 +28,7 @@ LOCATION, DRIFT = int64(0), int64(1)  # rows of the regression on (1, w)
 COMPLETE = int64(0)  # the pattern with no missing cell
 FIRST = int64(0)  # the first component, and the task of serial moves
 UNROTATED, SHARED_AXES, OWN_AXES = range(3)
-MOVE_KINDS = 16  # room for those of `moves.tuned`
+MOVE_KINDS = 24  # room for those of `moves.tuned`
 WEIGHTS_PART, CENTRES_PART, COVARIANCE_PART, WARP_PART, LAW_PART, RECORDING_PART = range(
     6
 )  # see `Chain.attach`
@@ -238,6 +238,8 @@ class Chain(Record):
     draw_latent: int
     warp_block: int
     weigh_block: int = 0
+    warp_cells: int = 0
+    terms: int = 0  # a MOVE on a block, in place of `moves.density.component_terms`
 
     def attach(self, part: int, record: Record) -> None:
         """The part's kernels get it back with `records.reader(its class)(chain.attached[part])`."""
@@ -262,7 +264,9 @@ DRAW_LATENT = _interface(Matrix, float, int, float, Vector, Vector, Matrix, Stre
 WARP_BLOCK = _interface(Chain, int, Matrix, int, int, int, int, Vector)
 # (chain, start, size, terms): adds to the log terms of a block whose rows have weights of their own
 WEIGH_BLOCK = _interface(Chain, int, int, Matrix)
+# (chain, component, column, values, backward): maps the values in place
+WARP_CELLS = _interface(Chain, int, int, Vector, bool)
 
 call_weigh_block = WEIGH_BLOCK.call
 call_move, call_log_density = MOVE.call, LOG_DENSITY.call
-call_draw_latent, call_warp_block = DRAW_LATENT.call, WARP_BLOCK.call
+call_draw_latent, call_warp_block, call_warp_cells = DRAW_LATENT.call, WARP_BLOCK.call, WARP_CELLS.call

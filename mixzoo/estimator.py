@@ -11,7 +11,6 @@ from mixzoo.fitting.clustering import find_clusters
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.building import build_spec
-from mixzoo.models.families import FAMILIES
 from mixzoo.results.verdict import issue_warnings
 
 _DEFAULTS = {"family": "t", "draws": 1000, "tune": 1000}
@@ -99,25 +98,25 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.family not in FAMILIES or FAMILIES[self.family].has_marginals
+        tags.input_tags.allow_nan = True
         return tags
 
     def _validated(self, X: Any, reset: bool = False) -> np.ndarray:
         if not reset:
             check_is_fitted(self)
-        finite = "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
         least = 2 if reset else 1
         return validate_data(
-            self, X, reset=reset, dtype=np.float64, ensure_all_finite=finite, ensure_min_samples=least
+            self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=least
         )
 
-    def fit(self, X: Any, y: Any = None) -> "MixtureClusterer":
-        """Cluster the rows of `X`. `y` is ignored."""
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "MixtureClusterer":
+        """Cluster the rows of `X`. `y` is ignored, and `sample_weight` is the option `counts`."""
         values = self._validated(X, reset=True)
         options = {
             "covariance": self.covariance,
             "noise": self.noise,
             "priors": self.priors,
+            "counts": sample_weight,
             **(self.options or {}),
         }
         data = X if hasattr(self, "feature_names_in_") else values

@@ -33,6 +33,15 @@ class Options(TypedDict, total=False):
         "auto",
         'The step in which each column was recorded; "auto" finds it, and 0 takes values as exact.',
     ]
+    limits: Annotated[
+        Any,
+        "auto",
+        '(low, high), for all columns or by column: values at or past them are censored. "auto" finds piles.',
+    ]
+    bounds: Annotated[
+        Any, None, "(lower, upper), each shaped like the data, for cells with an interval of their own."
+    ]
+    counts: Annotated[Any, None, 'How many times each row was seen. Fractions need method="em".']
     marginalize: Annotated[
         bool, False, "Declare the model with z and the latent summed out, for NUTS, ADVI or SMC."
     ]

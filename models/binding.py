@@ -11,6 +11,7 @@ import numpy as np
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.custom_samplers.search.modes import find_modes
 from mixzoo.models.conversion import to_values, write_values
+from mixzoo.models.counts import refuse_fractions
 from mixzoo.models.edits import (
     Edits,
     Signature,
@@ -21,6 +22,7 @@ from mixzoo.models.edits import (
     swap_components,
 )
 from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower
+from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
 Values = dict[str, np.ndarray]
@@ -61,14 +63,19 @@ def inspect_model(model: Any) -> Edits:
 
 
 def latent_values(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Values:
-    """z and the family's latent. The kernels skip a noise row's latent, which follows its prior."""
+    """Those of `spec.latents`. The kernels skip a noise row's latent, which follows its prior."""
     z, w = sampler.latents()
-    if spec.latent is None:
-        return {"z": z.astype(np.int64)}
-    idle = np.full(np.count_nonzero(z == spec.k), spec.family.shape.start if spec.family.shape else 0.0)
-    draws = spec.latent.draw(rng, idle, spec.d)
-    w[z == spec.k] = draws
-    return {"z": z.astype(np.int64), spec.latent.name: w.astype(draws.dtype)}
+    values = {"z": z.astype(np.int64)}
+    if spec.latent:
+        idle = np.full(np.count_nonzero(z == spec.k), spec.family.shape.start if spec.family.shape else 0.0)
+        draws = spec.latent.draw(rng, idle, spec.d)
+        w[z == spec.k] = draws
+        values[spec.latent.name] = w.astype(draws.dtype)
+    if intervals := spec.parts.recording.own[1]:
+        values[TRUE_VALUES] = intervals.inside(spec.frame.centre + spec.frame.scale * sampler.cells())[
+            intervals.mask
+        ]
+    return values
 
 
 class ModelBinding:
@@ -77,10 +84,10 @@ class ModelBinding:
     def __init__(self, model: Any, edits: Edits, offered: Collection[str]) -> None:
         self.model, self.edits, self.spec = model, edits, edits.spec
         free = {rv.name for rv in model.free_RVs}
-        self.latents = ["z", *([self.spec.latent.name] if self.spec.latent else [])]
+        refuse_fractions(self.spec.counts)
         self.held = close_held(self.spec, edits.held | (free - set(offered)))
         self.owned = frozenset(() if self.spec.marginalize else free - self.held)
-        self.names = [name for name in [*self.spec.dims, *self.latents] if name in model.named_vars]
+        self.names = [name for name in [*self.spec.dims, *self.spec.latents] if name in model.named_vars]
 
     @cached_property
     def _own_density(self) -> Callable[[Values], float]:
@@ -97,8 +104,12 @@ class ModelBinding:
         problem, flat = sampler.problem, sampler.chain.now.flat
         write_values(self.spec, problem.design, values, flat)
         sampler.load(flat)
+        cells, intervals = self.spec.parts.recording.own
+        if intervals is not None:
+            cells[intervals.mask] = values[TRUE_VALUES]
+            sampler.set_cells(self.spec.frame.standardise(cells))
         if not problem.draws_z:
-            w = values[self.latents[-1]] if self.spec.latent and not problem.draws_w else None
+            w = values[self.spec.latent.name] if self.spec.latent and not problem.draws_w else None
             sampler.set_latents(values.get("z", np.zeros(self.spec.n, int)), w)
 
     def read(self, sampler: Sampler, rng: np.random.Generator) -> Values:

@@ -33,4 +33,5 @@ def blurred(spec: Spec) -> Spec:
         f"The mixture was fitted to values blurred by {WIDTH} standard deviations, so that fine detail does not "
         "pass for groups. Its Sigma and criteria include the blur; labels are of the values as given."
     )
-    return replace(spec, observed=observed, blur=blur, notes=(*spec.notes, note))
+    spec = spec.with_points(observed)
+    return replace(spec, blur=blur, notes=(*spec.notes, note))

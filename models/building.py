@@ -3,24 +3,39 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mixzoo.models.counts import Counts, read_counts
 from mixzoo.models.families import FAMILIES, find_family
 from mixzoo.models.family import Family
 from mixzoo.models.memory import require_memory
 from mixzoo.models.parts import Request
 from mixzoo.models.parts.assembly import Parts
 from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
-from mixzoo.models.samples import read_samples
+from mixzoo.models.recording import Intervals, read_bounds
+from mixzoo.models.samples import Samples, read_samples
 from mixzoo.models.scaling import measure_frame, tame_limits
 from mixzoo.models.spec import Spec
 from mixzoo.models.structures import STRUCTURES
 from mixzoo.models.table import Table, as_table, encode_labels
 from mixzoo.models.ties import spread_ties
 
-COMMON_OPTIONS = ("noise", "covariance", "shared", "labels", "samples", "priors", "resolution", "marginalize")
+COMMON_OPTIONS = (
+    "noise",
+    "covariance",
+    "shared",
+    "labels",
+    "samples",
+    "priors",
+    "resolution",
+    "limits",
+    "bounds",
+    "counts",
+    "marginalize",
+)
+BY_ROW = ("labels", "samples", "bounds", "counts")
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
 
 
@@ -90,20 +105,12 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
     return tuple(name for name in names if name in shared)
 
 
-def refuse_missing(family: Family, table: Table) -> None:
-    if not family.has_marginals and np.isnan(table.values).any():
-        raise ValueError(
-            f"The {family.name} family cannot take missing values; use family 't', 'nig' or 'sal'."
-        )
-
-
-def _check_missing(family: Family, table: Table) -> list[str]:
+def _check_missing(table: Table) -> list[str]:
     missing = np.isnan(table.values)
     for name in np.array(table.columns)[missing.all(axis=0)]:
         raise ValueError(f"Column {str(name)!r} has no values at all; leave it out.")
     if not missing.any():
         return []
-    refuse_missing(family, table)
     return [f"{missing.sum()} missing cells, in {missing.any(axis=1).sum()} rows, are integrated out."]
 
 
@@ -127,11 +134,35 @@ def _shape_cautions(table: Table, k: int) -> list[str]:
     return cautions
 
 
+class _Rows(NamedTuple):
+    table: Table
+    bounds: Intervals | None
+    known: np.ndarray
+    classes: tuple[Any, ...] | None
+    samples: Samples | None
+    counts: Counts | None
+
+
+def _read_rows(data: Any, k: int, options: Mapping[str, Any]) -> _Rows:
+    """The data, and the options that have a value for each row, all repeated by the counts."""
+    table, bounds = read_bounds(options.get("bounds"), as_table(data))
+    known, classes = encode_labels(options.get("labels"), table, k)
+    samples, counts = read_samples(options.get("samples"), table), read_counts(options.get("counts"), table)
+    if counts is None:
+        return _Rows(table, bounds, known, classes, samples, None)
+    rows = counts.rows
+    if samples and np.unique(samples.codes[rows]).size < len(samples.names):
+        raise ValueError("counts is 0 in every row of some sample; leave that sample out.")
+    repeated = replace(table, values=table.values[rows], index=table.index[rows])
+    samples = samples and replace(samples, codes=samples.codes[rows])
+    return _Rows(repeated, bounds and bounds.take(rows), known[rows], classes, samples, counts)
+
+
 def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) -> Spec:
     family = find_family(family_name)
-    own_options, table = family_options(family, options), as_table(data)
+    own_options, k = family_options(family, options), check_count("k", k, 1)
+    table, bounds, known, classes, samples, counts = _read_rows(data, k, options)
     n, d = table.values.shape
-    k = check_count("k", k, 1)
     if k > n:
         raise ValueError(f"k = {k} is more than the {n} rows of the data; lower k.")
     require_memory(
@@ -139,12 +170,11 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         f"A mixture with k = {k} on {d} columns",
         "Use fewer columns, or principal components.",
     )
-    notes = _check_missing(family, table)
-    known, classes = encode_labels(options.get("labels"), table, k)
+    notes = _check_missing(table)
     requested = requested_priors(options.get("priors"), family, d)
     covariance, letter = _read_covariance(family, options.get("covariance", "pooled"), requested)
     resolution = options.get("resolution", "auto")
-    spread = spread_ties(table, resolution, k)
+    spread = spread_ties(table, resolution, options.get("limits", "auto"), bounds, k, counts is not None)
     frame = measure_frame(spread.values, table.values, STRUCTURES[covariance].needs_common_scale)
     spec = Spec(
         family_name=family.name,
@@ -162,10 +192,11 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
         cautions=(*spread.cautions, *_shape_cautions(table, k)),
-        request={
-            name: value for name, value in options.items() if name not in ("labels", "samples", "priors")
-        },
-        samples=read_samples(options.get("samples"), table),
+        request={name: value for name, value in options.items() if name not in (*BY_ROW, "priors")},
+        samples=samples,
+        recording=None if spread.recording.is_exact else spread.recording,
+        bounds=bounds,
+        counts=counts,
     )
     for kind in Parts._fields:
         spec = getattr(spec.parts, kind).prepared(Request(options, requested, spread.steps))
@@ -180,9 +211,8 @@ def rebuild(spec: Spec, priors: Mapping[str, Any] | str) -> Spec:
     outdated |= {"log_pooling", "pooled_scale"} if "Sigma" in swapped else set()
     kept = {name: prior for name, prior in spec.priors.items() if prior.given and name not in outdated}
     labels = None if spec.classes is None else [spec.classes[j] if j >= 0 else None for j in spec.known]
-    return build_spec(
-        spec.table,
-        spec.k,
-        spec.family_name,
-        {**spec.request, "labels": labels, "samples": spec.samples, "priors": kept | swapped},
+    by_row = {"labels": labels, "samples": spec.samples, "bounds": spec.bounds}
+    built = build_spec(
+        spec.table, spec.k, spec.family_name, {**spec.request, **by_row, "priors": kept | swapped}
     )
+    return replace(built, counts=spec.counts, cautions=spec.cautions)

@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from mixzoo.models.binding import Declaration
+from mixzoo.models.counts import refuse_fractions
 from mixzoo.models.distributions.likelihood import observe_rows
 from mixzoo.models.family import Tensor
 from mixzoo.models.parts import Scope
@@ -30,6 +31,8 @@ def _latents(spec: Spec, weights: Tensor, shape: Tensor) -> tuple[Tensor, Tensor
 
 def declare(spec: Spec) -> pm.Model:
     scope = Scope()
+    if spec.marginalize:  # otherwise the step refuses them, and EM may still use the model
+        refuse_fractions(spec.counts)
     with pm.Model(coords=spec.coords | {"row": np.arange(spec.n)}, model=None) as model:
         for part in spec.parts.by_dependence:
             part.declare(scope)
@@ -37,6 +40,6 @@ def declare(spec: Spec) -> pm.Model:
             part.derive(scope)
         shape = spec.family.component(scope.values).shape
         latents = None if spec.marginalize else _latents(spec, scope.weights, shape)
-        observe_rows(spec, scope.values, scope.weights, latents)
+        observe_rows(spec, scope, latents)
     Declaration.attach(spec, model)
     return model

@@ -7,7 +7,8 @@ import pandas as pd
 
 from mixzoo.custom_samplers import schedule
 from mixzoo.models.edits import close_held
-from mixzoo.models.lowering import lower_without_rows
+from mixzoo.models.lowering import lower, lower_without_rows
+from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
 
@@ -48,6 +49,9 @@ def prior_table(spec: Spec, held: Collection[str] = ()) -> pd.DataFrame:
             "the family's mixing law",
             "PyMC's own step" if spec.latent.name in held else exact,
         )
+    if spec.has_true_values:
+        step = "PyMC's own step" if TRUE_VALUES in held else schedule.methods(lower(spec, held), "cells")
+        rows[TRUE_VALUES] = "the component, within each interval", step
     return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "step"]).rename_axis("parameter")
 
 

@@ -91,7 +91,7 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
         held |= declared.keys()
     else:  # their parents have lost a child, or gained one
         held |= free_parents(declared, replaced) | free_parents(graph, replaced)
-    held |= declared.keys() - {*spec.dims, "z", spec.latent.name if spec.latent else ""}
+    held |= declared.keys() - {*spec.dims, *spec.latents}
     custom = [spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom]
     terms = [name for name in [*added, *custom] if name in graph and graph[name][0] != "derived"]
     return Edits(

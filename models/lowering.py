@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Parts
+from mixzoo.custom_samplers.parts import Parts, Recording
+from mixzoo.custom_samplers.parts.intervals import ImputedIntervals
 from mixzoo.custom_samplers.problem import Problem, parameter_count, unflatten
 from mixzoo.custom_samplers.state import Design
 from mixzoo.models.conversion import write_values
+from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.priors.choosing import default_priors
+from mixzoo.models.recording import Intervals
 from mixzoo.models.spec import Spec
 
 
@@ -27,11 +30,33 @@ def _initial(spec: Spec, design: Design) -> np.ndarray:
     return flat
 
 
-def with_rows(spec: Spec, problem: Problem, x: np.ndarray, known: np.ndarray | None = None) -> Problem:
-    """The problem on rows in the data's units."""
-    noise = spec.frame.noise_log_density(x) - spec.frame.log_jacobian(x) if spec.noise else np.zeros(len(x))
+def with_rows(
+    spec: Spec,
+    problem: Problem,
+    x: np.ndarray,
+    known: np.ndarray | None = None,
+    intervals: Intervals | None = None,
+    held: Collection[str] = (),
+) -> Problem:
+    """The problem on rows in the data's units. They are exact, but for the `intervals`."""
+    frame, (x, intervals) = spec.frame, spec.parts.recording.unknown(x, intervals)
+    noise = frame.noise_log_density(x) - frame.log_jacobian(x) if spec.noise else np.zeros(len(x))
     known = np.full(len(x), -1, np.int32) if known is None else known
-    return replace(problem, y=spec.frame.standardise(x), known=known, noise=noise)
+    recording = Recording()
+    if intervals is not None:
+        lower, upper, box = (
+            (ends - frame.centre) / frame.scale for ends in (*intervals, [frame.low, frame.high])
+        )
+        recording = ImputedIntervals(lower, upper, box, free=TRUE_VALUES not in held)
+    parts = problem.parts._replace(recording=recording)
+    return replace(
+        problem, y=frame.standardise(x), known=known, noise=noise, parts=parts, samples=None, counts=None
+    )
+
+
+def log_jacobian(spec: Spec, x: np.ndarray, intervals: Intervals | None) -> np.ndarray:
+    """(n,) from the kernels' likelihoods to the data's. An interval has a probability, which has no units."""
+    return spec.frame.log_jacobian(x if intervals is None else np.where(intervals.mask, np.nan, x))
 
 
 def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
@@ -55,8 +80,8 @@ def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
 
 
 def lower(spec: Spec, held: Collection[str] = ()) -> Problem:
-    problem = with_rows(spec, lower_without_rows(spec, held), spec.observed, spec.known)
-    return replace(problem, samples=spec.sample_codes())
+    problem = with_rows(spec, lower_without_rows(spec, held), spec.observed, spec.known, spec.intervals, held)
+    return replace(problem, samples=spec.sample_codes(), counts=spec.counts.weights if spec.counts else None)
 
 
 def compiled_stand_in(spec: Spec) -> Spec:

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.models.counts import Counts
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family, Latent
 from mixzoo.models.parts.assembly import Parts, parts_of
+from mixzoo.models.parts.recording import INTERVAL, TRUE_VALUES
 from mixzoo.models.priors.prior import Prior
+from mixzoo.models.recording import Intervals, Recording, overlay
 from mixzoo.models.samples import Samples
 from mixzoo.models.scaling import Frame
 from mixzoo.models.structures import STRUCTURES, Structure
@@ -22,7 +25,7 @@ class Spec:
     family_name: str
     k: int
     table: Table  # as the user gave it
-    observed: np.ndarray  # (n, d) as modelled, with ties spread
+    observed: np.ndarray  # (n, d) a point for each cell, with ties spread
     frame: Frame
     known: np.ndarray  # (n,) given component, or -1
     classes: tuple[Any, ...] | None
@@ -39,6 +42,9 @@ class Spec:
         default_factory=dict
     )  # the options as given, but for labels, samples and priors
     samples: Samples | None = None
+    recording: Recording | None = None  # None: the points in `observed` are what the likelihood sees
+    bounds: Intervals | None = None  # of single cells, which go before their column's rules
+    counts: Counts | None = None  # if given, all else here is of the repeated rows
 
     @property
     def family(self) -> Family:
@@ -61,6 +67,47 @@ class Spec:
     def counted(self) -> int:
         """The number of rows that are not blank."""
         return self.n - int(self.blank.sum())
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        """(n,) 0 for a blank row, and else 1 or its fractional count."""
+        fractions = self.counts.weights if self.counts else None
+        return ~self.blank * (1.0 if fractions is None else fractions)
+
+    def intervals_of(self, x: np.ndarray, bounds: Intervals | None = None) -> Intervals | None:
+        """What rows stand for, if they were recorded as the fitted ones were."""
+        return overlay(bounds, self.recording.intervals(x) if self.recording else None)
+
+    @cached_property
+    def intervals(self) -> Intervals | None:
+        return self.intervals_of(self.table.values, self.bounds)
+
+    def record(self, x: np.ndarray) -> np.ndarray:
+        return self.recording.record(x) if self.recording else x
+
+    def with_points(self, observed: np.ndarray | None = None) -> "Spec":
+        """The model of these point values, or of its own, with no intervals."""
+        note = "In this fit, a point scattered within each of those intervals stands in for it."
+        return replace(
+            self,
+            observed=self.observed if observed is None else observed,
+            recording=None,
+            bounds=None,
+            notes=(*self.notes, *[note] * (self.intervals is not None)),
+        )
+
+    @property
+    def has_true_values(self) -> bool:
+        """Whether some cells are a latent."""
+        return self.intervals is not None or not (
+            self.family.has_marginals or np.isfinite(self.observed).all()
+        )
+
+    @property
+    def latents(self) -> dict[str, str]:
+        """The variables that are as many as the rows or the intervals, with their dim."""
+        by_row = dict.fromkeys(["z", *([self.latent.name] if self.latent else [])], "row")
+        return by_row | ({TRUE_VALUES: INTERVAL} if self.has_true_values else {})
 
     @property
     def d(self) -> int:

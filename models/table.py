@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Table:
     columns: tuple[str, ...]
     index: pd.Index
     named: bool  # whether the user named the columns
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that the data's reader stated
 
 
 def _is_one_row(series: pd.Series, like: Table) -> bool:
@@ -137,7 +138,22 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     values = np.empty(frame.shape)
     for place, name in enumerate(columns):
         values[:, place] = _as_numbers(name, frame.iloc[:, place])
-    return Table(values, columns, frame.index, named)
+    return Table(values, columns, frame.index, named, _stated_limits(data, columns, values))
+
+
+def _stated_limits(data: Any, columns: tuple[str, ...], values: np.ndarray) -> dict[str, tuple[float, float]]:
+    """Those in `read_fcs`'s attrs. As attrs outlive arithmetic, a limit counts only while some row lies on it."""
+    stated = (
+        data.attrs.get("limits", {})
+        if isinstance(data, pd.DataFrame) and data.attrs.get("format") == "fcs"
+        else {}
+    )
+    found = {}
+    for name, column in zip(columns, values.T, strict=True):
+        if name in stated:
+            low, high = (end if end is not None and (column == end).any() else None for end in stated[name])
+            found[name] = -np.inf if low is None else low, np.inf if high is None else high
+    return found
 
 
 def _match_columns(frame: pd.DataFrame, columns: tuple[str, ...], named: bool, like: Table) -> pd.DataFrame:

@@ -1,6 +1,8 @@
-"""Dequantising: ties and exact dependence let a component collapse onto a point or a plane.
+"""Find how each column was recorded, and give every cell a point value without ties.
 
-Values are spread once, with a fixed seed, so every model of one data set sees the same numbers.
+Ties and exact dependence let a component collapse onto a point or a plane. Where the recording matters, the
+likelihood uses intervals, and the points only set the units and the starts. Elsewhere it uses the points. They are
+spread once, with a fixed seed, so every model of one data set sees the same numbers.
 """
 
 from dataclasses import dataclass, field
@@ -9,21 +11,21 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from mixzoo.models.detection import FEW_VALUES, SAME, Tally
+from mixzoo.models.recording import Intervals, Recording, read_limits
 from mixzoo.models.scaling import robust_moments
 from mixzoo.models.table import Table
 
 _SEED = 20_240_229
-_SAME = 1e-5  # of a column's spread: closer values differ only by how they were stored
 _PILE_WIDTH, _PLANE_WIDTH = 0.1, 0.02  # in standard deviations
-_FEW_VALUES = 10
-_SAMPLE = 20_000
+_SAMPLE, _LISTED = 20_000, 6
 
 
 @dataclass
 class Spread:
     values: np.ndarray
     steps: np.ndarray  # (d,) 0 where a column was left alone
-    limits: list[str] = field(default_factory=list)  # piles at columns' ends, in words
+    recording: Recording
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
@@ -52,30 +54,6 @@ def _read_resolution(resolution: Any, table: Table) -> np.ndarray:
     return steps
 
 
-def _merge_close(distinct: np.ndarray, counts: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Count values that differ only by how they were stored as one, unless that leaves too few to go by."""
-    first = np.flatnonzero(np.diff(distinct, prepend=-np.inf) > _SAME * scale)
-    if first.size < 2 or distinct.size > 10 * first.size:
-        return distinct, counts
-    return distinct[first], np.add.reduceat(counts, first)
-
-
-def _recording_step(distinct: np.ndarray, scale: float) -> float:
-    gaps = np.diff(distinct)
-    step = float(np.quantile(gaps, 0.2, method="lower"))
-    # Two or three values may be groups far apart rather than neighbouring steps; keep them apart.
-    return min(step, 0.5 * scale) if distinct.size <= 3 else step
-
-
-def _piles(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Values far commoner than their neighbours, such as zeros or an instrument's limit."""
-    padded = np.pad(counts, 1)
-    neighbours = np.maximum(padded[:-2], padded[2:])
-    return distinct[
-        (counts >= 0.01 * counts.sum()) & (counts >= 8 * np.maximum(neighbours, np.median(counts)))
-    ]
-
-
 def _tail_width(inside: np.ndarray, share: float) -> float:
     """The standard deviation of the normal whose tail holds `share` of the rows, and that goes on as `inside`.
 
@@ -85,75 +63,111 @@ def _tail_width(inside: np.ndarray, share: float) -> float:
     return float(np.quantile(inside, reach) / (ndtri(share + reach * (1 - share)) - ndtri(share)))
 
 
-def _spread_outward(
-    column: np.ndarray, piled: np.ndarray, side: int, scale: float, rng: np.random.Generator
-) -> np.ndarray:
-    """Offsets that turn a pile at a column's end into the tail that a limit would have cut off."""
-    others = column[~piled & ~np.isnan(column)]
-    share = piled.sum() / (piled.sum() + others.size)
-    width = min(_tail_width(np.abs(others - column[piled][0]), share), scale)
-    return side * width * (ndtri(share) - ndtri(share * (1 - rng.random(piled.sum()))))
+def _tail(share: float, size: Any, rng: np.random.Generator) -> np.ndarray:
+    """Distances past the point beyond which a standard normal has `share` of its mass."""
+    return ndtri(share) - ndtri(share * (1 - rng.random(size)))
 
 
-def _spread_piles(
-    name: str,
-    column: np.ndarray,
-    piles: np.ndarray,
-    widths: np.ndarray,
-    rng: np.random.Generator,
-    out: Spread,
-) -> np.ndarray:
-    """Widen `widths` for piles inside the column's range, and return the offsets for those at its ends."""
-    scale, offsets, inner = robust_moments(column)[1], np.zeros(column.size), []
-    for pile in piles:
-        piled = np.abs(column - pile) <= _SAME * scale
-        side = int((column < pile - _SAME * scale).any()) - int((column > pile + _SAME * scale).any())
-        if side and np.unique(column[~piled]).size > _FEW_VALUES:
-            offsets[piled] = _spread_outward(column, piled, side, scale, rng)
-            out.limits.append(f"{name!r} at {pile:g} ({piled.sum()} rows)")
-        else:
-            widths[piled] = np.maximum(widths[piled], _PILE_WIDTH * scale)
-            inner.append((pile, piled.sum()))
-    if inner:
-        places = ", ".join(f"{pile:g}" for pile, _ in inner[:3])
-        out.cautions.append(
-            f"Column {name!r} has {sum(count for _, count in inner)} rows piled at {places}. They were spread a "
-            "little, but may still form a component; if they are placeholders, consider setting them to NaN."
-        )
-    return offsets
+def _bound_width(column: np.ndarray, censored: np.ndarray) -> float:
+    """How far past their own bounds to scatter a column's censored cells, going by the values nearest to those."""
+    others, scale = column[~censored & ~np.isnan(column)], robust_moments(column)[1] or 1.0
+    if not censored.any() or not others.size:
+        return scale
+    ends = np.quantile(column[censored], np.linspace(0, 1, 5), method="nearest")
+    share = censored.sum() / (censored.sum() + others.size)
+    return min(_tail_width(np.abs(others[:, None] - ends).min(axis=1), share), scale) or scale
 
 
-def _spread_column(
-    name: str, column: np.ndarray, step: float, rng: np.random.Generator, out: Spread
-) -> float:
-    distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-    if distinct.size == 1:
+class _Column:
+    """`values` are one column's cells, but for those that are missing or have their own bounds."""
+
+    def __init__(
+        self, table: Table, place: int, values: np.ndarray, rng: np.random.Generator, out: Spread
+    ) -> None:
+        self.name, self.place, self.values, self.rng, self.out = table.columns[place], place, values, rng, out
+        self.tally, self.alone = Tally(values), len(table.columns) == 1
+        self.stated = table.limits.get(self.name, (-np.inf, np.inf))
+
+    def _constant(self, step: float) -> np.ndarray:
         if step == 0:
             raise ValueError(
-                f"Column {name!r} is constant, so its variance is 0. Drop it, or use resolution='auto'."
+                f"Column {self.name!r} is constant, so its variance is 0. Drop it, or use resolution='auto'."
             )
-        step = (1e-3 * abs(distinct[0]) or 1e-3) if np.isnan(step) else step
-        column += 0.3 * step * rng.standard_normal(column.size)
-        out.cautions.append(
-            f"Column {name!r} is constant and says nothing about the groups; consider dropping it."
+        self.out.steps[self.place] = step = (1e-3 * abs(self.values[0]) or 1e-3) if np.isnan(step) else step
+        self.out.cautions.append(
+            f"Column {self.name!r} is constant and says nothing about the groups; consider dropping it."
         )
-        return step
-    widths = np.full(column.size, step)
-    if np.isnan(step):
-        if counts.max() == 1:
-            return 0.0
-        scale = robust_moments(column)[1]
-        distinct, counts = _merge_close(distinct, counts, scale)
-        widths[:] = step = _recording_step(distinct, scale)
-        piles = _piles(distinct, counts)
-        if piles.size:
-            column += _spread_piles(name, column, piles, widths, rng, out)
-        elif distinct.size <= min(_FEW_VALUES, counts.sum() / 4):
-            out.cautions.append(
-                f"Column {name!r} takes only {distinct.size} values, and is treated as a rounded measurement."
+        return self.values + 0.3 * step * self.rng.standard_normal(self.values.size)
+
+    def _two_valued(self) -> np.ndarray:
+        """One normal, cut at the midpoint."""
+        rules, (low, high) = self.out.recording, self.tally.values
+        rules.low[self.place], rules.high[self.place], rules.two_valued[self.place] = low, high, True
+        points = np.full(self.values.size, (low + high) / 2)
+        for side, own in ((-1, self.values < points), (1, self.values > points)):
+            points[own] += side * (high - low) / 2 * _tail(own.mean(), own.sum(), self.rng)
+        return points
+
+    def _find_step(self, given: float) -> float:
+        tally = self.tally
+        step = given if not np.isnan(given) else tally.step if tally.has_ties else 0.0
+        if step and (step == given or tally.is_on_grid(step)) and tally.is_coarse(step):
+            self.out.recording.step[self.place] = step
+            self.out.recording.offset[self.place] = tally.values[tally.counts.argmax()]
+        elif np.isnan(given) and tally.values.size <= 3:  # they may be groups far apart; keep them so
+            step = min(step, 0.5 * tally.scale)
+        if np.isnan(given) and tally.values.size <= min(FEW_VALUES, self.values.size / 4):
+            self.out.cautions.append(
+                f"Column {self.name!r} takes only {tally.values.size} values, and is treated as a rounded measurement."
             )
-    column += widths * (rng.random(column.size) - 0.5)
-    return step
+        self.out.steps[self.place] = step
+        return step
+
+    def _widen_piles(self, widths: np.ndarray, censored: np.ndarray) -> None:
+        tally, piles = self.tally, {}
+        if self.out.recording.step[self.place] and tally.values.size <= FEW_VALUES:
+            return
+        for pile in tally.values[tally.piled]:
+            if (piled := ~censored & (np.abs(self.values - pile) <= SAME * tally.scale)).any():
+                widths[piled] = np.maximum(widths[piled], _PILE_WIDTH * tally.unpiled_scale)
+                piles[f"{pile:g}"] = piled.sum()
+        if piles:
+            self.out.cautions.append(
+                f"Column {self.name!r} has {sum(piles.values())} rows piled at {', '.join(list(piles)[:3])}, which may "
+                "form a component. If that is a placeholder, set them to NaN; if it is a limit, give limits=."
+            )
+
+    def _find_limits(self) -> tuple[float, float]:
+        (low, high), values = self.tally.limits(), self.values
+        low, high = max(low, self.stated[0]), min(high, self.stated[1])
+        # The same limit may be stored a little differently from row to row.
+        near = SAME * self.tally.scale
+        return values[values <= low + near].max(initial=low), values[values >= high - near].min(initial=high)
+
+    def points(self, given_step: float, limits: tuple[float, float] | None) -> np.ndarray:
+        tally, values, rules, found = self.tally, self.values, self.out.recording, np.isnan(given_step)
+        if tally.values.size == 1:
+            return self._constant(given_step)
+        # Alone, two values cannot tell any groups apart but themselves.
+        if found and tally.is_two_valued and not self.alone and not np.isfinite(limits or np.inf).any():
+            return self._two_valued()
+        step = self._find_step(given_step)
+        if limits is None:
+            limits = self._find_limits() if given_step != 0 else (-np.inf, np.inf)
+        low, high = rules.low[self.place], rules.high[self.place] = limits
+        censored, widths = (values <= low) | (values >= high), np.full(values.size, step)
+        if censored.all():
+            raise ValueError(
+                f"Every value of column {self.name!r} is at or past its limits, {low:g} and {high:g}; widen them."
+            )
+        if found:
+            self._widen_piles(widths, censored)
+        points = values + widths * (self.rng.random(values.size) - 0.5) if widths.any() else values.copy()
+        for side, limit, past in ((-1, low, values <= low), (1, high, values >= high)):
+            if past.any():  # as the tail that the limit cut off
+                width = min(_tail_width(np.abs(values[~past] - limit), past.mean()), tally.scale)
+                points[past] = limit + side * width * _tail(past.mean(), past.sum(), self.rng)
+        return points
 
 
 def _dependent_columns(values: np.ndarray) -> list[int]:
@@ -177,39 +191,79 @@ def _dependent_columns(values: np.ndarray) -> list[int]:
     return dependent
 
 
-def _caution_duplicates(values: np.ndarray, k: int) -> list[str]:
+def _caution_duplicates(values: np.ndarray, k: int, expected: bool) -> list[str]:
     sample = values[:: max(len(values) // _SAMPLE, 1)]
     distinct = len(np.unique(sample, axis=0))
     if distinct < k:
         return [f"The data has only {distinct} distinct rows, fewer than k = {k}; lower k."]
-    if distinct <= len(sample) / 2:
+    if distinct <= len(sample) / 2 and not expected:
         return [
             f"{1 - distinct / len(sample):.0%} of the rows are duplicates; each counts as an observation."
         ]
     return []
 
 
-def spread_ties(table: Table, resolution: Any, k: int) -> Spread:
-    """The data to model: values moved uniformly within their recording step, in columns that have ties."""
-    given = _read_resolution(resolution, table)
-    out = Spread(table.values.copy(), np.zeros(given.size), cautions=_caution_duplicates(table.values, k))
-    rng = np.random.default_rng(_SEED)
-    for place, name in enumerate(table.columns):
-        out.steps[place] = _spread_column(name, out.values[:, place], given[place], rng, out)
-    for place in _dependent_columns(table.values):
+def _listed(entries: list[str]) -> str:
+    return ", ".join(entries[:_LISTED]) + f" and {len(entries) - _LISTED} more" * (len(entries) > _LISTED)
+
+
+def _describe(table: Table, out: Spread, bounded: np.ndarray) -> list[str]:
+    rules, names, x = out.recording, table.columns, np.where(bounded, np.nan, table.values)
+    limits = [
+        f"{name!r} at {limit[place]:g} ({np.count_nonzero(past[:, place]):,} rows)"
+        for place, name in enumerate(names)
+        for limit, past in ((rules.low, x <= rules.low), (rules.high, x >= rules.high))
+        if np.isfinite(limit[place]) and not rules.two_valued[place]
+    ]
+    rounded = [f"{names[place]!r} to {rules.step[place]:g}" for place in np.flatnonzero(rules.step)]
+    pairs = [repr(names[place]) for place in np.flatnonzero(rules.two_valued)]
+    fine = np.count_nonzero((out.steps > 0) & (rules.step == 0))
+    notes = [
+        (
+            limits,
+            f"Values at or past a limit are censored there: {_listed(limits)} (limits=None turns this off).",
+        ),
+        (
+            rounded,
+            f"Rounded values stand for the interval around them: {_listed(rounded)} (resolution=0 turns this off).",
+        ),
+        (
+            pairs,
+            f"Two-valued columns say on which side of their midpoint a hidden measurement lies: {_listed(pairs)}.",
+        ),
+        (bounded.any(), f"{bounded.sum():,} cells are known only by their bounds."),
+        (
+            fine,
+            f"Tied values in {fine} of {len(names)} columns were spread within their recording step (dequantised; "
+            "resolution=0 turns this off).",
+        ),
+    ]
+    return [text for wanted, text in notes if wanted]
+
+
+def spread_ties(
+    table: Table, resolution: Any, limits: Any, bounds: Intervals | None, k: int, counted: bool
+) -> Spread:
+    given, limits, d = _read_resolution(resolution, table), read_limits(limits, table), len(table.columns)
+    out, rng = Spread(table.values.copy(), np.zeros(d), Recording.exact(d)), np.random.default_rng(_SEED)
+    bounded = np.zeros(table.values.shape, bool) if bounds is None else bounds.mask
+    for place, column in enumerate(out.values.T):
+        own = ~np.isnan(column) & ~bounded[:, place]
+        if not bounded[:, place].any() or np.unique(column[own]).size > 2:
+            column[own] = _Column(table, place, column[own], rng, out).points(given[place], limits[place])
+    if bounds is not None:
+        widths = np.array(
+            [_bound_width(*column) for column in zip(table.values.T, bounds.open.T, strict=True)]
+        )
+        out.values = bounds.scatter(out.values, widths, rng)
+    for place in _dependent_columns(np.where(bounded, out.values, table.values)):
         cause = f"Column {table.columns[place]!r} is a copy or a linear combination of the columns before it"
         if given[place] == 0:
             raise ValueError(f"{cause}, so every covariance is singular. Drop it, or use resolution='auto'.")
         column = out.values[:, place]
         column += _PLANE_WIDTH * robust_moments(column)[1] * rng.standard_normal(column.size)
+        out.recording.clear(place)
         out.cautions.append(f"{cause}. A little noise keeps the covariances regular; consider dropping it.")
-    if out.steps.any():
-        out.notes.append(
-            f"Tied values in {np.count_nonzero(out.steps)} of {given.size} columns were spread within their "
-            "recording step (dequantised; resolution=0 turns this off)."
-        )
-    if out.limits:
-        out.notes.append(
-            f"Rows are piled at a limit, and were spread beyond it as a normal tail: {', '.join(out.limits)}."
-        )
-    return out if out.notes or out.cautions else Spread(table.values, out.steps)
+    out.cautions[:0] = _caution_duplicates(table.values, k, expected=counted or not out.recording.is_exact)
+    out.notes = _describe(table, out, bounded)
+    return out if out.notes or out.cautions else Spread(table.values, out.steps, out.recording)

@@ -12,3 +12,5 @@ if __name__ == "__main__":
         for family in FAMILIES:
             for method, covariance in (("mcmc", "pooled"), ("em", "EEV")):
                 quick_fit(x, 2, family, {"method": method, "draws": 10, "starts": 1}, covariance=covariance)
+        for family in ("tbc", "mspe"):
+            quick_fit(x, 2, family, {"draws": 10, "starts": 1}, limits=(0.5, None), noise=True)

@@ -10,6 +10,7 @@ from scipy import stats
 
 from mixzoo.custom_samplers.problem import by_column, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.custom_samplers.state import RECORDING_PART
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import components_of, to_values, write_values
 from mixzoo.models.declaration import declare
@@ -22,11 +23,17 @@ ROWS, ALTERNATIONS, SWEEPS = 8, 2, 8
 THRESHOLD = 4.6  # about 3,000 statistics in all cases together, at a 1% chance of any false alarm
 
 
-def small_spec(family, d=2, k=2, missing=False, **options):
+def small_spec(family, d=2, k=2, missing=False, recorded=False, **options):
     """Whatever is taken from the data is frozen here; the test then replaces the rows."""
     x = np.random.default_rng(0).lognormal(1.0, 0.3, (ROWS, d)) * np.arange(1, d + 1)
     if missing:
         x[0, 0] = x[1, 0] = x[2, -1] = x[3, :] = np.nan
+    if recorded:  # each column in its own way: censored at both ends, rounded, and two-valued
+        x[:, 1], x[:, 2] = (
+            np.round(x[:, 1] / 2) * 2,
+            np.where(np.isnan(x[:, 2]), np.nan, 6 + 4 * (np.arange(ROWS) % 2)),
+        )
+        options = {"resolution": {"x1": 2}, "limits": {"x0": (2.6, 3.2)}, **options}
     return build_spec(x, k, family, {"resolution": 0, **options})
 
 
@@ -51,8 +58,21 @@ def simulate_into(sampler, spec, rng):
         if spec.latent
         else None
     )
-    x = np.where(np.isnan(spec.observed), np.nan, draw_mixture_rows(spec, rng, components, z, w))
+    x, hidden = draw_mixture_rows(spec, rng, components, z, w), np.isnan(spec.observed)
     rows = chain.rows
+    if spec.has_true_values:
+        written = np.where(hidden, np.nan, spec.record(x))
+        intervals = spec.parts.recording.unknown(written, spec.intervals_of(written))[1]
+        ends = (np.array(intervals) - spec.frame.centre) / spec.frame.scale
+        own = chain.record(RECORDING_PART)
+        own.bounds[:] = ends.T[:, rows.source]
+        x = np.where(hidden & spec.family.has_marginals, np.nan, x)
+        unboxed = ends[0] < ends[1]
+        own.noise[:] = np.where(
+            spec.frame.in_box(np.where(unboxed, np.nan, x)), sampler.problem.noise, -np.inf
+        )[rows.source]
+    else:
+        x = np.where(hidden, np.nan, x)
     rows.y[:] = by_column(sampler.problem, spec.frame.standardise(x), rows.source)
     rows.known[:] = np.where(spec.known >= 0, z, -1)[rows.source]
     rows.noise[:] = np.where(spec.frame.in_box(x), sampler.problem.noise, -np.inf)[rows.source]
@@ -62,10 +82,11 @@ def simulate_into(sampler, spec, rng):
 
 def row_statistics(sampler, z, w):
     """These tie the parameters to the data, which a sampler that ignored the data would fail."""
-    now, row = sampler.chain.now, np.flatnonzero(sampler.chain.rows.source == ROWS - 1)[0]
+    now, row = sampler.chain.now, np.flatnonzero(sampler.chain.rows.source == len(z) - 1)[0]
     j = min(z[-1], len(now.shape) - 1)
-    residual = sampler.chain.rows.y[now.sigma.shape[-1] - 1, row] - now.coefficients[0, j, -1]
-    return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, residual**2 / now.sigma[j, -1, -1]]
+    cells = sampler.chain.rows.y[: now.sigma.shape[-1], row]  # they move only if they are intervals
+    residuals = (cells - now.coefficients[0, j]) ** 2 / np.diag(now.sigma[j])
+    return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, *residuals, *cells]
 
 
 def joint_scores(spec, held=(), replicates=1500, sabotage=None):
@@ -75,7 +96,7 @@ def joint_scores(spec, held=(), replicates=1500, sabotage=None):
     if sabotage:
         sabotage(sampler)
     before = prior_draws(spec, problem.design, problem.initial, replicates)
-    after, rows = np.empty_like(before), np.empty((2, replicates, 4))
+    after, rows = np.empty_like(before), np.empty((2, replicates, 3 + 2 * spec.d))
     for replicate, flat in enumerate(before):
         sampler.load(flat)
         for _ in range(ALTERNATIONS):

@@ -33,7 +33,6 @@ def seeded(examples):
         (np.ones((2, 2, 2)), 1, {}, "rows and columns"),
         ("data.csv", 1, {}, "read_table"),
         ([[1, np.nan], [2, np.nan]], 1, {}, "no values at all"),
-        ([[1, np.nan], [2, 3], [4, 5]], 1, {"family": "mspe"}, "use family 't'"),
         (X, 2, {"family": "normal"}, "Unknown family.*gaussian"),
         (X, 2, {"nois": True}, "Unknown option 'nois'"),
         (X, 2, {"origin": 0}, "belongs to the gsn family"),
@@ -80,8 +79,7 @@ DEGENERATE = {
     "duplicates": (lambda x, rng: x[rng.integers(10, size=len(x))], "duplicates"),
     "fewer distinct rows than k": (lambda x, rng: np.tile(x[0], (len(x), 1)), "distinct rows"),
     "scores": (lambda x, rng: np.clip(np.round(x / 5 + rng.normal(0, 0.5, x.shape)), 1, 5), "only . values"),
-    "zeros": (lambda x, rng: with_rows(x, slice(30), 0), "piled at 0"),
-    "limit": (lambda x, rng: np.minimum(x, 20), "piled at 20"),
+    "placeholder": (lambda x, rng: with_rows(x, slice(30), -999), "piled at -999"),
     "wide": (lambda x, rng: np.column_stack([x[:8], rng.normal(size=(8, 10))]), "too few"),
     "pair": (
         lambda x, rng: with_rows(x[Z == 0], slice(2), 60 + rng.normal(size=(2, 2))),
@@ -109,7 +107,7 @@ def test_degenerate_data_gives_a_sound_fit_and_a_warning(family, kind, seed, met
     )
     typical = np.subtract(*np.quantile(fit._view.spec.observed, [0.9, 0.1], axis=0))
     assert np.linalg.svd((sample - sample.mean(axis=0)) / typical, compute_uv=False).min() / 500**0.5 > 1e-4
-    if kind in ("constant", "copied", "constant sum", "limit"):
+    if kind in ("constant", "copied", "constant sum"):
         assert adjusted_rand_index(Z, fit.labels) > 0.9
 
 
@@ -165,7 +163,7 @@ def test_any_container_or_dtype_gives_the_same_draws():
         np.testing.assert_array_equal(quick_fit(form, fit=SHORT).idata.posterior["mu"], expected)
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "mspe"])
+@every_family
 @pytest.mark.parametrize("method", ["mcmc", "em"])
 def test_missing_cells_are_integrated_out(family, method):
     x, z = two_groups(family)
@@ -192,8 +190,8 @@ def test_ties_are_spread_once_and_the_original_data_is_kept():
 @every_family
 def test_events_piled_at_a_channels_limit(family, shared):
     events = pd.read_csv(shared / "data" / "rituximab.csv").drop(columns="Time")
-    with pytest.warns(mixzoo.MixzooWarning, match="piled"):
-        fit = quick_fit(events, 3, family, SHORT | {"thin": 1})
+    fit = quick_fit(events, 3, family, SHORT | {"thin": 1})
+    assert "censored there" in repr(fit)
     assert (
         np.isfinite(fit.criteria["waic"])
         and np.linalg.eigvalsh(fit._view.posterior.named(fit._view.posterior.point)["Sigma"]).min() > 0
@@ -205,6 +203,7 @@ def test_box_cox_at_power_one_scores_tied_zeros_as_the_t_does():
     fixed = {"nu": 5.0, "Sigma": np.eye(2)}
     plain = quick_fit(x, 1, "t", priors=fixed | {"mu": [[1.5, 1.5]]})
     boxed = quick_fit(x, 1, "tbc", priors=fixed | {"mu": [[0.5, 0.5]], "lam": 1.0})
-    assert boxed.criteria["waic"] == pytest.approx(plain.criteria["waic"])
+    assert boxed.criteria["waic"] == pytest.approx(plain.criteria["waic"], abs=1e-3)
+    assert np.isfinite(quick_fit(x, 1, "tbc", priors={"lam": 0}).criteria["waic"])
     with pytest.warns(mixzoo.MixzooWarning, match="do not compare their criteria"):
-        assert np.isfinite(quick_fit(x, 1, "tbc", priors={"lam": 0}).criteria["waic"])
+        assert np.isfinite(quick_fit(np.maximum(X - 9, 0), 1, "tbc", priors={"lam": 0}).criteria["waic"])

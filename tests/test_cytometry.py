@@ -6,10 +6,12 @@ import pandas as pd
 import pytest
 
 import mixzoo
+from mixzoo.answers.answer import view_of
 from mixzoo.cli import main
 from mixzoo.cli.sources import sample_names
 from mixzoo.cytometry.panel import read_panel
 from mixzoo.metrics import adjusted_rand_index
+from mixzoo.models.building import build_spec
 from mixzoo.tables import write, write_csv
 from tests.fcs_files import fcs_bytes, stained_sample
 
@@ -81,6 +83,19 @@ def test_the_default_channels_scales_and_limits_are_common_to_all_files(tmp_path
     panel, (first, second) = read_panel(paths, None, True, "auto")
     assert list(first) == ["CD3", "CD4"] and set(panel.left_out) == {"FSC-A", "PE-H"}
     assert first["CD3"][0] == second["CD3"][0] and panel.limits == {"CD3": (None, second["CD3"][1])}
+
+
+def test_a_few_events_at_a_detectors_limit_are_censored(tmp_path):
+    events = np.random.default_rng(0).normal(800, 70, (400, 2)).clip(0, 1000)
+    events[:2, 0] = 1023  # too few to be found as a pile
+    path = tmp_path / "a.fcs"
+    path.write_bytes(fcs_bytes(events, keywords={"$P1N": "PE-A", "$P2N": "APC-A", "$P1R": 1024}))
+    assert main(["cluster", str(path), *SHORT, f"--out={tmp_path}"]) == 0
+    frame = mixzoo.read_fcs(path)
+    for spec in (view_of(mixzoo.load(tmp_path / "fit.nc")).spec, build_spec(frame, 1, "t", {})):
+        assert np.argwhere(spec.intervals.open).tolist() == [[0, 0], [1, 0]]
+    assert build_spec(frame, 1, "t", {"limits": None}).intervals is None
+    assert build_spec(frame * 1.1, 1, "t", {}).intervals is None  # its attrs are stale
 
 
 def test_samples_are_named_by_as_much_of_their_paths_as_it_takes(tmp_path):

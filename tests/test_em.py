@@ -19,8 +19,7 @@ EM = {"method": "em", "starts": 2}
 def test_the_objective_never_falls(family, covariance):
     x, z = two_groups(family, 120)
     x[z == 1] += 0.5 * (x[z == 0].mean(axis=0) - x[z == 1].mean(axis=0))  # overlap gives EM work to do
-    if family != "mspe":
-        x[:6, 0] = np.nan
+    x[:6, 0] = np.nan
     fit = quick_fit(x, 2, family, EM, covariance=covariance, noise=covariance in ("EEE", "VVI"))
     assert fit.objective.size >= 4 and fit.objective[-1] > fit.objective[0]
     assert np.diff(fit.objective).min() > -1e-8

@@ -12,6 +12,7 @@ from mixzoo.custom_samplers.compiling import kernel
 from mixzoo.custom_samplers.maths.linalg import add_scaled
 from mixzoo.custom_samplers.maths.random import normal
 from mixzoo.custom_samplers.moves.box_cox import slice_power
+from mixzoo.custom_samplers.moves.cells import draw_cells, imputation, propose_cells
 from mixzoo.custom_samplers.moves.collapsed import begin_proposal, log_target, settle_proposal
 from mixzoo.custom_samplers.moves.density import whiten_drift
 from mixzoo.custom_samplers.moves.power import move_power_component
@@ -71,7 +72,7 @@ OPTIONS = {
 @every_family
 @pytest.mark.parametrize("extras", [False, True], ids=["plain", "noise and missing cells"])
 def test_sweeps_keep_the_prior(family, extras):
-    options = {"noise": True, "missing": family != "mspe"} if extras else {}
+    options = {"noise": True, "missing": True} if extras else {}
     scores = joint_scores(small_spec(family, **options, **SAFE.get(family, {})))
     assert {"weights", "coefficients", "sigma", "log_pooling", "pooled_scale", "strength"} <= scores.keys()
     assert max(scores.values()) < THRESHOLD, scores
@@ -81,6 +82,27 @@ def test_sweeps_keep_the_prior(family, extras):
 def test_sweeps_keep_the_prior_under_every_option(case):
     family, options = OPTIONS[case]
     scores = joint_scores(small_spec(family, **options))
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+RECORDED = {"d": 3, "recorded": True}
+
+
+@pytest.mark.slow
+@every_family
+@pytest.mark.parametrize("extras", [False, True], ids=["plain", "counts, noise and missing cells"])
+def test_sweeps_keep_the_prior_of_rounded_censored_and_two_valued_data(family, extras):
+    """The rows of a count are so many rows to the sampler, so each is simulated afresh."""
+    options = {"noise": True, "missing": True, "counts": [1, 2, 1, 1, 0, 2, 1, 1]} if extras else {}
+    spec = small_spec(family, **RECORDED, **options, **SAFE.get(family, {}))
+    assert spec.recording.two_valued[2] and spec.recording.step[1] and spec.intervals.open[:, 0].any()
+    scores = joint_scores(spec)
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@pytest.mark.parametrize("covariance", ["pooled", "VVV", "EEE", "VVI"])
+def test_sweeps_keep_the_prior_of_intervals_under_each_kind_of_covariance(covariance):
+    scores = joint_scores(small_spec("gaussian", covariance=covariance, **RECORDED), replicates=1000)
     assert max(scores.values()) < THRESHOLD, scores
 
 
@@ -139,3 +161,31 @@ def test_a_wrong_update_is_caught(family):
 def test_a_parameter_that_never_moves_is_caught(name, move):
     with pytest.raises(AssertionError, match=f"{name} is stuck"):
         joint_scores(small_spec("tbc", **SAFE["tbc"]), replicates=50, sabotage=swapping({move: cool}))
+
+
+@kernel
+def shift_bounds(chain, by):
+    bounds = imputation(chain).bounds.reshape(-1)
+    for i in range(bounds.size):
+        bounds[i] += by
+
+
+@kernel
+def draw_from_shifted_intervals(chain, shard):
+    shift_bounds(chain, 0.1)
+    draw_cells(chain, shard)
+    shift_bounds(chain, -0.1)
+
+
+@kernel
+def propose_from_shifted_intervals(chain, shard):
+    shift_bounds(chain, 0.1)
+    propose_cells(chain, shard)
+    shift_bounds(chain, -0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["t", "mspe"])
+def test_a_wrong_truncation_is_caught(family):
+    wrong = {draw_cells: draw_from_shifted_intervals, propose_cells: propose_from_shifted_intervals}
+    assert joint_scores(small_spec(family, **RECORDED), sabotage=swapping(wrong))["rows"] > THRESHOLD

@@ -29,10 +29,10 @@ REGISTERS = (
 
 @every_family
 @pytest.mark.parametrize("covariance", STRUCTURES)
-def test_no_move_reads_what_another_integrated_out(family, covariance):
-    spec = small_spec(family, covariance=covariance, noise=True)
-    latents = ["z", *([spec.latent.name] if spec.latent else [])]
-    for held in [[], *([name] for name in [*spec.dims, *latents])]:
+@pytest.mark.parametrize("recorded", [False, True])
+def test_no_move_reads_what_another_integrated_out(family, covariance, recorded):
+    spec = small_spec(family, 3, covariance=covariance, noise=True, recorded=recorded)
+    for held in [[], *([name] for name in [*spec.dims, *spec.latents])]:
         assert schedule.faults(schedule.sweep(lower(spec, close_held(spec, held)))) == [], held
 
 

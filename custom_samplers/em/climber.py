@@ -31,6 +31,9 @@ class Climber:
         self.chain = new_chain(problem, sampling=False)
         self._preparation = schedule.link(problem, schedule.preparation(problem))
         self.memberships = np.empty((self.k + problem.design.noisy, len(problem.y)))
+        self._counts = (
+            np.ones(len(problem.y)) if problem.counts is None else problem.counts[problem.rows.source]
+        )
         self.load(flat)
         now = self.chain.now
         for prior, values in ((problem.design.shape, now.shape), (problem.design.warp, now.warp)):
@@ -47,7 +50,7 @@ class Climber:
         return sum(part.log_prior(self.chain) for part in self.problem.parts)
 
     def _expect(self) -> float:
-        return fill_memberships(self.chain, self.memberships) + self._log_prior()
+        return fill_memberships(self.chain, self._counts, self.memberships) + self._log_prior()
 
     def surrogate(self, components: range) -> float:
         """The part of the expected log-posterior that these components affect."""

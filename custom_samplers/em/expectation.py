@@ -23,15 +23,15 @@ from mixzoo.custom_samplers.state import FIRST, Chain, ScalarPrior
 
 
 @kernel
-def fill_memberships(chain: Chain, out: Matrix) -> float:
-    """out[j, i] = P(z_i = j). Returns the log-likelihood."""
+def fill_memberships(chain: Chain, counts: Vector, out: Matrix) -> float:
+    """out[j, i] = counts[i] P(z_i = j). Returns the log-likelihood."""
     blocks, vectors, log_likelihood = chain.rows.blocks, chain.scratch.vectors[FIRST], 0.0
     for block in range(blocks.size - 1):
         terms, start = mixture_block(chain, block, FIRST), blocks[block]
         for i in range(blocks[block + 1] - start):
-            log_likelihood += vectors[TOP, i] + log(vectors[TOTAL, i])
+            log_likelihood += counts[start + i] * (vectors[TOP, i] + log(vectors[TOTAL, i]))
             for j in range(out.shape[0]):
-                out[j, start + i] = terms[j, i] / vectors[TOTAL, i]
+                out[j, start + i] = counts[start + i] * terms[j, i] / vectors[TOTAL, i]
     return log_likelihood
 
 

@@ -117,9 +117,15 @@ def sine(x: float) -> float:
 
 
 @inlined
-def log_normal_cdf(x: float) -> float:
+def scaled_normal_tail(x: float) -> float:
+    """Phi(-|x|) exp(x**2 / 2)."""
     t = 3.0 / (3.0 + abs(x) * 0.7071067811865476)
-    scaled_tail = 0.5 * t * polynomial(2.0 * t - 1.0, _ERFCX_OVER_T)
+    return 0.5 * t * polynomial(2.0 * t - 1.0, _ERFCX_OVER_T)
+
+
+@inlined
+def log_normal_cdf(x: float) -> float:
+    scaled_tail = scaled_normal_tail(x)
     upper = 1.0 - scaled_tail * exp(-0.5 * x * x)
     return log(scaled_tail if x < 0.0 else upper) - (0.5 * x * x if x < 0.0 else 0.0)
 

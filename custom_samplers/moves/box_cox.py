@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
-from mixzoo.custom_samplers.maths.elementary import copy, dot, expm1, fill, log, total
+from mixzoo.custom_samplers.maths.elementary import copy, dot, exp, expm1, fill, log, log1p, total
 from mixzoo.custom_samplers.moves.augment import add_moments, merge_shards
 from mixzoo.custom_samplers.moves.covariance import log_evidence
 from mixzoo.custom_samplers.moves.density import JACOBIAN, block_cells, count_rows, runs_of
@@ -15,6 +15,8 @@ from mixzoo.custom_samplers.moves.shape import tied_components
 from mixzoo.custom_samplers.moves.tuned import WARP, slice_sampler
 from mixzoo.custom_samplers.records import Cube, Matrix, Record, Vector, reader
 from mixzoo.custom_samplers.state import WARP_PART, Chain
+
+_LARGEST_LOG = 700.0
 
 
 class Recipe(Record):
@@ -94,6 +96,34 @@ def warp_block(
             log_jacobian[i] += (lam - 1.0) * log_size[i] + log_shrink
         for i in range(size):
             target[i] = (box_cox(source[i], log_size[i], lam) - shift) * shrink
+
+
+@kernel
+def warp_cells(chain: Chain, j: int, column: int, values: Vector, backward: bool) -> None:
+    lam, own = chain.now.warp[j], _standardised(chain.attached[WARP_PART])
+    shift, spread, nonzero = own.shift[j, column], own.spread[j, column], max(lam, 1e-100)
+    if backward:
+        for i in range(values.size):
+            excess = nonzero * (shift + spread * values[i])
+            log_base = log1p(excess) if excess > -1.0 else log(-1.0 - excess)
+            size = exp(min(max(log_base / nonzero, -_LARGEST_LOG), _LARGEST_LOG))
+            values[i] = size if excess > -1.0 else -size
+    else:
+        for i in range(values.size):
+            x = values[i]
+            value = box_cox(x, log(abs(x)), lam) if x != 0.0 else -1.0 / lam
+            values[i] = (value - shift) / spread if abs(x) < math.inf else x
+
+
+@kernel
+def take_logs(chain: Chain, shard: int) -> None:
+    """Of cells that have been imputed."""
+    rows, d = chain.rows, chain.design.d
+    start, stop = rows.blocks[rows.shards[shard]], rows.blocks[rows.shards[shard + 1]]
+    for column in range(d):
+        cells, logs = rows.y[column, start:stop], rows.y[d + column, start:stop]
+        for i in range(cells.size):
+            logs[i] = log(abs(cells[i]))
 
 
 @kernel

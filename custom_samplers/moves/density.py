@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import exp, fill, total
 from mixzoo.custom_samplers.maths.lanes import WIDTH, load, multiply_add, repeat, store
@@ -13,11 +15,13 @@ from mixzoo.custom_samplers.state import (
     LOCATION,
     Chain,
     call_log_density,
+    call_move,
     call_warp_block,
     call_weigh_block,
 )
 
 DELTA, SKEW, JACOBIAN, TOP, TOTAL, SPARE = range(6)  # rows of `scratch.vectors`
+_GRID, _LOG_STEP = 96, 0.25
 
 
 @kernel
@@ -136,17 +140,39 @@ def component_block(
 
 
 @kernel
+def typical_w(chain: Chain, j: int, task: int) -> float:
+    """The variance of the normal whose log delta has the same mode as that of component j without its drift."""
+    d, grid = chain.design.d, np.zeros((3, _GRID))
+    for i in range(_GRID):
+        grid[0, i] = d * exp(_LOG_STEP * (i - 24))
+    apply_law(chain, chain.now.shape[j], d, 0.0, grid[0], grid[1], grid[2], task)
+    for i in range(_GRID):
+        grid[2, i] += 0.5 * d * _LOG_STEP * i
+    return grid[0, grid[2].argmax()] / d
+
+
+@kernel
+def component_terms(chain: Chain, block: int, task: int) -> None:
+    """Fill the task's `log_density` with the log of weight times density, per component and row."""
+    rows, now, terms = chain.rows, chain.now, chain.scratch.log_density[task]
+    start, size = rows.blocks[block], rows.blocks[block + 1] - rows.blocks[block]
+    cells, first, pattern = rows.y, start, int(rows.pattern[start])
+    for j in range(chain.design.k):
+        if j == 0 or now.warp[j] != now.warp[j - 1]:
+            cells, first = block_cells(chain, j, rows.y, start, size, pattern, task)
+        component_block(chain, j, cells, first, pattern, task, math.log(now.weights[j]), terms[j, :size])
+
+
+@kernel
 def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
     """Weight times density per component and row, relative to exp(TOP); TOTAL holds each row's sum."""
     rows, now, k = chain.rows, chain.now, chain.design.k
     start, stop = rows.blocks[block], rows.blocks[block + 1]
-    size, pattern = stop - start, int(rows.pattern[start])
-    terms, vectors = chain.scratch.log_density[task], chain.scratch.vectors[task]
-    cells, first = rows.y, start
-    for j in range(k):
-        if j == 0 or now.warp[j] != now.warp[j - 1]:
-            cells, first = block_cells(chain, j, rows.y, start, size, pattern, task)
-        component_block(chain, j, cells, first, pattern, task, math.log(now.weights[j]), terms[j, :size])
+    size, terms, vectors = stop - start, chain.scratch.log_density[task], chain.scratch.vectors[task]
+    if chain.terms == 0:
+        component_terms(chain, block, task)
+    else:
+        call_move(chain.terms, (chain, block))
     if chain.weigh_block != 0:
         call_weigh_block(chain.weigh_block, (chain, start, size, terms))
     if chain.design.noisy:

@@ -26,7 +26,9 @@ from mixzoo.custom_samplers.state import Chain
     TRUNCATED_SHAPE,
     TYPICAL_WEIGHTS,
     CONCENTRATION,
-) = map(int64, range(15))
+    CELLS,
+    COLUMN,
+) = map(int64, range(17))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 

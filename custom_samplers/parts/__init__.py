@@ -32,6 +32,7 @@ class Phase(IntEnum):
     """A sweep runs these in order. Within one, moves keep the order of their parts."""
 
     PREPARE = auto()  # not in a sweep: after the parameters are set from outside
+    FROM_CELLS = auto()
     ALLOCATE = auto()
     WITHOUT_LATENT = auto()
     AUGMENT = auto()
@@ -40,7 +41,6 @@ class Phase(IntEnum):
     CENTRES = auto()
     GIVEN_LATENT = auto()
     CELLS = auto()
-    AFTER_CELLS = auto()
     POOLED_SCALE = auto()
     STRENGTH = auto()
     WEIGHTS = auto()
@@ -80,6 +80,10 @@ class Part:
         """The problem without whatever of this part needs a good start."""
         return problem
 
+    def stretches_by_column(self, problem: Problem) -> bool:
+        """Of a covariance: whether it is a free matrix with the prior of `moves.priors.covariance_log_prior`."""
+        return False
+
     def climb(self, climber: Climber) -> None:
         """EM's step: raise the expected log-posterior in this part's parameters."""
 
@@ -102,6 +106,31 @@ class Warp(Part):
         return y
 
 
+class Recording(Part):
+    """How cells were recorded. In this one, each is exact or missing."""
+
+    @property
+    def imputed(self) -> int:
+        """The number of cells whose values a chain draws into `Rows.y`."""
+        return 0
+
+    def ranks(self, y: np.ndarray) -> np.ndarray:
+        """(n, d) 0 for a cell that has a value. A pattern lists its columns by rank."""
+        return np.isnan(y)
+
+    def unscattered(self, y: np.ndarray) -> np.ndarray:
+        """Rows for distances, in which the cells past one limit have one value."""
+        return y
+
+    def integrated(self, problem: Problem) -> Problem:
+        """The problem whose densities are likelihoods of what was recorded."""
+        return problem
+
+    def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
+        """For EM: the problem with exact cells, imputed under some of these draws."""
+        return problem
+
+
 class Parts(NamedTuple):
     """In the order of EM's steps."""
 
@@ -110,3 +139,4 @@ class Parts(NamedTuple):
     covariance: Part
     warp: Warp
     law: NormalMixture
+    recording: Recording

@@ -7,12 +7,21 @@ import numpy as np
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.expectation import scalar_log_priors
-from mixzoo.custom_samplers.moves.box_cox import Recipe, Standardised, restandardise, slice_power, warp_block
+from mixzoo.custom_samplers.moves.box_cox import (
+    Recipe,
+    Standardised,
+    restandardise,
+    slice_power,
+    take_logs,
+    warp_block,
+    warp_cells,
+)
 from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase, Warp
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import WARP_BLOCK, WARP_PART, Chain
+from mixzoo.custom_samplers.state import WARP_BLOCK, WARP_CELLS, WARP_PART, Chain
 
 _RESTANDARDISE = Move(restandardise, Phase.PREPARE, Over.COMPONENTS, "warp", {})
+_LOGS = Move(take_logs, Phase.FROM_CELLS, Over.SHARDS, "cells", {})
 _POWER = Move(
     slice_power,
     Phase.WITHOUT_COVARIANCE,
@@ -29,7 +38,8 @@ class BoxCox(Warp):
     is_identity = False
 
     def moves(self, problem: Problem) -> list[Move]:
-        return [_RESTANDARDISE, *[_POWER] * problem.design.warp.free]
+        imputes = problem.parts.recording.imputed > 0
+        return [_RESTANDARDISE, *[_LOGS] * imputes, *[_POWER] * problem.design.warp.free]
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
         shape = problem.design.k, problem.design.d
@@ -37,6 +47,7 @@ class BoxCox(Warp):
             WARP_PART, Standardised(recipe=self.recipe, shift=np.zeros(shape), spread=np.ones(shape))
         )
         chain.warp_block = WARP_BLOCK.address(warp_block)
+        chain.warp_cells = WARP_CELLS.address(warp_cells)
 
     def with_extra_rows(self, cells: np.ndarray) -> list[np.ndarray]:
         return [*cells, *np.log(np.maximum(np.abs(cells), np.finfo(float).tiny))]

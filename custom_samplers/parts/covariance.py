@@ -49,6 +49,9 @@ class ConjugateCovariance(Part):
             *[_SCALE] * prior.learns_scale,
         ]
 
+    def stretches_by_column(self, problem: Problem) -> bool:
+        return problem.design.covariance.free and problem.design.covariance.full
+
     def log_prior(self, chain: Chain) -> float:
         """The pooling is a constant in EM."""
         prior, now, k, d = chain.design.covariance, chain.now, chain.design.k, chain.design.d

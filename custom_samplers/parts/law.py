@@ -37,6 +37,7 @@ _RESCALE = Move(
 
 class NormalMixture(Part):
     climber: type[Climber] = Climber
+    normal_given_latent = True
 
     def moves(self, problem: Problem) -> list[Move]:
         shape, law, moves = problem.design.shape, problem.law, [AUGMENT, _REDUCE]

@@ -20,6 +20,7 @@ _TOGETHER = dict.fromkeys(("sigma", "shape", "log_pooling"), "Metropolis") | {"p
 
 class PowerExponential(NormalMixture):
     climber = PowerClimber
+    normal_given_latent = False
 
     def moves(self, problem: Problem) -> list[Move]:
         return [

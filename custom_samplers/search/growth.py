@@ -8,9 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mixzoo.custom_samplers.evaluate import evaluate
 from mixzoo.custom_samplers.partitions import standardised, starting_partitions
-from mixzoo.custom_samplers.pilots import Pilot, settle, starting_point
+from mixzoo.custom_samplers.pilots import Pilot, scored, settle, starting_point
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.custom_samplers.search.proposals import join_losses, rank_cuts
@@ -64,7 +63,7 @@ class Growth:
         sampler.run(1, _SWEEPS * self._length)
         draws = sampler.run(_KEPT * self._length * length, _THIN)
         self._report(k)
-        return Pilot(draws, evaluate(problem, draws))
+        return scored(problem, draws)
 
     def start(self, k: int, z: np.ndarray, attempt: int = 0) -> Pilot:
         return self.keep(self.run(k, starting_point(resize(self.problem, k), z, attempt, self.rng)))

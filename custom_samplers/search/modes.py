@@ -1,6 +1,7 @@
 """Where the chains of a model with a given k start."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ def find_modes(
     """Independent starts compete with a grown one, which the caller may have at hand."""
     rows, k = pilot_rows(problem, rng), problem.design.k
     sample = problem if rows.size == len(problem.y) else problem.subset(rows)
+    if problem.counts is not None:
+        sample = replace(problem.subset(rows), counts=None)
     searching = starts > 1 and k > 1 and is_resizable(problem)
 
     def grow(rng: np.random.Generator) -> np.ndarray | None:
@@ -52,7 +55,7 @@ def find_modes(
     if grows and k >= _MANY:
         starts = max(starts // 6, 1)
     pilots = run_pilots(sample, rng, starts, mapper, grow if grows else None)
-    may_have_missed = searching and (grows or sample is not problem)
+    may_have_missed = searching and problem.counts is None and (grows or sample is not problem)
     if may_have_missed and (enriched := add_small_groups(problem, rows, pilots[0], rng)):
         exchanged = enriched.pilot
         while surplus := enriched.growth.count(exchanged) - k:

@@ -18,23 +18,22 @@ class Answer[View: Grouping]:
     @property
     def probabilities(self) -> np.ndarray:
         """(n, k) memberships, averaged over the posterior. Noise is an extra last column."""
-        return self._view.probabilities
+        return self._view.given[0]
 
     @property
     def labels(self) -> np.ndarray:
         """Each row's likeliest cluster. Noise is -1, and so is a row with no value at all."""
-        return self._view.labels
+        return self._view.likeliest(*self._view.given[:2])
 
     @property
     def uncertainty(self) -> np.ndarray:
         """1 less the probability of each row's label."""
-        return self._view.uncertainty
+        return np.maximum(1 - self.probabilities.max(axis=1), 0)
 
     @property
     def assignments(self) -> pd.DataFrame:
         """Labels, uncertainty and probabilities, on the data's index. A row with no value has a blank cluster."""
-        view = self._view
-        return view.assignment_table(view.probabilities, view.spec.blank, view.spec.table.index)
+        return self._view.assignment_table(*self._view.given)
 
     @property
     def abundance(self) -> pd.DataFrame:
@@ -44,25 +43,29 @@ class Answer[View: Grouping]:
         """
         return abundance_table(self._view)
 
-    def predict_proba(self, x: Any) -> np.ndarray:
+    def predict_proba(self, x: Any, bounds: Any = None) -> np.ndarray:
         """(rows, k) memberships of new rows. Noise is an extra last column.
 
         Parameters
         ----------
         x : array_like or DataFrame
             New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        bounds : (lower, upper), optional
+            As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        return self._view.classify(x)[0]
+        return self._view.classify(x, bounds)[0]
 
-    def predict(self, x: Any) -> np.ndarray:
+    def predict(self, x: Any, bounds: Any = None) -> np.ndarray:
         """Labels of new rows. Noise is -1, and so is a row with no value at all.
 
         Parameters
         ----------
         x : array_like or DataFrame
             New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        bounds : (lower, upper), optional
+            As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        return self._view.likeliest(*self._view.classify(x))
+        return self._view.likeliest(*self._view.classify(x, bounds))
 
     def outliers(self, level: float = 0.9) -> np.ndarray:
         """Whether each row is noise, or lies outside its component's region of highest probability.
@@ -72,7 +75,8 @@ class Answer[View: Grouping]:
         level : float, default 0.9
             The share of a component that its region holds.
         """
-        return self._view.outliers(level)
+        found, counts = self._view.outliers(level), self._view.spec.counts
+        return counts.fold(found, False) if counts else found
 
     @property
     def warnings(self) -> list[str]:

@@ -117,19 +117,21 @@ class Fit(Answer[FitView]):
         """What EM maximised, by iteration. Empty for MCMC."""
         return np.array(self._view.run.objective)
 
-    def score_samples(self, x: Any) -> np.ndarray:
-        """The log posterior predictive density of each new row.
+    def score_samples(self, x: Any, bounds: Any = None) -> np.ndarray:
+        """The log posterior predictive density of each new row; in the cells that are intervals, a probability.
 
         Parameters
         ----------
         x : array_like or DataFrame
             New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
+        bounds : (lower, upper), optional
+            As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        posterior = self._view.posterior
-        return posterior.evaluate(self._view.new_rows(x), posterior.thinned, boxed=True).log_mean
+        posterior, (rows, intervals) = self._view.posterior, self._view.new_rows(x, bounds)
+        return posterior.evaluate(rows, posterior.thinned, boxed=True, intervals=intervals).log_mean
 
     def sample(self, n: int, random_seed: Any = None) -> pd.DataFrame:
-        """New rows from the posterior predictive distribution.
+        """New rows from the posterior predictive distribution, rounded and censored as the fitted ones were.
 
         Parameters
         ----------
@@ -145,7 +147,9 @@ class Fit(Answer[FitView]):
         parts = [
             posterior.simulate_mixture(flat, rng, size)[0] for flat, size in zip(flats, counts, strict=True)
         ]
-        return pd.DataFrame(rng.permutation(np.vstack(parts)), columns=self._view.spec.table.columns)
+        return pd.DataFrame(
+            rng.permutation(posterior.spec.record(np.vstack(parts))), columns=self._view.spec.table.columns
+        )
 
     @property
     def converged(self) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from mixzoo.cli.genotype import add_genotype_flags
+from mixzoo.cli.recording import add_recording_flags
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.structures import STRUCTURES
 
@@ -110,11 +111,13 @@ def build_parser() -> argparse.ArgumentParser:
         "cluster", help="find a file's groups; write assignments.csv, clusters.csv, fit.nc and report.html"
     )
     _add_cluster_flags(cluster)
+    add_recording_flags(cluster)
     fit = commands.add_parser(
         "fit",
         help="fit a mixture with one component per group; write assignments.csv, fit.nc and report.html",
     )
     _add_fit_flags(fit)
+    add_recording_flags(fit)
     predict = commands.add_parser("predict", help="assign a file's rows to the clusters of a saved fit")
     predict.add_argument("fit", type=Path, metavar="FIT", help="a fit.nc")
     predict.add_argument("file", type=Path, metavar="FILE", help="with the columns that were fitted")

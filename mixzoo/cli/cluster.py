@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mixzoo.answers.answer import view_of
 from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cli.recording import recording_options
 from mixzoo.cli.sources import read_sources
 from mixzoo.cytometry.handing_back import RECIPE, copy_name, write_copies
 from mixzoo.fitting.clustering import OPENING, find_clusters
@@ -18,7 +19,10 @@ _OPTIONS = ("family", "covariance", "noise", "method", "draws", "tune", "chains"
 
 
 def run_cluster(arguments: Namespace) -> int:
-    sources = read_sources(arguments, {"--labels": arguments.labels, "--samples": arguments.samples})
+    sources = read_sources(
+        arguments,
+        {"--labels": arguments.labels, "--samples": arguments.samples, "--counts": arguments.counts},
+    )
     table, data, first = sources.table, sources.data, arguments.files[0]
     out = arguments.out or Path(f"{first.stem if len(arguments.files) == 1 else 'samples'}_mixzoo")
     copies = [*map(copy_name, sources.fcs_files)]
@@ -27,6 +31,7 @@ def run_cluster(arguments: Namespace) -> int:
         claim(out, [*results, *copies], arguments.force, source)
     options = {name: getattr(arguments, name) for name in _OPTIONS} | {"random_seed": arguments.seed}
     options["samples"] = sources.samples
+    options |= recording_options(table, data, arguments)
     if arguments.labels is not None:
         options["labels"] = table[arguments.labels].to_numpy()
     sys.stdout.flush()

@@ -14,6 +14,7 @@ from mixzoo.answers.fit import Fit
 from mixzoo.answers.loading import load
 from mixzoo.cli.inputs import measurements, read_file
 from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cli.recording import by_group, recording_options
 from mixzoo.cytometry.handing_back import read_as_fitted
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
@@ -23,6 +24,7 @@ from mixzoo.results.verdict import blank_cautions
 from mixzoo.studies.many import fit_many
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
 from mixzoo.tables import choose_columns, write_csv
+from mixzoo.tables.bounds import read_bounds, without_bound_signs
 
 _FITS = "fits"
 
@@ -47,6 +49,7 @@ def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, ou
     options: dict[str, Any] = _options(arguments) | {
         name: table[column].to_numpy() for name, column in _by_row(arguments).items()
     }
+    options |= recording_options(table, data, arguments)
     fit, selection = None, None
     if arguments.k and len(arguments.k) == 1:
         settings, options = split_options(options)
@@ -94,6 +97,7 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
             f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in."
         )
     rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(arguments)
+    options |= by_group(recording_options(table, data, arguments), rows)
     for name, column in _by_row(arguments).items():
         values = table[column].to_numpy()
         options[name] = {key: values[places] for key, places in rows.items()}
@@ -128,7 +132,12 @@ def run_fit(arguments: Namespace) -> int:
     data = measurements(
         table,
         arguments.columns,
-        {"--labels": arguments.labels, "--by": arguments.by, "--samples": arguments.samples},
+        {
+            "--labels": arguments.labels,
+            "--by": arguments.by,
+            "--samples": arguments.samples,
+            "--counts": arguments.counts,
+        },
     )
     out = arguments.out or Path(f"{arguments.file.stem}_mixzoo")
     whole = arguments.by is None
@@ -145,11 +154,13 @@ def run_predict(arguments: Namespace) -> int:
     table = read_as_fitted(arguments.file, attributes, fitted.columns)
     table = read_file(arguments.file, arguments, sys.stderr) if table is None else table
     by_name = fitted.named or set(fitted.columns) <= set(table.columns)
-    data, _ = choose_columns(table, list(fitted.columns) if by_name else None)
+    data, _ = choose_columns(
+        without_bound_signs(table, fitted.columns), list(fitted.columns) if by_name else None
+    )
     if arguments.out:
         for source in (arguments.file, arguments.fit):
             claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
-    probabilities, blank = view.classify(data)
+    probabilities, blank = view.classify(data, read_bounds(table, data))
     for caution in blank_cautions(blank, data.index):
         print(f"Warning: {caution}", file=sys.stderr)
     result = beside_identifiers(table, data.columns, view.assignment_table(probabilities, blank, data.index))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mixzoo.cli.arguments import READING_FLAGS
 from mixzoo.tables import choose_columns, read_table
+from mixzoo.tables.bounds import without_bound_signs
 
 
 def read_file(path: Path, arguments: Namespace, log: TextIO) -> pd.DataFrame:
@@ -29,7 +30,9 @@ def measurements(
             raise ValueError(
                 f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
             )
-    data, left_out = choose_columns(table, columns, exclude=list(taken.values()))
+    data, left_out = choose_columns(
+        without_bound_signs(table, columns or ()), columns, exclude=list(taken.values())
+    )
     print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns)}")
     for name, reason in left_out.items():
         print(f"Left out {name}: {reason}")

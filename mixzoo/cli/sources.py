@@ -15,6 +15,7 @@ from mixzoo.cli.inputs import measurements, read_file
 from mixzoo.cytometry.panel import Panel, read_panel, refuse_other_panels
 from mixzoo.cytometry.reading import is_fcs
 from mixzoo.tables import choose_columns
+from mixzoo.tables.bounds import without_bound_signs
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def _read_cytometry(arguments: Namespace, roles: Mapping[str, str | None]) -> So
         print(f"Left out {name}: {reason}")
     numbers = np.concatenate([np.arange(1, len(each) + 1) for each in events])
     table = _identified(data, sample=samples, event=numbers)
+    data.attrs = {"format": "fcs", "limits": panel.limits}
     return Sources(table, data, samples, panel, dict(zip(names, arguments.files, strict=True)))
 
 
@@ -80,7 +82,9 @@ def _read_tables(arguments: Namespace, roles: Mapping[str, str | None]) -> Sourc
     columns, left_out = [], dict[str, str]()
     for path, table in zip(paths, tables, strict=True):
         try:  # file by file, so that an error names its file and its row there
-            chosen, reasons = choose_columns(table, arguments.columns, exclude=taken)
+            chosen, reasons = choose_columns(
+                without_bound_signs(table, arguments.columns or ()), arguments.columns, exclude=taken
+            )
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         columns.append(list(chosen))

@@ -6,6 +6,7 @@ import numpy as np
 
 from mixzoo.clusters.valleys import Group, Valley, measure_valley, weigh_group
 from mixzoo.models.blurring import WIDTH, sharp_values
+from mixzoo.models.counts import CLUSTERING, refuse_fractions
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.spec import Spec
 
@@ -32,6 +33,7 @@ class Landscape:
         self, spec: Spec, probabilities: np.ndarray, warp: float, rows: np.ndarray | slice = slice(None)
     ) -> None:
         """`probabilities` are by component, and `warp` is the typical value of the warp's parameter, if any."""
+        refuse_fractions(spec.counts, CLUSTERING)
         self.k, self._blur = spec.k, WIDTH * bool(spec.blur)
         self._probabilities = np.asfortranarray(probabilities[:, : self.k] * ~spec.blank[rows, None])
         self._y = _standardised(

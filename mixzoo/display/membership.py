@@ -45,11 +45,9 @@ def plot_uncertainty(fit: Grouping, *, max_rows: int = 2000) -> Figure:
 
 def _co_clustering(fit: FitView, rows: np.ndarray) -> np.ndarray:
     """Given a draw the rows are independent, so each draw adds products of membership probabilities."""
-    posterior, x, known = fit.posterior, fit.spec.table.values[rows], fit.spec.known[rows]
-    flats = posterior.flat(-(-_SIMILARITY_DRAWS // posterior.chains))
-    samples = fit.spec.sample_codes(rows)
+    flats = fit.posterior.flat(-(-_SIMILARITY_DRAWS // fit.posterior.chains))
     stacked = np.hstack(
-        [posterior.evaluate(x, flat[None], known, samples=samples).probabilities for flat in flats]
+        [fit.posterior.evaluate_fitted(flat[None], rows, given=True).probabilities for flat in flats]
     )
     together = stacked @ stacked.T / len(flats)
     np.fill_diagonal(together, 1.0)

@@ -22,6 +22,7 @@ from mixzoo.fitting.progress import Update
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.blurring import blurred, sharp_values
 from mixzoo.models.building import build_spec
+from mixzoo.models.counts import CLUSTERING, refuse_fractions
 from mixzoo.models.families import RIVALS_OF_T
 from mixzoo.models.lowering import compiled_stand_in, lower, with_rows
 from mixzoo.models.spec import Spec
@@ -34,6 +35,7 @@ _COARSE, _RIVALS_HANDICAP = 2.0, 2.0  # in charges for a component
 # component that none of them explains away is a cluster if it is twice as wide as its neighbour.
 _SMALL_TABLE, _CONTRAST = 1000, 2.0
 _LEAST_COLUMNS_BLURRED = 3  # in a plane the components of a curved group merge as they are
+_MOSTLY_CENSORED = 0.75
 _ONE_PRIOR = (
     "cluster chooses the number of components, so each prior must be one for all components, and the weights "
     "cannot be fixed. For priors by component, use mixzoo.fit(model).merge()."
@@ -59,6 +61,15 @@ class _Path:
     def cost(self, k: int) -> float:
         """In the data's own units, so that families compare."""
         return self.growth.cost(k) - 2 * self.spec.frame.log_jacobian(self.spec.observed[self.rows]).sum()
+
+    def chosen(self, k: int) -> Spec:
+        """With its intervals, unless they leave some component's centre so open that it would never settle."""
+        spec, intervals = self.build(k), self.spec.intervals
+        if intervals is None:
+            return spec
+        chances = self.growth.best[self.growth.leader()].evaluation.probabilities
+        censored = chances.T @ intervals.open[self.rows] / (chances.sum(axis=0)[:, None] + 1)
+        return spec.with_points() if censored.max() > _MOSTLY_CENSORED else spec
 
     def natural_k(self, k: int, contrast: float) -> int:
         """The clusters that the solution with k components would give."""
@@ -92,7 +103,9 @@ class _Chooser:
             if self.options.get("priors") and "shape" in str(error):
                 raise ValueError(f"{error} {_ONE_PRIOR}") from None
             raise
-        whole = lower(compiled_stand_in(spec))
+        refuse_fractions(spec.counts, CLUSTERING)
+        # The search runs on points, whose densities are cheap.
+        whole = lower(compiled_stand_in(spec.with_points()))
         if not is_resizable(whole):
             raise ValueError(_ONE_PRIOR)
         rows = pilot_rows(resize(whole, max(len(spec.classes or ()), 1)), self.rng) if rows is None else rows
@@ -125,7 +138,7 @@ def _winner(paths: list[_Path], size: Callable[[_Path], int]) -> _Path:
 def _exactly(path: _Path, k: int) -> Choice:
     """One component for each cluster."""
     pilot = path.growth.best.get(k)
-    return Choice(path.build(k), partial(find_modes, grown=pilot.draws[-1] if pilot else None), math.inf)
+    return Choice(path.chosen(k), partial(find_modes, grown=pilot.draws[-1] if pilot else None), math.inf)
 
 
 def _with_small_groups(path: _Path, k: int, contrast: float, update: Update) -> Choice:
@@ -139,7 +152,7 @@ def _with_small_groups(path: _Path, k: int, contrast: float, update: Update) -> 
     def search(problem: Problem, rng: np.random.Generator, starts: int, mapper: Mapper) -> Modes:
         return Modes(resize(growth.problem, k), [pilot])
 
-    return Choice(path.build(k), search, contrast)
+    return Choice(path.chosen(k), search, contrast)
 
 
 def _clearest_size(path: _Path) -> int:

@@ -19,6 +19,7 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.binding import latent_values
 from mixzoo.models.conversion import to_values
+from mixzoo.models.counts import refuse_fractions
 from mixzoo.models.lowering import lower
 from mixzoo.models.memory import require_memory
 from mixzoo.models.spec import Spec
@@ -31,13 +32,18 @@ _DRAW_COPIES = 6  # flat, named, relabelled, and the diagnostics' work
 
 
 def check_memory(spec: Spec, settings: Settings) -> None:
+    refuse_fractions(spec.counts)
     n, k, d, kept = spec.n, spec.k, spec.d, settings.chains * settings.draws
-    cells = d * spec.parts.warp.stored_rows
+    cells = d * (spec.parts.warp.stored_rows + 3 * spec.has_true_values)  # a copy, and two bounds
     per_row = settings.chains * (cells + 4) + 3 * cells + 3 * k
     parts = {
         "Use fewer chains, or a sample of the rows.": 8 * n * per_row,
         "Use fewer draws, or fewer columns.": 8 * kept * _DRAW_COPIES * (k + 1) * (d + 2) ** 2,
-        "Leave store_latents off, or use fewer draws.": 40 * kept * n * settings.store_latents,
+        "Leave store_latents off, or use fewer draws.": 40
+        * kept
+        * n
+        * (1 + d * spec.has_true_values)
+        * settings.store_latents,
     }
     request = f"Fitting {n:,} x {d} with k = {k} and {settings.chains} chains of {settings.draws:,} draws"
     require_memory(sum(parts.values()), request, max(parts, key=parts.__getitem__))

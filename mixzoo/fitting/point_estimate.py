@@ -8,23 +8,24 @@ import pymc as pm
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
-from mixzoo.custom_samplers.problem import Problem, unflatten
+from mixzoo.custom_samplers.problem import unflatten
 from mixzoo.custom_samplers.search.modes import Search, find_modes
+from mixzoo.custom_samplers.state import Design
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.conversion import to_values
 from mixzoo.models.declaration import declare
 from mixzoo.models.edits import close_held
-from mixzoo.models.lowering import compiled_stand_in, lower
+from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows
 from mixzoo.models.spec import Spec
 from mixzoo.results.run import Run
 
 _SHAPE_RANGE = (1e-3, 200.0)  # the likelihood of a near-normal component rises for ever with nu or kappa
 
 
-def _without_default_priors(spec: Spec) -> Problem:
+def _without_default_priors(spec: Spec) -> Design:
     """Flat priors wherever the user gave none, in the form of the proper ones."""
-    problem, family = lower(spec), spec.family
+    problem, family = lower_without_rows(spec), spec.family
     design, coefficients, covariance = problem.design, problem.design.coefficients, problem.design.covariance
     default = {name for name, prior in spec.priors.items() if not prior.given}
     if "noise_weight" in default:
@@ -39,7 +40,7 @@ def _without_default_priors(spec: Spec) -> Problem:
         if any(scalar.name in default for scalar in part.scalars):
             prior.coefficients[:] = 0
             prior.limits[:] = np.clip(prior.limits, *_SHAPE_RANGE) if prior is design.shape else prior.limits
-    return problem
+    return design
 
 
 def _search(spec: Spec, settings: Settings, search: Search) -> tuple[Climber, list[str]]:
@@ -53,8 +54,11 @@ def _search(spec: Spec, settings: Settings, search: Search) -> tuple[Climber, li
             unflatten(proper.design, pilots[0].draws)[name], axis=0
         )
     cautions: list[str] = []
-    for problem in [proper] if spec.pooled else [_without_default_priors(spec), proper]:
-        on_sample = problem if sample is proper else replace(sample, design=problem.design)
+    exact = proper.parts.recording.completed(proper, pilots[0].draws, rng)
+    sample = exact if sample is proper else sample.parts.recording.completed(sample, pilots[0].draws, rng)
+    for design in [proper.design] if spec.pooled else [_without_default_priors(spec), proper.design]:
+        problem = replace(exact, design=design)
+        on_sample = problem if sample is exact else replace(sample, design=design)
         found = find_mode(problem, on_sample, list(starts), spec.family.set_back)
         if found is not None:
             return found, cautions
@@ -70,9 +74,9 @@ def _mode_under_custom_priors(
     spec: Spec, values: dict[str, np.ndarray]
 ) -> tuple[dict[str, np.ndarray], bool]:
     """From EM's estimate under stand-in priors, by PyMC's optimiser on the marginal model."""
-    model = declare(replace(spec, marginalize=True))
+    model = declare(replace(spec.with_points(), marginalize=True))
     varied = [rv for rv in model.free_RVs if rv.name not in ("log_pooling", *spec.strengths)]
-    start = {rv.name: values[rv.name] for rv in model.free_RVs}
+    start = {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}
     if not np.isfinite(
         model.compile_logp()(pm.initial_point.make_initial_point_fn(model=model, overrides=start)(0))
     ):
@@ -93,7 +97,7 @@ def estimate_by_em(
     with progress_bar("EM (the first run compiles)", None, settings.progressbar):
         climber, cautions = _search(stand_in, settings, search)
         values = to_values(stand_in, climber.problem.design, climber.chain.now.flat)
-        offset = spec.frame.log_jacobian(spec.observed).sum()
+        offset = spec.frame.log_jacobian(spec.parts.recording.own[0]) @ spec.row_weights
         objective, settled = (
             tuple(float(value + offset) for value in climber.objective),
             has_converged(climber.objective),

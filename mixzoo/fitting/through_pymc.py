@@ -29,7 +29,7 @@ def _start_for_nuts(model: Any, edits: Edits, seed: int, starts: int) -> dict[st
 
 def sample_with_pymc(model: Any, edits: Edits, settings: Settings) -> Any:
     spec, seed = edits.spec, settings.random_seed
-    latents = set() if settings.store_latents else {"z", spec.latent.name if spec.latent else "z"}
+    latents = set() if settings.store_latents else set(spec.latents)
     options: dict[str, Any]
     if spec.marginalize:
         if settings.thin or settings.store_latents:

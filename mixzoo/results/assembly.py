@@ -11,6 +11,7 @@ import xarray as xr
 from mixzoo.custom_samplers.acceptance import PREFIX, caution_low_rates
 from mixzoo.models.edits import Edits, free_parents, own_terms_density, swap_components
 from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.parts.recording import INTERVAL
 from mixzoo.models.spec import Spec
 from mixzoo.results.relabelling import relabel_posterior
 from mixzoo.results.run import Run
@@ -38,9 +39,9 @@ def from_values(
     spec: Spec, values: Mapping[str, np.ndarray], run: Run, rates: Mapping[str, np.ndarray] | None = None
 ) -> tuple[xr.DataTree, Run]:
     """`values` have the axes (chain, draw, ...); those that are not parameters are latents. `rates` are by chain."""
-    dims = spec.dims
+    dims = spec.dims | {name: (dim,) for name, dim in spec.latents.items()}
     draws = labelled_dataset(
-        spec, {name: ((*SAMPLE_DIMS, *dims.get(name, ("row",))), value) for name, value in values.items()}
+        spec, {name: ((*SAMPLE_DIMS, *dims[name]), value) for name, value in values.items()}
     ).assign_attrs(inference_library="mixzoo")
     draws = relabel_posterior(draws, exchangeable_groups(spec), spec.family_name)
     groups = {"posterior": draws, "observed_data": _observed(spec)}
@@ -97,17 +98,15 @@ def _groups_under_edits(model: Any, edits: Edits, draws: xr.Dataset) -> np.ndarr
 
 def with_placeholders(model: Any, draws: xr.Dataset) -> xr.Dataset:
     """With ones for the latents that were not stored: PyMC asks for every variable, whether it reads it or not."""
-    latents = [
-        rv
-        for rv in model.free_RVs
-        if rv.name not in draws and model.named_vars_to_dims.get(rv.name) == ("row",)
-    ]
-    if not latents:
-        return draws
-    shape = (draws.sizes["chain"], draws.sizes["draw"], len(model.coords["row"]))
-    return draws.assign(
-        {rv.name: ((*SAMPLE_DIMS, "row"), np.broadcast_to(np.ones((), rv.dtype), shape)) for rv in latents}
-    )
+    placeholders = {}
+    for rv in model.free_RVs:
+        if rv.name not in draws and (dims := model.named_vars_to_dims.get(rv.name)) in (
+            ("row",),
+            (INTERVAL,),
+        ):
+            shape = draws.sizes["chain"], draws.sizes["draw"], len(model.coords[dims[0]])
+            placeholders[rv.name] = (*SAMPLE_DIMS, *dims), np.broadcast_to(np.ones((), rv.dtype), shape)
+    return draws.assign(placeholders)
 
 
 def _rederive(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:

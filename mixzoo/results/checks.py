@@ -1,14 +1,17 @@
 """Posterior predictive checks: does data simulated from the fit resemble the real data?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mixzoo.models.building import check_count
+from mixzoo.models.recording import Intervals, Recording
+from mixzoo.models.spec import Spec
 from mixzoo.results.posterior import Posterior
 
 _MOST_ROWS, _GRID_POINTS, _NAMED = 5000, 200, 3
+_MOST_ROWS_WITH_INTERVALS = 600
 _LEVEL = 0.01
 _QUANTILES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
 _STATISTICS = ("1% quantile", "median", "99% quantile", "skewness", "tail weight")
@@ -75,17 +78,45 @@ def _ecdfs(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
     return np.array([np.searchsorted(row, grid, side="right") / row.size for row in np.sort(values)])
 
 
+class _Recorder:
+    """Records real and simulated rows alike, then scatters each interval's value, so that quantiles have no ties."""
+
+    def __init__(self, spec: Spec, rng: np.random.Generator) -> None:
+        self.spec, self.rng, self.rules = spec, rng, spec.recording or Recording.exact(spec.d)
+        if (
+            spec.bounds
+        ):  # a simulated cell has no bounds of its own, so a column's strictest become its limits
+            lower, upper = spec.bounds
+            low = np.maximum(self.rules.low, np.where(lower == -np.inf, upper, -np.inf).max(axis=0))
+            high = np.minimum(self.rules.high, np.where(upper == np.inf, lower, np.inf).min(axis=0))
+            self.rules = replace(self.rules, low=low, high=high)
+
+    def _scattered(self, points: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, Intervals | None]:
+        intervals = self.rules.intervals(recorded)
+        return (
+            intervals.scatter(points, self.spec.frame.spread, self.rng) if intervals else points
+        ), intervals
+
+    def real(self, rows: np.ndarray) -> tuple[np.ndarray, Intervals | None]:
+        return self._scattered(self.spec.observed[rows], self.spec.table.values[rows])
+
+    def simulated(self, x: np.ndarray) -> tuple[np.ndarray, Intervals | None]:
+        return self._scattered(x, self.rules.record(x))
+
+
 def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -> Check:
     """Real and simulated rows are scored under the same draw: a point estimate would flatter the real ones."""
-    spec, flats = posterior.spec, posterior.thinned
-    rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, _MOST_ROWS), replace=False))
-    x, known, statistics, densities = spec.observed[rows], spec.known[rows], [], []
+    spec, flats, recorded = posterior.spec, posterior.thinned, _Recorder(posterior.spec, rng)
+    most = _MOST_ROWS_WITH_INTERVALS if spec.has_true_values else _MOST_ROWS
+    rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, most), replace=False))
+    (x, intervals), known, statistics, densities = recorded.real(rows), spec.known[rows], [], []
     for flat in flats[np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)]:
         simulated = np.where(np.isnan(x), np.nan, posterior.simulate_mixture(flat, rng, len(x), known)[0])
+        simulated, its_intervals = recorded.simulated(simulated)
         statistics.append(_column_statistics(simulated))
-        densities.append(
-            posterior.evaluate(np.vstack([x, simulated]), flat[None], np.tile(known, 2)).log_mean
-        )
+        both = (x, intervals), (simulated, its_intervals)
+        scores = [posterior.evaluate(y, flat[None], known, intervals=own).log_mean for y, own in both]
+        densities.append(np.concatenate(scores))
     grid = np.quantile(densities, np.linspace(0.005, 0.995, _GRID_POINTS))
     real_ecdfs, replicate_ecdfs = (_ecdfs(part, grid) for part in np.split(np.array(densities), 2, axis=1))
     ecdf = real_ecdfs.mean(axis=0)

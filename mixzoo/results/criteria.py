@@ -15,7 +15,7 @@ from mixzoo.custom_samplers.search.growth import component_charge
 from mixzoo.models.description import count_parameters
 from mixzoo.models.memory import require_memory
 from mixzoo.results.assembly import SAMPLE_DIMS, labelled_dataset
-from mixzoo.results.posterior import FEWEST_DRAWS, Posterior
+from mixzoo.results.posterior import Posterior
 
 CRITERIA = ("waic", "loo", "bic", "bicm", "icl", "wicl")
 POINT_CRITERIA = ("bic", "icl")
@@ -30,9 +30,7 @@ def needs_draws(what: str) -> ValueError:
 def log_likelihood(posterior: Posterior, flats: np.ndarray, rows: slice = slice(None)) -> xr.Dataset:
     """ArviZ's pointwise group."""
     spec = posterior.spec
-    values = posterior.evaluate(
-        spec.observed[rows], flats, spec.known[rows], pointwise=True, samples=spec.sample_codes(rows)
-    ).pointwise
+    values = posterior.evaluate_fitted(flats, rows, pointwise=True).pointwise
     assert values is not None
     return labelled_dataset(
         spec, {"x": ((*SAMPLE_DIMS, "row"), values.reshape(posterior.chains, -1, values.shape[1]))}
@@ -76,19 +74,15 @@ class Criteria(Mapping[str, float]):
         return "{" + ", ".join(f"{name!r}: {value:.1f}" for name, value in self.items()) + "}"
 
     def _flats(self) -> np.ndarray:
-        return self._posterior.flat(
-            -(-max(_ROW_DRAWS // self._spec.n, FEWEST_DRAWS) // self._posterior.chains)
-        )
+        return self._posterior.affordable(_ROW_DRAWS)
 
     @cached_property
     def _evaluation(self) -> Evaluation:
-        return self._posterior.evaluate(
-            self._spec.observed, self._flats(), self._spec.known, samples=self._spec.sample_codes()
-        )
+        return self._posterior.evaluate_fitted(self._flats())
 
     @cached_property
     def _overlap(self) -> float:
-        return -2 * np.log(self._evaluation.probabilities.max(axis=1))[~self._spec.blank].sum()
+        return -2 * np.log(self._evaluation.probabilities.max(axis=1)) @ self._spec.row_weights
 
     @property
     def _waic(self) -> float:
@@ -102,11 +96,11 @@ class Criteria(Mapping[str, float]):
     @cached_property
     def _bic(self) -> float:
         spec, posterior = self._spec, self._posterior
-        at_mean = posterior.evaluate(
-            spec.observed, posterior.point[None], spec.known, samples=spec.sample_codes()
-        ).totals[0]
-        best = np.fmax(at_mean, self._evaluation.totals.max())
-        return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(spec.counted)
+        weights = spec.row_weights
+        best = posterior.evaluate_fitted(posterior.point[None]).log_mean @ weights
+        if "waic" in self:
+            best = np.fmax(best, self._evaluation.totals.max())
+        return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(weights.sum())
 
     @property
     def _icl(self) -> float:

@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from mixzoo.models.counts import Counts
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
+from mixzoo.models.recording import Intervals, Recording
 from mixzoo.models.samples import Samples
 from mixzoo.models.scaling import Frame
 from mixzoo.models.spec import Spec
@@ -81,7 +83,11 @@ def _decode_frame(family_name: str, stored: Mapping[str, Any]) -> Frame:
 def encode(spec: Spec, run: Run) -> bytes:
     table = spec.table
     description = {
-        "model": _fields(spec, "table", "observed", "frame", "known", "priors", "samples"),
+        "model": _fields(
+            spec, "table", "observed", "frame", "known", "priors", "samples", "recording", "bounds", "counts"
+        ),
+        **({"recording": _fields(spec.recording)} if spec.recording else {}),
+        **({"counted_index": _encode_index(spec.counts.table.index)} if spec.counts else {}),
         **({"samples": spec.samples.names} if spec.samples else {}),
         "priors": {name: _fields(prior, "dist") for name, prior in spec.priors.items()},
         "table": {"columns": table.columns, "named": table.named, "index": _encode_index(table.index)},
@@ -91,17 +97,39 @@ def encode(spec: Spec, run: Run) -> bytes:
     return json.dumps(_plain(description)).encode()
 
 
-def decode(
-    text: bytes, data: np.ndarray, modelled: np.ndarray, known: np.ndarray, codes: Any = None
-) -> tuple[Spec, Run]:
-    stored = json.loads(text)
-    table = stored["table"]
+def arrays_of(spec: Spec) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """The rest of a specification, with dims."""
+    cells, given = ("row", "column"), ("given_row", "column")
+    arrays = {
+        "data": (cells, spec.table.values),
+        "modelled": (cells, spec.observed),
+        "known": (cells[:1], spec.known),
+    }
+    if spec.samples:
+        arrays["samples"] = cells[:1], spec.samples.codes
+    if spec.bounds:
+        arrays |= {"lower": (cells, spec.bounds.lower), "upper": (cells, spec.bounds.upper)}
+    if spec.counts:
+        arrays |= {"counted": (given, spec.counts.table.values), "counts": (given[:1], spec.counts.values)}
+    return arrays
+
+
+def decode(text: bytes, arrays: Mapping[str, np.ndarray]) -> tuple[Spec, Run]:
+    stored, counts = json.loads(text), None
+    names = stored["table"]
+    table = Table(arrays["data"], tuple(names["columns"]), _decode_index(names["index"]), names["named"])
+    if "counted_index" in stored:
+        given = replace(table, values=arrays["counted"], index=_decode_index(stored["counted_index"]))
+        counts = Counts(given, arrays["counts"])
     spec = Spec(
         **{name: _tuples(value) for name, value in stored["model"].items()},
-        table=Table(data, tuple(table["columns"]), _decode_index(table["index"]), table["named"]),
-        observed=modelled,
-        known=known,
-        samples=Samples(np.asarray(codes, np.int32), _tuples(stored["samples"]))
+        table=table,
+        observed=arrays["modelled"],
+        recording=Recording(**_arrays(stored["recording"])) if "recording" in stored else None,
+        bounds=Intervals(arrays["lower"], arrays["upper"]) if "lower" in arrays else None,
+        counts=counts,
+        known=arrays["known"],
+        samples=Samples(np.asarray(arrays["samples"], np.int32), _tuples(stored["samples"]))
         if "samples" in stored
         else None,
         frame=_decode_frame(stored["model"]["family_name"], _arrays(stored["frame"])),

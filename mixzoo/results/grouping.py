@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mixzoo.models.building import refuse_missing
+from mixzoo.models.recording import Intervals, read_bounds
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import as_table
 from mixzoo.results.posterior import Posterior
@@ -129,16 +129,30 @@ class Grouping(ABC):
         components = np.where(self.membership == labels[:, None], chances, -1).argmax(axis=1)
         return find_outliers(self.posterior, np.where(labels < 0, -1, components), level) & ~self.spec.blank
 
-    def new_rows(self, x: Any) -> np.ndarray:
-        table = as_table(x, like=self.spec.table)
-        refuse_missing(self.spec.family, table)
-        return table.values
+    def new_rows(self, x: Any, bounds: Any = None) -> tuple[np.ndarray, Intervals | None]:
+        """Their values, and the intervals that those stand for."""
+        table, own = read_bounds(bounds, as_table(x, like=self.spec.table))
+        return table.values, self.spec.intervals_of(table.values, own)
 
-    def classify(self, x: Any) -> tuple[np.ndarray, np.ndarray]:
+    def classify(self, x: Any, bounds: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """New rows' probabilities, and which of the rows are blank."""
-        rows = self.new_rows(x)
-        probabilities = self.averaged(lambda flats: self.posterior.evaluate(rows, flats).probabilities)
+        (rows, intervals), evaluate = self.new_rows(x, bounds), self.posterior.evaluate
+        probabilities = self.averaged(lambda flats: evaluate(rows, flats, intervals=intervals).probabilities)
         return probabilities, np.isnan(rows).all(axis=1)
+
+    @cached_property
+    def given(self) -> tuple[np.ndarray, np.ndarray, pd.Index]:
+        """Probabilities, blanks and index of the rows that the user gave. All else here is of the repeated rows."""
+        counts = self.spec.counts
+        if counts is None:
+            return self.probabilities, self.spec.blank, self.spec.table.index
+        unseen = counts.table.values[counts.values == 0]
+        probabilities, blank = self.classify(unseen) if unseen.size else (0.0, False)
+        return (
+            counts.fold(self.probabilities, probabilities),
+            counts.fold(self.spec.blank, blank),
+            counts.table.index,
+        )
 
     def likeliest(self, probabilities: np.ndarray, blank: np.ndarray) -> np.ndarray:
         labels = probabilities.argmax(axis=1)

@@ -34,7 +34,11 @@ def log_prior(spec: Spec, draws: xr.Dataset) -> xr.Dataset | None:
         return None
     model = remove_value_transforms(declare(replace(spec, marginalize=True)))
     terms = [term.sum() for term in model.logp([model[name] for name in names], sum=False)]
-    batches = {var: pt.tensor(var.name, shape=(None, None, *var.type.shape)) for var in model.value_vars}
+    batches = {
+        var: pt.tensor(var.name, shape=(None, None, *var.type.shape))
+        for var in model.value_vars
+        if var.name not in spec.latents
+    }
     densities = pytensor.function(
         list(batches.values()), vectorize_graph(terms, batches), mode="FAST_COMPILE", on_unused_input="ignore"
     )(*(draws[var.name].values for var in batches))

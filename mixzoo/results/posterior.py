@@ -11,12 +11,14 @@ from mixzoo.custom_samplers.problem import unflatten
 from mixzoo.models.conversion import components_of, mean_draw, to_values, write_values
 from mixzoo.models.distributions.likelihood import draw_mixture_rows
 from mixzoo.models.family import Component
-from mixzoo.models.lowering import lower_without_rows, with_rows
+from mixzoo.models.lowering import log_jacobian, lower_without_rows, with_rows
+from mixzoo.models.recording import Intervals
 from mixzoo.models.spec import Spec
 
 FEWEST_DRAWS, _MOST_DRAWS = 200, 1000  # to average over
 _ROW_DRAWS = 2_000_000  # between those, the work allowed: more rows leave less to average out
 _HUGE_ROW_DRAWS = 40_000_000  # past 200,000 rows the draws barely differ, and fewer do
+_INTERVAL_WORK, _FEWEST_WITH_INTERVALS = 100, 24  # an interval costs as much as this many rows
 
 
 class Posterior:
@@ -40,9 +42,14 @@ class Posterior:
 
     @cached_property
     def thinned(self) -> np.ndarray:
-        count = min(max(_ROW_DRAWS // self.spec.n, FEWEST_DRAWS), _MOST_DRAWS)
-        count = min(count, max(_HUGE_ROW_DRAWS // self.spec.n, 24))
-        return self.flat(-(-count // self.chains))
+        return self.affordable(_ROW_DRAWS, min(_MOST_DRAWS, max(_HUGE_ROW_DRAWS // self.spec.n, 24)))
+
+    def affordable(self, row_draws: float, most: float = np.inf) -> np.ndarray:
+        """As many draws as the fitted rows can be evaluated under, with this much work."""
+        intervals = self.spec.parts.recording.own[1]
+        work = self.spec.n + (_INTERVAL_WORK * int(intervals.mask.sum()) if intervals else 0)
+        fewest = max(FEWEST_DRAWS * self.spec.n // work, _FEWEST_WITH_INTERVALS)
+        return self.flat(-(-int(min(max(row_draws // work, fewest), most)) // self.chains))
 
     @cached_property
     def point(self) -> np.ndarray:
@@ -72,12 +79,32 @@ class Posterior:
         pointwise: bool = False,
         boxed: bool = False,
         samples: np.ndarray | None = None,
+        intervals: Intervals | None = None,
     ) -> Evaluation:
-        """Of rows in the data's units. With `boxed`, the noise has no density outside its box."""
-        problem = replace(with_rows(self.spec, self._problem, x, known), samples=samples)
-        if boxed and self.spec.noise:
-            problem = replace(problem, noise=np.where(self.spec.frame.in_box(x), problem.noise, -np.inf))
-        return evaluate(problem, flats, pointwise).shifted(self.spec.frame.log_jacobian(x))
+        """Of rows in the data's units, exact but for `intervals`. With `boxed`, the noise ends at its box."""
+        spec = self.spec
+        problem = replace(with_rows(spec, self._problem, x, known, intervals), samples=samples)
+        if boxed and spec.noise:
+            inside = spec.frame.in_box(x if intervals is None else np.where(intervals.mask, np.nan, x))
+            problem = replace(problem, noise=np.where(inside, problem.noise, -np.inf))
+        return evaluate(problem, flats, pointwise).shifted(log_jacobian(spec, x, intervals))
+
+    def evaluate_fitted(
+        self,
+        flats: np.ndarray,
+        rows: np.ndarray | slice = slice(None),
+        pointwise: bool = False,
+        given: bool = False,
+    ) -> Evaluation:
+        """Of the fitted rows as they were modelled, or with their ties as they were `given`."""
+        spec = self.spec
+        x, intervals = (
+            (spec.table.values if given else spec.observed)[rows],
+            spec.intervals and spec.intervals.take(rows),
+        )
+        return self.evaluate(
+            x, flats, spec.known[rows], pointwise, samples=spec.sample_codes(rows), intervals=intervals
+        )
 
     def simulate(self, flat: np.ndarray, rng: np.random.Generator, z: np.ndarray) -> np.ndarray:
         """A row from each of the components `z`; k is noise."""

@@ -60,7 +60,7 @@ def _log_density(
 ) -> Any:
     model, kind = pm.modelcontext(model), options.get("kind", "likelihood")
     declaration = find_declaration(model)
-    if declaration is None or not declaration.has_latents:
+    if declaration is None or not (declaration.has_latents or declaration.spec.has_true_values):
         return _pymc_log_density(
             idata, var_names=var_names, extend_inferencedata=extend_inferencedata, model=model, **options
         )

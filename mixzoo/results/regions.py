@@ -60,8 +60,10 @@ def excess(posterior: Posterior, j: int, x: np.ndarray, level: float) -> np.ndar
 def find_outliers(posterior: Posterior, labels: np.ndarray, level: float) -> np.ndarray:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ValueError(f"level must be a probability between 0 and 1, such as 0.9; got {level!r}.")
-    outside = labels < 0
+    outside, x, intervals = labels < 0, posterior.spec.table.values, posterior.spec.intervals
+    if intervals is not None:  # a censored value does not say how far out it lies
+        x = np.where(intervals.open, np.nan, x)
     for j in np.unique(labels[~outside]):
         own = labels == j
-        outside[own] = ~(excess(posterior, j, posterior.spec.table.values[own], float(level)) <= 0)
+        outside[own] = ~(excess(posterior, j, x[own], float(level)) <= 0)
     return outside

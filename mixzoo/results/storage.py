@@ -10,7 +10,7 @@ import xarray as xr
 
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.spec import Spec
-from mixzoo.results.encoding import decode, encode
+from mixzoo.results.encoding import arrays_of, decode, encode
 from mixzoo.results.run import Run
 from mixzoo.tables import atomic_path
 
@@ -31,10 +31,7 @@ def write_fit(
     tree[_GROUP] = xr.Dataset(
         {
             "description": ("byte", np.frombuffer(encode(spec, run), np.uint8)),
-            "data": (("row", "column"), spec.table.values),
-            "modelled": (("row", "column"), spec.observed),
-            "known": ("row", spec.known),
-            **({"samples": ("row", spec.samples.codes)} if spec.samples else {}),
+            **arrays_of(spec),
         }
     )
     if clusters is not None:
@@ -87,12 +84,9 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run, dict
             f"{path} has format version {version}, but this mixzoo reads up to {FORMAT_VERSION}. Upgrade mixzoo."
         )
     try:
-        text, data, modelled, known = (
-            tree[_GROUP].dataset[name].values for name in ("description", "data", "modelled", "known")
-        )
-        spec, run = decode(text.tobytes(), data, modelled, known, tree[_GROUP].dataset.get("samples"))
-        record = tree[_GROUP].dataset.get("clusters")
-        clusters = None if record is None else json.loads(record.values.tobytes())
+        arrays = {str(name): array.values for name, array in tree[_GROUP].data_vars.items()}
+        spec, run = decode(arrays["description"].tobytes(), arrays)
+        clusters = json.loads(arrays["clusters"].tobytes()) if "clusters" in arrays else None
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path) from error
     if spec.family_name not in FAMILIES:

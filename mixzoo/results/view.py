@@ -45,10 +45,7 @@ class FitView(Grouping):
 
     def own_probabilities(self, flats: np.ndarray) -> np.ndarray:
         """Of the fitted rows, averaged over these draws."""
-        spec = self.spec
-        return self.posterior.evaluate(
-            spec.table.values, flats, spec.known, samples=spec.sample_codes()
-        ).probabilities
+        return self.posterior.evaluate_fitted(flats, given=True).probabilities
 
     @cached_property
     def variables(self) -> list[str]:
@@ -65,7 +62,11 @@ class FitView(Grouping):
             "Sigma",
             *scalars,
         ]
-        theirs = [str(name) for name, value in draws.items() if name not in dims and "row" not in value.dims]
+        theirs = [
+            str(name)
+            for name, value in draws.items()
+            if name not in dims and {"row", *self.spec.latents.values()}.isdisjoint(value.dims)
+        ]
         return [name for name in ours if name in dims] + theirs
 
     @cached_property

@@ -17,7 +17,7 @@ from mixzoo.answers.fit import Fit
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings, split_options
-from mixzoo.models.building import build_spec, check_count, family_options
+from mixzoo.models.building import BY_ROW, build_spec, check_count, family_options
 from mixzoo.models.families import find_family
 from mixzoo.studies.resuming import SavedFit
 from mixzoo.studies.workers import run_jobs
@@ -50,7 +50,7 @@ class _Job:
 
     def __call__(self, key: Any, data: Any) -> Fit | Exception:
         try:
-            by_key = [name for name in ("labels", "samples") if isinstance(self.options.get(name), Mapping)]
+            by_key = [name for name in BY_ROW if isinstance(self.options.get(name), Mapping)]
             options = self.options | {name: self.options[name].get(key) for name in by_key}
             spec = build_spec(data, self.k, self.family, options)
             saved = self.out and SavedFit(result_path(self.out, key), spec, self.settings, self.seeded)
@@ -102,7 +102,7 @@ def fit_many(
         A folder. Each fit is saved there as it ends, and a rerun loads the fits that it finds.
         A file that answers another request, or cannot be opened, is kept and gives a FileExistsError.
     **options
-        Any option of a factory or argument of `mixzoo.fit`; `labels` and `samples` may map keys to them.
+        Any option of a factory or argument of `mixzoo.fit`; those with a value per row may map keys to them.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from mixzoo.answers.fit import Fit
 from mixzoo.answers.loading import load
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.spec import Spec
-from mixzoo.results.encoding import decode, encode
+from mixzoo.results.encoding import arrays_of, decode, encode
 from mixzoo.results.storage import CutShortError
 
 _RECORD = "mixzoo_request"  # an attribute of the saved fit, for what the fit itself does not tell
@@ -39,6 +39,9 @@ def _model_traits(spec: Spec) -> dict[str, Any]:
         "column names": spec.table.columns,
         "labels": (spec.known.tolist(), spec.classes),
         "samples": spec.samples and (spec.samples.codes.tolist(), spec.samples.names),
+        "counts": spec.counts and spec.counts.values.tolist(),
+        "bounds": spec.bounds and np.nan_to_num(spec.bounds).tobytes(),
+        "limits or resolution": spec.recording and [rule.tolist() for rule in vars(spec.recording).values()],
         "noise": spec.noise,
         "covariance": spec.covariance,
         "shared": spec.shared,
@@ -49,16 +52,8 @@ def _model_traits(spec: Spec) -> dict[str, Any]:
 
 def _model_differences(saved: Fit, spec: Spec) -> list[str]:
     # Saving turns some labels into text, so the request goes through the same change.
-    old, new = (
-        view_of(saved).spec,
-        decode(
-            encode(spec, view_of(saved).run),
-            spec.table.values,
-            spec.observed,
-            spec.known,
-            spec.sample_codes(),
-        )[0],
-    )
+    arrays = {name: values for name, (_, values) in arrays_of(spec).items()}
+    old, new = view_of(saved).spec, decode(encode(spec, view_of(saved).run), arrays)[0]
     if not np.array_equal(old.table.values, new.table.values, equal_nan=True):
         return ["data"]
     tolerance, traits = _ROUNDING * new.frame.spread, _model_traits(old)

@@ -24,6 +24,7 @@ RESPELLINGS = {
 }
 # Full-width signs and digits. Unicode's own normalisation would also turn 10² into 102.
 NARROW_FORMS = {ord(plain) + 0xFEE0: plain for plain in "+,-.0123456789"}
+BOUND_SIGN = "^[<>≤≥]=? ?"
 UNIT_SIGNS = "%$€£¥"
 
 
@@ -62,4 +63,4 @@ def is_missing(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+    return not is_missing(cell) and not is_number(re.sub(BOUND_SIGN, "", cell))

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .cells import (
+    BOUND_SIGN,
     MISSING_NUMBERS,
     MISSING_TEXT,
     NARROW_FORMS,
@@ -24,10 +25,17 @@ CODE = r"^(?:0\d+|\d{17,})$"
 
 
 def typed_frame(columns: Mapping[str, pa.Array], options: Options, notes: list[str]) -> pd.DataFrame:
-    """Numbers where a whole column is numbers or missing, booleans likewise, and text elsewhere."""
+    """Numbers where a whole column is numbers or missing, booleans likewise, and text elsewhere.
+
+    A column with bounds such as <0,5 stays text, with its numbers respelt plainly.
+    """
+    bounded = {name for name, cells in columns.items() if _has_bounds(cells)}
+    unsigned = {
+        name: pc.replace_substring_regex(columns[name], BOUND_SIGN + "([-+.,0-9])", r"\1") for name in bounded
+    }
     numerals = {
         name: found
-        for name, cells in columns.items()
+        for name, cells in {**columns, **unsigned}.items()
         if (found := numerals_of(name, cells, notes)) is not None
     }
     decimal = options.decimal or find_decimal(numerals, options, notes)
@@ -35,7 +43,18 @@ def typed_frame(columns: Mapping[str, pa.Array], options: Options, notes: list[s
     for name, cells in columns.items():
         numbers = _numbers(numerals[name], decimal, options.thousands) if name in numerals else None
         typed[name] = _booleans_or_text(cells) if numbers is None else numbers.to_pandas()
+        if name in bounded and numbers is not None:
+            signs = pc.replace_substring_regex(cells, "^([<>≤≥]=?)?.*", r"\1", max_replacements=1)
+            typed[name] = pc.binary_join_element_wise(
+                *(part.cast(pa.string()) for part in (signs, numbers)), ""
+            ).to_pandas()
     return pd.DataFrame(typed)
+
+
+def _has_bounds(cells: pa.Array) -> bool:
+    return any(pc.any(pc.starts_with(cells, sign)).as_py() for sign in "<>≤≥") and bool(
+        pc.any(pc.match_substring_regex(cells, BOUND_SIGN + "[-+.,0-9]")).as_py()
+    )
 
 
 def numerals_of(name: str, cells: pa.Array, notes: list[str]) -> pa.Array | None:

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from mixzoo.models.distributions.densities import measure, normal_log_density
 from mixzoo.models.family import Component, Tensor
+from mixzoo.models.parts import Scope
 from mixzoo.models.simulation import draw_rows
 from mixzoo.models.spec import Spec
 
@@ -28,9 +29,11 @@ def draw_mixture_rows(
     return x
 
 
-def _log_densities(spec: Spec, x: Tensor, components: Component, w: Tensor | None) -> Tensor:
+def _log_densities(
+    spec: Spec, cells: np.ndarray, x: Tensor, components: Component, w: Tensor | None
+) -> Tensor:
     """(n, k), and the noise's in a last column."""
-    missing = np.isnan(spec.observed)
+    missing = np.isnan(cells)
     geometry, log_factor = measure(
         spec.family, x[:, None, :], components, ~missing[:, None, :] if missing.any() else None
     )
@@ -41,15 +44,14 @@ def _log_densities(spec: Spec, x: Tensor, components: Component, w: Tensor | Non
     if not spec.noise:
         return densities
     inside = (((x >= spec.frame.low) & (x <= spec.frame.high)) | missing).all(axis=-1)
-    noise = pt.switch(inside, spec.frame.noise_log_density(spec.observed), -np.inf)
+    noise = pt.switch(inside, spec.frame.noise_log_density(cells), -np.inf)
     return pt.concatenate([densities, noise[:, None]], axis=1)
 
 
-def observe_rows(
-    spec: Spec, values: dict[str, Tensor], weights: Tensor, latents: tuple[Tensor, Tensor] | None
-) -> None:
-    """Declare `x`. A missing cell holds a placeholder, which the density ignores."""
-    names, labelled = list(values), spec.known >= 0
+def observe_rows(spec: Spec, scope: Scope, latents: tuple[Tensor, Tensor] | None) -> None:
+    """Declare `x`. A missing cell or an interval holds a placeholder, which the density ignores."""
+    values, labelled = scope.values, spec.known >= 0
+    names, true_values = list(values), scope.true_values[:1] if scope.true_values else ()
 
     def split(arguments: Any) -> tuple[Component, Any]:
         """PyTensor gives each parameter a leading axis to match the rows'."""
@@ -58,9 +60,11 @@ def observe_rows(
 
     def logp(x: Tensor, *arguments: Tensor) -> Tensor:
         components, rest = split(arguments)
+        if scope.true_values:
+            x = x[scope.true_values[1].nonzero()].set(rest[-1][0])
         if latents:
-            return _log_densities(spec, x, components, rest[1])[pt.arange(spec.n), rest[0]]
-        terms = _log_densities(spec, x, components, None) + pt.log(rest[0])
+            return _log_densities(spec, scope.cells, x, components, rest[1])[pt.arange(spec.n), rest[0]]
+        terms = _log_densities(spec, scope.cells, x, components, None) + pt.log(rest[0])
         if labelled.any():
             return pt.switch(labelled, terms[np.arange(spec.n), spec.known], pt.logsumexp(terms, axis=1))
         return pt.logsumexp(terms, axis=1)
@@ -68,19 +72,22 @@ def observe_rows(
     def random(*arguments: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         components, rest = split(arguments)
         if latents:
-            return draw_mixture_rows(spec, rng, components, rest[0], rest[1] if spec.latent else None)
+            return spec.record(
+                draw_mixture_rows(spec, rng, components, rest[0], rest[1] if spec.latent else None)
+            )
         edges = rest[0].cumsum(axis=-1)  # one row of weights, or one for each
         z = np.where(labelled, spec.known, (edges <= rng.random((spec.n, 1)) * edges[:, -1:]).sum(axis=-1))
-        return draw_mixture_rows(spec, rng, components, z)
+        return spec.record(draw_mixture_rows(spec, rng, components, z))
 
     cores = [("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1] for value in values.values()]
     pm.CustomDist(
         "x",
         *values.values(),
-        *(latents or [weights]),
+        *(latents or [scope.weights]),
+        *true_values,
         logp=logp,
         random=random,
-        signature=",".join([*cores, "(),()" if latents else "(m)"]) + "->(d)",
+        signature=",".join([*cores, "(),()" if latents else "(m)", *["(c)"] * len(true_values)]) + "->(d)",
         class_name="MixtureRows",
         observed=np.nan_to_num(spec.observed, nan=1.0),
         dims=("row", "feature"),

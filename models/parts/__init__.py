@@ -38,6 +38,8 @@ class Scope:
     values: dict[str, Tensor] = field(default_factory=dict)  # each with a leading component axis
     weights: Tensor = None  # with the noise's last; one set, or one for each row
     units: Units = (None, None)  # each (k, d)
+    cells: Any = None  # (n, d) the rows, NaN where missing
+    true_values: tuple[Tensor, np.ndarray] | None = None  # and the cells that they replace
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from mixzoo.models.parts import Part
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.law import LawPart
+from mixzoo.models.parts.recording import RecordingPart
 from mixzoo.models.parts.sample_weights import SampleWeights
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.parts.weights import Weights
@@ -24,11 +25,12 @@ class Parts(NamedTuple):
     covariance: Covariance
     law: LawPart
     warp: WarpPart
+    recording: RecordingPart
 
     @property
     def by_dependence(self) -> list[Part]:
         """Each after those whose values it needs."""
-        return [self.weights, self.law, self.warp, self.covariance, self.centres]
+        return [self.weights, self.law, self.warp, self.covariance, self.centres, self.recording]
 
 
 def parts_of(spec: Spec) -> Parts:
@@ -39,5 +41,6 @@ def parts_of(spec: Spec) -> Parts:
         "covariance": Covariance,
         "law": LawPart,
         "warp": WarpPart,
+        "recording": RecordingPart,
     }
     return Parts(**{kind: part(spec) for kind, part in {**usual, **spec.family.parts}.items()})

@@ -149,8 +149,11 @@ class BoxCoxPart(WarpPart):
             )
         observed, notes, cautions = np.where(zeros, zero, spec.observed), [*spec.notes], [*spec.cautions]
         crossed = (observed < 0) & (np.nanmin(spec.table.values, axis=0) >= 0)
-        if (lam == 0).any() and crossed.any():
+        if (lam == 0).any():
             observed = np.where(crossed, -observed, observed)
+            if spec.intervals and (spec.intervals.upper <= 0).any():  # which would have no probability
+                spec = spec.with_points()
+        if (lam == 0).any() and (crossed & ~(spec.intervals.mask if spec.intervals else np.False_)).any():
             cautions.append(
                 "lam = 0 takes logarithms, so tied zeros were spread upward only. Other models spread them both ways, "
                 "so do not compare their criteria with this one's."

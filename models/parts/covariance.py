@@ -75,7 +75,7 @@ class Covariance(Part):
         k, d, structure = self.spec.k, self.spec.d, self.spec.structure
         if not self.spec.pooled:
             return {structure.parameter: structure.count_sizes(k, d) + structure.count_angles(k, d)}
-        rows = self.spec.counted * values["weights"]
+        rows = self.spec.row_weights.sum() * values["weights"]
         freedom = np.mean(rows / (rows + d + np.exp(values["log_pooling"])))
         return {"Sigma": (1 + (k - 1) * freedom) * d * (d + 1) / 2}
 

@@ -1,0 +1,75 @@
+"""The `counts=` option. A model is built on the repeated rows, and its answers are folded back onto those given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mixzoo.models.memory import require_memory
+from mixzoo.models.table import Table, on_rows_of
+
+_COPIES = 12  # of the repeated table, across the specification and the chains
+_SAMPLING = 'have no posterior. Round them, or use method="em" without edits or custom priors.'
+CLUSTERING = "cannot show the valleys between clusters, which are judged on rows. Round them."
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    table: Table  # as given
+    values: np.ndarray  # (given rows,)
+
+    @property
+    def whole(self) -> bool:
+        return bool((self.values == np.round(self.values)).all())
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """How often each given row is in the model. Fractional counts stay weights."""
+        return (self.values if self.whole else self.values > 0).astype(np.int64)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The given row behind each of the model's."""
+        return np.repeat(np.arange(self.values.size), self.repeats)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """Of the model's rows, if they are not all 1."""
+        return None if self.whole else self.values[self.values > 0]
+
+    def fold(self, by_row: np.ndarray, unseen: Any) -> np.ndarray:
+        """By given row: the value of its first repeat, or from `unseen` for those with a count of 0."""
+        repeats = self.repeats
+        folded = by_row[np.minimum(repeats.cumsum() - repeats, len(by_row) - 1)]
+        folded[repeats == 0] = unseen
+        return folded
+
+
+def read_counts(given: Any, table: Table) -> Counts | None:
+    n, d = table.values.shape
+    if given is None:
+        return None
+    given = on_rows_of(table, given, "counts")
+    try:
+        values = np.array(given, float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape != (n,):
+        raise ValueError(f"counts needs one number for each of the {n} rows.")
+    for row in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+        raise ValueError(f"counts must be 0 or more, but is {values[row]:g} in row {table.index[row]!r}.")
+    if not values.any():
+        raise ValueError("counts is zero in every row, so there is nothing to fit. Give some row a weight.")
+    counts = Counts(table, values)
+    if counts.whole:
+        require_memory(
+            _COPIES * 8 * values.sum() * d,
+            f"A table of {values.sum():,.0f} counted rows",
+            'Each is sampled as a row of its own. Scale the counts down: method="em" takes fractions.',
+        )
+    return counts
+
+
+def refuse_fractions(counts: Counts | None, reason: str = _SAMPLING) -> None:
+    if counts and not counts.whole:
+        raise ValueError(f"Fractional counts {reason}")
