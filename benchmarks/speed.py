@@ -4,8 +4,10 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import arviz as az
@@ -20,6 +22,7 @@ from benchmarks.cytometry import large_cohort
 from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
+from benchmarks.sweeps import ROOT, Sweeper, cost_ratio, release
 from mixzoo.answers.answer import view_of
 from mixzoo.models.families import FAMILIES
 
@@ -61,6 +64,33 @@ def per_draw(folder: Path) -> None:
         ["Family", "Draw, ms", "scikit-learn, ms", "Ratio"],
         rows(),
     )
+
+
+def against_release(folder: Path) -> None:
+    def rows(ours: Sweeper, theirs: Sweeper, scratch: Path) -> Iterator[tuple[Any, ...]]:
+        for family in FAMILIES:
+            x = separated(family, *SIZES[1]).draw(0)[0]
+            paths = [scratch / f"{name}.npy" for name in ("exact", "rounded", "censored")]
+            for path, values in zip(paths, (x, x.round(2), np.maximum(x, np.median(x, axis=0))), strict=True):
+                np.save(path, values)
+            pairs = (paths[0], paths[0], 1.1), (paths[1], paths[1], 1.1), (paths[2], paths[0], 5)
+            yield (
+                family,
+                *(judged(cost_ratio(ours, theirs, family, a, b), most, True) for a, b, most in pairs),
+            )
+
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(TemporaryDirectory()))
+        print_table(
+            f"A sweep's cost over the release's, at {SIZES[1]}",
+            [
+                "Family",
+                "Exact",
+                "Rounded to 0.01",
+                "Half of all cells censored, over the release's on exact data",
+            ],
+            rows(Sweeper(ROOT, stack), Sweeper(release(), stack), scratch),
+        )
 
 
 def gaussian_peers(folder: Path) -> None:
@@ -196,6 +226,7 @@ if __name__ == "__main__":
                 time_to_answer,
                 large_clusterings,
                 per_draw,
+                against_release,
                 gaussian_peers,
                 per_effective_draw,
                 start_up,
