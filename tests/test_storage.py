@@ -127,3 +127,18 @@ def test_format_version_1_opens_whole():
         fit.score_samples(fit.idata.observed_data["x"].values), expected["score"], atol=1e-9
     )
     assert np.isfinite(fit.criteria["waic"]) and "log_prior" in fit.add_log_likelihood()
+
+
+def test_format_version_2_opens_whole():
+    """A clustering of two samples with rounded, censored, bounded and counted values. Never write it again."""
+    folder = Path(__file__).parent / "stored"
+    found, expected = mixzoo.load(folder / "version_2.nc"), pd.read_csv(folder / "version_2.csv", index_col=0)
+    assert isinstance(found, mixzoo.Clustering) and (found.k, found.at(3).k) == (2, 3)
+    pd.testing.assert_frame_equal(
+        found.assignments, expected[found.assignments.columns], check_dtype=False, atol=1e-9
+    )
+    np.testing.assert_allclose(
+        found.fit.score_samples(expected[["height", "dose"]]), expected["score"], atol=1e-9
+    )
+    assert list(found.abundance["sample"].unique()) == ["before", "after"]
+    assert found.fit.criteria["waic"] == pytest.approx(783.214004)
