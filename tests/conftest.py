@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Compiling a PyTensor graph takes up to a minute, and the tests' graphs are too small to repay it.
 os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE")
+# A background job starts with Ctrl-C ignored, and the tests of interrupts would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 SHARED = Path(__file__).parents[2] / "shared"
 
 
