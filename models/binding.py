@@ -1,12 +1,13 @@
 """Ties a declared PyMC model to its specification, and that to the compiled step."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.custom_samplers.search.modes import find_modes
@@ -26,6 +27,8 @@ from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
 Values = dict[str, np.ndarray]
+
+_EXCLUDED = 1000.0  # a fall in log-density, per entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +128,19 @@ class ModelBinding:
         sampler.load(rng.choice(find_modes(problem, np.random.default_rng(0), starts).pilots[0].draws))
         found = to_values(spec, problem.design, sampler.run(1)[0]) | latent_values(spec, sampler, rng)
         found = {name: np.asarray(found.get(name, value), value.dtype) for name, value in values.items()}
+        found |= {name: values[name] for name in self._ruled_out(found, values)}
         return self._suit_own_terms(found, values) if self.edits.terms else found
+
+    def _ruled_out(self, found: Values, default: Values) -> Iterator[str]:
+        """The pilots ignore custom priors, and NUTS cannot leave a start that one of them all but excludes."""
+        for rv in self.model.free_RVs:
+            if rv.name in found and (prior := self.spec.priors.get(rv.name)) and prior.is_custom:
+                at_found, at_default = (
+                    pm.logp(rv, values[rv.name]).mean().eval(mode="FAST_COMPILE")
+                    for values in (found, default)
+                )
+                if not at_found > at_default - _EXCLUDED:
+                    yield rv.name
 
     def _suit_own_terms(self, found: Values, default: Values) -> Values:
         """The pilots ignore a user's own terms: number the components as those prefer, and stay in their support."""
