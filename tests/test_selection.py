@@ -38,6 +38,7 @@ def test_criteria_compare_across_families():
 
 
 @pytest.mark.parametrize(("family", "k"), [("t", 3), ("gsn", 3), ("sal", 1)])
+@pytest.mark.slow
 def test_the_default_call_finds_k_and_the_family(family, k):
     selection = mixzoo.select(separated(family, 400, k=k).draw(0)[0], k=range(1, 6), **QUICK)
     assert (selection.best.k, selection.best.family) == (k, family)
@@ -46,14 +47,12 @@ def test_the_default_call_finds_k_and_the_family(family, k):
 
 
 def test_a_failure_is_a_row_and_the_largest_k_warns():
-    x = X.copy()
-    x[0, 0] = np.nan
     with pytest.warns(mixzoo.MixzooWarning, match="largest tried"):
-        table = mixzoo.select(x, [1, 2], ["t", "mspe"], ["pooled", "EII"], noise=[False, True], **QUICK).table
-    failed = table[table["family"] == "mspe"]
+        table = mixzoo.select(X, [1, 2], ["t", "mspe"], ["EII", "EIIE"], noise=[False, True], **QUICK).table
+    failed = table.query("family == 't' and covariance == 'EIIE'")  # a name that only MSPE has
     assert (
-        len(table) == 16
-        and failed["error"].str.contains("missing values").all()
+        (len(table), len(failed)) == (16, 4)
+        and failed["error"].str.contains("Unknown covariance").all()
         and failed["wicl"].isna().all()
     )
 

@@ -29,10 +29,10 @@ class Clustering(Answer[ClusterView]):
 
     Examples
     --------
-    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
+    >>> x = np.random.default_rng(0).normal([[0, 0]] * 300 + [[9, 9]] * 200)
     >>> found = mixzoo.fit(mixzoo.t_mixture(x, k=4), draws=100, tune=100, random_seed=1).merge()
     >>> found.summary()["rows"].tolist(), found.predict([[9, 8]]), found.at(1).k
-    ([30, 20], array([1]), 1)
+    ([300, 200], array([1]), 1)
     """
 
     def __init__(self, view: ClusterView) -> None:
