@@ -18,7 +18,7 @@ test: lint
 	$(BIN)/python -m tests.compile_kernels
 	$(PYTEST) -m "not slow"
 
-# NUTS and edited models for every family, and the notebooks.
+# The longer checks of every family and option, NUTS, the manual's examples and the notebooks.
 test-slow: $(READY)
 	$(BIN)/python -m tests.compile_kernels
 	$(PYTEST) -m slow

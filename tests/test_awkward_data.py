@@ -93,6 +93,7 @@ DEGENERATE = {
 @pytest.mark.parametrize("kind", DEGENERATE)
 @seeded(2)
 @given(seed=st.integers(0, 1000), method=st.sampled_from(["mcmc", "em"]))
+@pytest.mark.slow
 def test_degenerate_data_gives_a_sound_fit_and_a_warning(family, kind, seed, method):
     make, message = DEGENERATE[kind]
     x = make(X, np.random.default_rng(seed))

@@ -105,6 +105,7 @@ def test_samples_are_named_by_as_much_of_their_paths_as_it_takes(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["several tables", "cluster", "fit"])
+@pytest.mark.slow
 def test_tables_have_samples_too(files, tmp_path, command):
     tables = {path.stem[-1]: mixzoo.read_fcs(path).assign(row=range(200)) for path in files}
     for name, table in tables.items():

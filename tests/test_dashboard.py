@@ -94,6 +94,7 @@ def jupyterlab(folder):
         server.wait(30)
 
 
+@pytest.mark.slow
 def test_the_dashboard_works_in_jupyterlab(tmp_path):
     pytest.importorskip("jupyterlab", reason="JupyterLab is not installed")
     notebooks = pytest.importorskip("nbformat")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -10,6 +11,7 @@ from mixzoo import MixtureClusterer
 from tests.families import two_groups
 
 
+@pytest.mark.slow
 def test_it_passes_the_checks_of_scikit_learn():
     shuffles = {
         "check_sample_weight_equivalence_on_dense_data": "it shuffles the rows, which changes the draws"

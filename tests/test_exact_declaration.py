@@ -35,6 +35,7 @@ def row_log_density(model, names):
 
 
 @every_family
+@pytest.mark.slow
 def test_log_likelihood_and_waic_match_the_marginal_model(family):
     x, options = awkward_data(family, missing=family != "mspe")
     model = mixzoo.mixture(x, 2, family, marginalize=True, **options)
@@ -70,6 +71,7 @@ def test_latents_follow_their_conditional_under_the_declared_model(family):
 
 
 @pytest.mark.parametrize(("family", "covariance"), [*((name, "pooled") for name in FAMILIES), ("t", "VVE")])
+@pytest.mark.slow
 def test_the_declared_score_has_mean_zero_under_the_sweep(family, covariance):
     """That holds only if the draws of every continuous parameter follow the declared joint density."""
     x, options = awkward_data(family)
@@ -102,6 +104,7 @@ def test_the_declared_score_has_mean_zero_under_the_sweep(family, covariance):
 
 @every_family
 @pytest.mark.parametrize("marginalize", [False, True])
+@pytest.mark.slow
 def test_prior_and_posterior_predictive_sampling(family, marginalize):
     x, _ = two_groups(family, 100)
     model, slow = mixzoo.mixture(x, 2, family, marginalize=marginalize), {"mode": NO_COMPILING}
@@ -130,6 +133,7 @@ def sample_with_pymc(model, draws=300, tune=100, **options):
 
 
 @every_family
+@pytest.mark.slow
 def test_both_drivers_agree(family):
     model = mixzoo.mixture(two_groups(family, 100)[0], 2, family)
     assert list(pm.sampling.mcmc.assign_step_methods(model)[1]) == [MixtureGibbs]

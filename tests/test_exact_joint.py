@@ -79,6 +79,7 @@ def test_sweeps_keep_the_prior(family, extras):
 
 
 @pytest.mark.parametrize("case", OPTIONS)
+@pytest.mark.slow
 def test_sweeps_keep_the_prior_under_every_option(case):
     family, options = OPTIONS[case]
     scores = joint_scores(small_spec(family, **options))
@@ -112,6 +113,7 @@ def test_sweeps_keep_the_prior_with_labels():
 
 
 @pytest.mark.parametrize("held", ["mu", "alpha", "Sigma", "W", "z", "pooled_scale", "mu_strength"])
+@pytest.mark.slow
 def test_sweeps_keep_the_prior_when_pymc_samples_a_block(held):
     scores = joint_scores(small_spec("nig"), held=[held], replicates=1000)
     assert max(scores.values()) < THRESHOLD, scores
@@ -145,6 +147,7 @@ def swapping(wrong):
 
 
 @every_family
+@pytest.mark.slow
 def test_a_wrong_update_is_caught(family):
     wrong = {
         reduce_moments: reduce_with_a_degree_of_freedom_too_few,

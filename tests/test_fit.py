@@ -32,6 +32,7 @@ def fit(frame):
 
 @every_family
 @pytest.mark.parametrize("covariance", STRUCTURES)
+@pytest.mark.slow
 def test_every_family_fits_with_every_structure_noise_and_labels(family, covariance):
     x, z = two_groups(family, 100)
     labels = [z[row] if row < 10 else None for row in range(100)]

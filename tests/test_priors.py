@@ -24,6 +24,7 @@ def by_fit(model):
 @pytest.mark.parametrize(
     "prior", [pm.LogNormal.dist(np.log(40), 0.02), pm.Weibull.dist(60, 40)], ids=["compiled", "custom"]
 )
+@pytest.mark.slow
 def test_a_tight_prior_moves_the_posterior_under_both_drivers(driver, prior):
     nu = driver(mixzoo.t_mixture(X, 2, priors={"nu": prior})).idata.posterior["nu"]
     assert nu.mean() == pytest.approx(40, abs=1) and 0.4 < nu.std() < 1.3
@@ -53,6 +54,7 @@ CUSTOM = {
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_every_parameter_takes_a_fixed_value_or_any_distribution(family):
     x, parameters = two_groups(family, 60)[0], FAMILIES[family].parameters
     values = {"weights": [0.3, 0.7], "noise_weight": 0.1, "mu": x[[0, 3]], "Sigma": np.eye(2), **parameters}
@@ -127,6 +129,7 @@ def test_a_fixed_z_is_honoured():
     )
 
 
+@pytest.mark.slow
 def test_an_edited_marginal_model_runs_on_nuts_and_em_refuses_edits():
     with mixzoo.gaussian_mixture(X, 2, marginalize=True, covariance="EII") as model:
         pm.Potential("pull", pm.logp(pm.Normal.dist(5, 0.1), model["variances"]))
@@ -136,6 +139,7 @@ def test_an_edited_marginal_model_runs_on_nuts_and_em_refuses_edits():
         mixzoo.fit(model, method="em")
 
 
+@pytest.mark.slow
 def test_the_step_survives_spawned_processes():
     fit = by_pymc(
         mixzoo.t_mixture(X, 2, priors={"nu": pm.LogNormal.dist(np.log(40), 0.02)}),

@@ -185,6 +185,7 @@ def mixed_data(family):
 
 
 @every_family
+@pytest.mark.slow
 def test_every_family_takes_them_under_em_and_mcmc_and_is_saved_whole(family, tmp_path):
     x, options = mixed_data(family)
     for method in ("em", "mcmc"):
@@ -197,6 +198,7 @@ def test_every_family_takes_them_under_em_and_mcmc_and_is_saved_whole(family, tm
 
 
 @pytest.mark.parametrize("family", ["t", "mspe", "tbc"])
+@pytest.mark.slow
 def test_the_declared_density_is_that_of_the_true_values(family):
     x, options = mixed_data(family)
     model = mixzoo.mixture(x, 2, family, marginalize=True, noise=True, **options)

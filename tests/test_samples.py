@@ -34,6 +34,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_sweeps_keep_the_prior(case):
     family, options, held = CASES[case]
     spec = small_spec(family, samples=SAMPLES, **options)

@@ -24,6 +24,7 @@ def round_trip(fit, folder):
 
 @every_family
 @pytest.mark.parametrize("method", ["mcmc", "em"])
+@pytest.mark.slow
 def test_a_fit_round_trips(family, method, tmp_path):
     x, z = two_groups(family, 80)
     x = pd.DataFrame(x.round(1), columns=["größe", "a/b"])
