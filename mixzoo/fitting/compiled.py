@@ -190,8 +190,9 @@ def run_chains(
                     chain.make_room()
                 if step is Next.REGROUP:
                     _regroup(chains)
-                    update(description="Moving all chains to the best one's mode")
-                    _run_rounds(chains, settings.tune * chains[0].thin // 2, True, pool, helpers, update)
+                    sweeps = settings.tune * chains[0].thin // 2
+                    update(description="Moving all chains to the best one's mode", total=sweeps, completed=0)
+                    _run_rounds(chains, sweeps, True, pool, helpers, update)
                 wanted = settings.draws - sum(map(len, chains[0].draws))
                 update(
                     description=f"Sampling on, {chains[0].thin} sweeps per draw", total=wanted, completed=0
