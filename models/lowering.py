@@ -44,9 +44,7 @@ def with_rows(
     known = np.full(len(x), -1, np.int32) if known is None else known
     recording = Recording()
     if intervals is not None:
-        lower, upper, box = (
-            (ends - frame.centre) / frame.scale for ends in (*intervals, [frame.low, frame.high])
-        )
+        lower, upper, box = map(frame.standardise, (*intervals, np.array([frame.low, frame.high])))
         recording = ImputedIntervals(lower, upper, box, free=TRUE_VALUES not in held)
     parts = problem.parts._replace(recording=recording)
     return replace(

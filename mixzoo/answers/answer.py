@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixzoo.results.abundance import abundance_table
-from mixzoo.results.grouping import Grouping
+from mixzoo.results.grouping import Grouping, uncertainty_of
 from mixzoo.results.tabulation import summary_text
 
 
@@ -28,7 +28,7 @@ class Answer[View: Grouping]:
     @property
     def uncertainty(self) -> np.ndarray:
         """1 less the probability of each row's label."""
-        return np.maximum(1 - self.probabilities.max(axis=1), 0)
+        return uncertainty_of(self.probabilities)
 
     @property
     def assignments(self) -> pd.DataFrame:

@@ -108,7 +108,7 @@ class Grouping(ABC):
 
     @property
     def uncertainty(self) -> np.ndarray:
-        return _uncertainty(self.probabilities)
+        return uncertainty_of(self.probabilities)
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -165,11 +165,11 @@ class Grouping(ABC):
         }
         if self.classes:
             columns["class"] = pd.Series([*self.classes, None], dtype=object).to_numpy()[labels]
-        columns["uncertainty"] = _uncertainty(probabilities)
+        columns["uncertainty"] = uncertainty_of(probabilities)
         for name, column in zip([*range(self.k), "noise"], probabilities.T, strict=False):
             columns[f"probability_{name}"] = column
         return pd.DataFrame(columns, index)
 
 
-def _uncertainty(probabilities: np.ndarray) -> np.ndarray:
+def uncertainty_of(probabilities: np.ndarray) -> np.ndarray:
     return np.maximum(1 - probabilities.max(axis=1), 0)
