@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import mixzoo
-from benchmarks.clusters import clusters, many_groups, one_cluster, peer_clusters
+from benchmarks.clusters import clusters, many_groups, one_cluster, peer_clusters, quiet_cluster
 from benchmarks.common import (
     BENCHMARK_SETS,
     SEEDS,
@@ -26,6 +26,7 @@ from benchmarks.common import (
 from benchmarks.cytometry import gating, share_coverage
 from benchmarks.genotypes import genotypes
 from benchmarks.simulations import MSPE_PAPER, SAL_PAPER, Mixture, separated
+from benchmarks.wide import structures, wide_sets
 from mixzoo.metrics import adjusted_rand_index as ari
 from mixzoo.metrics import classification_rate
 
@@ -130,15 +131,25 @@ def score_simulation(mixture: Mixture, method: str, seed: int) -> float:
     return ari(z, quiet_fit(x, mixture.k, mixture.family, seed, {"method": method}).labels)
 
 
+def _fit_simulation(mixture: Mixture, seed: int) -> tuple[float, float, bool]:
+    x, z = mixture.draw(seed)
+    fit = quiet_fit(x, mixture.k, mixture.family, seed)
+    return score_simulation(mixture, "em", seed), ari(z, fit.labels), fit.converged
+
+
 def power_exponential(folder: Path) -> None:
-    scores = np.median(each(score_simulation, MSPE_PAPER, ("em", "mcmc"), REPLICATES), axis=-1)
+    found = each(_fit_simulation, MSPE_PAPER, REPLICATES)
     rows = [
-        (number + 1, *(judged(score, target) for score in scores[number]))
+        (
+            number + 1,
+            *(judged(score, target) for score in np.median(found[number, :, :2], axis=0)),
+            judged(found[number, :, 2].mean(), 0.9),
+        )
         for number, target in enumerate((0.83, 0.94, 0.86))
     ]
     print_table(
-        f"MSPE on its paper's simulations: median ARI of {len(REPLICATES)} replicates",
-        ["Simulation", "EM", "MCMC"],
+        f"MSPE on its paper's simulations, {len(REPLICATES)} replicates",
+        ["Simulation", "Median ARI, EM", "MCMC", "Share converged"],
         rows,
     )
 
@@ -180,6 +191,10 @@ def selection(folder: Path) -> None:
 
 
 def finds_k(mixture: Mixture, seed: int) -> bool:
+    return quiet_cluster(mixture.draw(seed)[0], seed=seed).k == mixture.k
+
+
+def selects_k(mixture: Mixture, seed: int) -> bool:
     return quiet_select(mixture.draw(seed)[0], seed, cores=1).best.k == mixture.k
 
 
@@ -188,10 +203,13 @@ def true_k(folder: Path) -> None:
     cases |= {f"three {family}": separated(family, 1000) for family in ("gsn", "t")}
     cases |= {f"one {family}": separated(family, 500, k=1) for family in ("gaussian", "t", "sal")}
     rows = (
-        (name, judged(each(partial(finds_k, mixture), REPLICATES).mean(), 0.9))
+        (
+            name,
+            *(judged(each(partial(call, mixture), REPLICATES).mean(), 0.9) for call in (finds_k, selects_k)),
+        )
         for name, mixture in cases.items()
     )
-    print_table(f"select: share of {len(REPLICATES)} replicates with the true k", ["Data", "Share"], rows)
+    print_table(f"Share of {len(REPLICATES)} replicates with the true k", ["Data", "cluster", "select"], rows)
 
 
 def _score_blanked(folder: Path, seed: int) -> float:
@@ -210,6 +228,6 @@ def missing_values(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    studies = [clusters, peer_clusters, one_cluster, many_groups]
+    studies = [clusters, peer_clusters, one_cluster, many_groups, wide_sets, structures]
     studies += [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
     run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes, gating, share_coverage])

@@ -69,7 +69,8 @@ def peak_gigabytes() -> float:
 
 def judged(value: float, target: float, at_most: bool = False) -> str:
     met = value <= target if at_most else value >= target
-    return f"{value:.4g}" if met else f"**{value:.4g}, short of {target:g}**"
+    shown = f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return shown if met else f"**{shown}, short of {target:g}**"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -8,21 +8,18 @@ import pandas as pd
 
 from benchmarks.accuracy import misclassified, score_set, score_simulation
 from benchmarks.common import (
-    BENCHMARK_SETS,
     each,
     judged,
     labelled_set,
     print_table,
     quiet_fit,
-    quiet_select,
     run_studies,
 )
-from benchmarks.simulations import MSPE_PAPER, SAL_PAPER
+from benchmarks.power_exponential import power_exponential, power_exponential_labelled
+from benchmarks.simulations import SAL_PAPER
 from mixzoo.metrics import adjusted_rand_index, classification_rate, variation_of_information
 
 SEEDS = range(1, 4)
-#: Tables 3 and A2 of the power exponential paper, in the order of BENCHMARK_SETS.
-_MSPE_ARI = (0.86, 0.56, 0.94, 1.0, 0.67, 0.44, 0.91, 0.57, 0.70, 0.96, 0.92, 0.83, 0.49)
 
 
 def noise_and_laplace(folder: Path) -> None:
@@ -89,36 +86,6 @@ def shifted_asymmetric_laplace(folder: Path) -> None:
     )
 
 
-def _select_by_bic(folder: Path, name: str) -> float:
-    x, truth = labelled_set(folder, name)
-    best = quiet_select(
-        x,
-        1,
-        k=range(1, 5),
-        family="mspe",
-        covariance=["EEE", "VVI"],
-        criterion="bic",
-        method="em",
-        starts=2,
-        cores=1,
-    ).best
-    return adjusted_rand_index(truth, best.labels)
-
-
-def power_exponential(folder: Path) -> None:
-    medians = np.median(each(score_simulation, MSPE_PAPER, ["em"], range(5)), axis=(1, 2))
-    names = [*(f"Simulation {number}" for number in (1, 2, 3)), *BENCHMARK_SETS]
-    ours = [*medians, *each(partial(_select_by_bic, folder), BENCHMARK_SETS)]
-    rows = [
-        (name, paper, judged(round(value, 2), paper))
-        for name, paper, value in zip(names, (0.83, 0.94, 0.88, *_MSPE_ARI), ours, strict=True)
-    ]
-    print_table("Dang and colleagues, Tables 2, 3 and A2: ARI by EM", ["Data", "Paper", "Ours"], rows)
-    print(
-        "\nOurs: 5 replicates with k given; on the real sets, BIC over k = 1 to 4 and 2 of the paper's 16 models."
-    )
-
-
 def _misclassified(folder: Path, model: tuple[str, dict[str, float]], name: str) -> float:
     x, truth = labelled_set(folder, name)
     options = {
@@ -154,5 +121,12 @@ def box_cox_t(folder: Path) -> None:
 if __name__ == "__main__":
     run_studies(
         __doc__,
-        [noise_and_laplace, geometric_skew_normal, shifted_asymmetric_laplace, power_exponential, box_cox_t],
+        [
+            noise_and_laplace,
+            geometric_skew_normal,
+            shifted_asymmetric_laplace,
+            power_exponential,
+            power_exponential_labelled,
+            box_cox_t,
+        ],
     )

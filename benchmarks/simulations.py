@@ -128,3 +128,14 @@ def one_group(shape: str, n: int, d: int, seed: int) -> np.ndarray:
         "uniform": rng.random((n, d)),
         "curved": np.column_stack([white[:, 0], white[:, 0] ** 2 + white[:, 1] / 2, white[:, 2:]]),
     }[shape]
+
+
+def under_common_factors(
+    n: int, d: int, k: int = 3, factors: int = 4, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Groups that differ in a tenth of the columns, under factors that are as strong as the noise in every column."""
+    rng = np.random.default_rng(seed)
+    z, centres = rng.integers(k, size=n), rng.normal(0, 1.5, (k, d)) * (np.arange(d) < d / 10)
+    return centres[z] + rng.normal(size=(n, factors)) @ rng.normal(size=(factors, d)) + rng.normal(
+        size=(n, d)
+    ), z

@@ -2,7 +2,6 @@
 
 import os
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -10,7 +9,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import arviz as az
 import numpy as np
 from skimage import data, transform
 from threadpoolctl import threadpool_limits
@@ -19,16 +17,17 @@ import mixzoo
 from benchmarks.clusters import large_clusterings, time_to_answer
 from benchmarks.common import judged, print_table, quiet_fit, run_python, run_studies
 from benchmarks.cytometry import large_cohort
+from benchmarks.effective import effective_against_release, own_priors, per_effective_draw
 from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
 from benchmarks.sweeps import ROOT, Sweeper, cost_ratio, release
+from benchmarks.wide import wide_growth
 from mixzoo.answers.answer import view_of
 from mixzoo.models.families import FAMILIES
 
 SIZES = [(5120, 2, 3), (20480, 5, 4), (40960, 3, 20), (2000, 25, 3)]
 _PER_DRAW = {"gaussian": 15, "t": 6, "laplace": 6, "gsn": 2, "sal": 2, "nig": 2, "tbc": 2}
-_PER_ESS = {"gaussian": 20, "mspe": 2}
 _LARGE_FIT = """
 import sys, time
 from benchmarks.common import peak_gigabytes, quiet_fit
@@ -103,7 +102,7 @@ def gaussian_peers(folder: Path) -> None:
                 partial(r_iteration, "mclust", x, k),
                 partial(r_iteration, "bayesm", x, k),
             )
-            targets = (0, 0, 0 if size == SIZES[-1] else 5)
+            targets = (5, 0, 0) if size == SIZES[-1] else (0, 0, 5)
             yield (
                 size,
                 1e3 * ours,
@@ -115,43 +114,6 @@ def gaussian_peers(folder: Path) -> None:
 
     header = ["(n, d, k)", "Draw, ms", "scikit-learn EM", "mclust EM", "bayesm sweep"]
     print_table("Gaussian: how many times a peer's iteration costs more", header, rows())
-
-
-def _lowest_ess(fit: mixzoo.Fit) -> float:
-    names = [name for name in view_of(fit).variables if fit.idata.posterior[name].std() > 0]
-    return min(float(values.min()) for values in az.ess(fit.idata, var_names=names).values())
-
-
-def _nuts_rate(x: np.ndarray, family: str, start: mixzoo.Fit) -> float:
-    """NUTS begins at our posterior, so it has no mode to find. Compiling is left out; warm-up is not."""
-    import nutpie
-
-    model = mixzoo.mixture(x, 3, family, marginalize=True)
-    initial = {rv.name: start.idata.posterior[rv.name].values[0, -1] for rv in model.free_RVs}
-    compiled = nutpie.compile_pymc_model(model, initial_points=initial, jitter_rvs=set())
-    began = time.process_time()
-    idata = nutpie.sample(compiled, draws=400, tune=400, chains=1, cores=1, seed=1, progress_bar=False)
-    seconds = time.process_time() - began
-    with warnings.catch_warnings(action="ignore", category=mixzoo.MixzooWarning):
-        return _lowest_ess(mixzoo.Fit.from_idata(model, idata)) / seconds
-
-
-def per_effective_draw(folder: Path) -> None:
-    def rows() -> Iterator[tuple[Any, ...]]:
-        for family in os.environ.get("FAMILIES", " ".join(FAMILIES)).split():
-            x = separated(family, *SIZES[0]).draw(0)[0]
-            quiet_fit(x[:100], 3, family, 1, {"draws": 10, "tune": 1, "starts": 1})  # loads the kernels
-            model = mixzoo.mixture(x, 3, family)  # declaring the model is timed for neither sampler
-            began = time.process_time()
-            with warnings.catch_warnings(action="ignore", category=mixzoo.MixzooWarning):
-                fit = mixzoo.fit(model, random_seed=1, cores=1, progressbar=False)
-            seconds = time.process_time() - began
-            ours, theirs = _lowest_ess(fit) / seconds, _nuts_rate(x, family, fit)
-            yield family, ours, theirs, judged(ours / theirs, _PER_ESS.get(family, 5))
-
-    print_table(
-        f"Lowest bulk ESS per CPU second, at {SIZES[0]}", ["Family", "mixzoo", "nutpie", "Ratio"], rows()
-    )
 
 
 def start_up(folder: Path) -> None:
@@ -179,7 +141,7 @@ def large_data(folder: Path) -> None:
 
 
 def image(folder: Path) -> None:
-    pixels = transform.resize(data.astronaut(), (200, 200), preserve_range=True).round().reshape(-1, 3)
+    pixels = transform.resize(data.astronaut(), (200, 200), preserve_range=True).round()
     began = time.perf_counter()
     fit = quiet_fit(pixels, 20, "gsn", 1, {"cores": None})
     row = (time.perf_counter() - began, int((view_of(fit).sizes > 0).sum()), fit.converged)
@@ -229,6 +191,9 @@ if __name__ == "__main__":
                 against_release,
                 gaussian_peers,
                 per_effective_draw,
+                effective_against_release,
+                own_priors,
+                wide_growth,
                 start_up,
                 large_data,
                 image,

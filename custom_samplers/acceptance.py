@@ -8,7 +8,8 @@ from mixzoo.custom_samplers.moves import tuned
 from mixzoo.custom_samplers.sampler import Sampler
 
 PREFIX = "accept_"
-#: By column of `chain.tallies`. The rest of a sweep is Gibbs and slice steps, which cannot be rejected.
+#: By column of `chain.tallies`. The rest of a sweep is Gibbs and slice steps, which cannot be rejected,
+#: and the learned joint proposal, without which a chain only mixes more slowly.
 MOVES = {
     tuned.SHIFT: "location",
     tuned.TILT: "tilt",
@@ -23,6 +24,10 @@ MOVES = {
     tuned.STRETCH: "pooled_scale_axis",
     tuned.CELLS: "true_values",
     tuned.COLUMN: "censored_column",
+    tuned.FORM: "equal_volume",
+    tuned.OWN_LOCATION: "own_location",
+    tuned.OWN_DRIFT: "own_drift",
+    tuned.OWN_COVARIANCE: "own_covariance",
 }
 _STUCK, _ENOUGH = 0.01, 200  # a rate, where tuning aims at a third; and the proposals needed to tell
 

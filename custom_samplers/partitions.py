@@ -125,3 +125,13 @@ def starting_partitions(problem: Problem, count: int, rng: np.random.Generator) 
         if len(distinct) == count:
             break
     return list(distinct.values())
+
+
+def numbered_for(problem: Problem, z: np.ndarray) -> np.ndarray:
+    """A partition found elsewhere, numbered as the labels and priors ask. Noise, which is k, stays."""
+    k, centres, clustered = problem.design.k, _prior_centres(problem), z < problem.design.k
+    if centres is None or (problem.known >= 0).any():
+        return np.where(clustered, _agree_with_design(problem, np.minimum(z, k - 1)), k)
+    costs = np.zeros((k + 1, k))
+    np.add.at(costs, z, cdist(standardised(problem), centres, "sqeuclidean"))
+    return np.append(linear_sum_assignment(costs[:k])[1], k)[z]

@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
+from mixzoo.custom_samplers.moves.density import typical_w
+from mixzoo.custom_samplers.moves.volume import multiply_size
 from mixzoo.custom_samplers.partitions import starting_partitions
-from mixzoo.custom_samplers.problem import Problem, unflatten
+from mixzoo.custom_samplers.problem import Problem, new_chain, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.state import DRIFT
+from mixzoo.custom_samplers.state import DRIFT, FIRST
 
 STARTS = 12
 PILOT_ROWS = 4000  # larger data is sampled, so that the search takes constant time
 _ROWS_PER_PARAMETER = 5
+_COMPACT_ROWS = 40  # in place of a number of parameters: every column of a row then informs its own few
 _SWEEPS, _KEPT, _THIN = 150, 60, 3
 _FEW_INTERVALS, _FEWEST_SCORED = 300, 12
+_MOST_NUMBERS = 2_000_000  # in a brief pilot's draws
+_LARGE_W = 10.0
 _SAME_SCORE, _SAME_LOG_DENSITY = 3.0, 0.01
 Mapper = Callable[..., Iterable["Pilot"]]
 
@@ -33,8 +38,10 @@ class Pilot:
 
 def pilot_rows(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """A sample of the rows, in which every labelled group appears."""
-    n, design = len(problem.y), problem.design
-    size = max(PILOT_ROWS, _ROWS_PER_PARAMETER * design.k * design.d * (design.d + 3) // 2)
+    n, design, side = len(problem.y), problem.design, problem.design.covariance.side
+    size = max(
+        PILOT_ROWS, _ROWS_PER_PARAMETER * design.k * (side * (side + 3) // 2 if side else _COMPACT_ROWS)
+    )
     if problem.counts is not None:  # samplers cannot weigh rows, so the sample does
         return rng.choice(
             n, int(np.clip(problem.counts.sum(), n, size)), p=problem.counts / problem.counts.sum()
@@ -45,7 +52,7 @@ def pilot_rows(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     return np.unique(np.concatenate([rng.choice(n, size, replace=False), *examples]))
 
 
-def _normal_stand_in(problem: Problem) -> Problem:
+def normal_stand_in(problem: Problem) -> Problem:
     """The problem with w = 1 and one coefficient to place each centre, whose Gibbs steps need no start."""
     for part in problem.parts:
         problem = part.stand_in(problem)
@@ -63,14 +70,25 @@ def settle(
     return sampler.run(1, sweeps)[0]
 
 
+def _allow_for_w(problem: Problem, flat: np.ndarray) -> np.ndarray:
+    """A normal's parameters, for a law whose w is far above 1."""
+    chain, design = new_chain(problem, sampling=False), problem.design
+    chain.now.flat[:] = flat
+    if design.covariance.free and (w := typical_w(chain, FIRST, FIRST)) > _LARGE_W:
+        for j in range(design.k):
+            multiply_size(chain, j, 1 / w)
+        chain.now.strength[design.coefficients.draws_strength > 0] /= w
+    return chain.now.flat
+
+
 def starting_point(problem: Problem, z: np.ndarray, attempt: int, rng: np.random.Generator) -> np.ndarray:
-    flat, design = settle(_normal_stand_in(problem), problem.initial, z, 12, rng), problem.design
+    flat, design = settle(normal_stand_in(problem), problem.initial, z, 12, rng), problem.design
     if problem.law.restarts and design.shape.free and design.coefficients.free[DRIFT]:
         shape, mean_w = problem.law.restarts[attempt % len(problem.law.restarts)]
         parts, (low, high) = unflatten(design, flat), design.shape.limits.T
         parts["shape"][:] = np.where((low < shape) & (shape < high), shape, parts["shape"])
         parts["coefficients"][DRIFT] /= mean_w
-    return settle(problem, flat, z, 20, rng)
+    return settle(problem, _allow_for_w(problem, flat), z, 20, rng)
 
 
 def scored(problem: Problem, draws: np.ndarray) -> Pilot:
@@ -86,6 +104,17 @@ def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, leng
     sampler.run(1, _SWEEPS * length)
     draws = sampler.run(_KEPT * length, _THIN)
     return scored(problem, draws)
+
+
+def run_brief_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator) -> Pilot:
+    """For a draw that is too large to keep many of."""
+    sampler = Sampler(problem, rng)
+    sampler.load(flat)
+    sampler.set_tuning(True)
+    sampler.run(1, _SWEEPS // 3)
+    return scored(
+        problem, sampler.run(int(np.clip(_MOST_NUMBERS // flat.size, _FEWEST_SCORED, _KEPT)), _THIN)
+    )
 
 
 def _found_one_mode(pilots: list[Pilot]) -> bool:

@@ -15,7 +15,7 @@ from mixzoo.custom_samplers.state import (
     DRAW_LATENT,
     LOG_DENSITY,
     MOVE_KINDS,
-    RECORDING_PART,
+    TERMS_PART,
     Chain,
     Design,
     Factors,
@@ -103,7 +103,7 @@ def _arrange_rows(problem: Problem) -> Rows:
     )
 
 
-def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
+def _new_groups(rows: Rows, k: int, side: int, sampling: bool) -> Groups:
     d, shards = rows.columns.shape[1], rows.shards.size - 1
     n = rows.y.shape[1] if sampling else 0
     longest = int(np.diff(rows.blocks[rows.shards]).max()) if sampling else 0
@@ -119,10 +119,10 @@ def _new_groups(rows: Rows, k: int, sampling: bool) -> Groups:
         runs=np.zeros((shards, capacity, 3), np.int64),
         first_run=np.zeros((shards, k + 1), np.int64),
         run_q=np.zeros((shards, capacity)),
-        shard_moments=np.zeros((shards, k, d + 2, d + 2)),
-        moments=np.zeros((k, d + 2, d + 2)),
+        shard_moments=np.zeros((shards, k, side + 2, d + 2)),
+        moments=np.zeros((k, side + 2, d + 2)),
         dof=np.zeros(k),
-        scatter=np.zeros((k, d, d)),
+        scatter=np.zeros((k, side, side)),
     )
 
 
@@ -136,7 +136,7 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
     """A chain at `problem.initial`. Without `sampling` it can only evaluate densities, and is small."""
     design, rows, law = problem.design, problem.rows, problem.law
     k, d, shards = design.k, design.d, rows.shards.size - 1
-    tasks = max(k, shards)
+    tasks, side = max(k, shards), design.covariance.side
     slots = k + (tasks if rows.observed.size > 1 else 0)
     now, before = problem.initial.copy(), problem.initial.copy()
     chain = Chain(
@@ -145,31 +145,33 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         now=Parameters(flat=now, **unflatten(design, now)),
         before=Parameters(flat=before, **unflatten(design, before)),
         factors=Factors(
-            lower=np.zeros((slots, d, d)),
-            whiten=np.zeros((slots, d, d)),
+            lower=np.zeros((slots, side, side)),
+            whiten=np.zeros((slots, side, side)),
             half_log_det=np.zeros(slots),
-            drift=np.zeros((slots, d)),
+            drift=np.zeros((slots, side)),
             q=np.zeros(slots),
         ),
-        groups=_new_groups(rows, k, sampling),
+        groups=_new_groups(rows, k, side, sampling),
         scratch=Scratch(
             log_density=aligned_zeros(shards, k + 1, BLOCK),
             cells=aligned_zeros(tasks, d, BLOCK),
-            residuals=aligned_zeros(tasks, d, BLOCK),
+            residuals=aligned_zeros(tasks, side, BLOCK),
             offsets=np.zeros((tasks, d + 16)),
             vectors=aligned_zeros(tasks, 6, BLOCK),
             law=aligned_zeros(tasks, 4, BLOCK),
         ),
+        algebra=problem.parts.covariance.algebra(),
         streams=new_streams(seed, tasks),
         steps=np.zeros((k, MOVE_KINDS)),
         tallies=np.zeros((k, MOVE_KINDS, 2), np.int64),
         gain=np.zeros(1),
-        attached=np.zeros(RECORDING_PART + 1, np.int64),
+        attached=np.zeros(TERMS_PART + 1, np.int64),
         log_density=LOG_DENSITY.address(law.log_density),
         draw_latent=DRAW_LATENT.address(law.draw_latent)
         if law.draw_latent and sampling and problem.draws_w
         else 0,
         warp_block=0,
+        own_values=np.zeros(2),
     )
     for part in problem.parts:
         part.equip(problem, chain, sampling)

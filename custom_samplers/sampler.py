@@ -55,7 +55,8 @@ class Sampler:
     def run(self, draws: int, thin: int = 1, pool: Executor | None = None, threads: int = 1) -> np.ndarray:
         """(draws, parameters), `thin` sweeps apart. The draws are the same for any number of threads."""
         out = np.empty((draws, self.problem.initial.size))
-        if pool is None or threads == 1 or self.chain.rows.shards.size == 2:
+        # A user's own terms read every component, so none may move meanwhile.
+        if pool is None or threads == 1 or self.chain.rows.shards.size == 2 or self.chain.own_terms:
             _run_sweeps(self.chain, self.stages, thin, out)
             return out
         for draw in out:
@@ -94,5 +95,5 @@ class Sampler:
 
 def default_thin(problem: Problem) -> int:
     """Sweeps per draw. On small data a sweep costs less than storing and diagnosing a draw, so take several."""
-    n, k, d = len(problem.y), problem.design.k, problem.design.d
-    return int(np.clip(16_000 // (n * d + k * d**3 // 4), 1, 8))
+    n, k, d, side = len(problem.y), problem.design.k, problem.design.d, problem.design.covariance.side
+    return int(np.clip(16_000 // (n * d + k * d * side**2 // 4), 1, 8))

@@ -23,9 +23,9 @@ _COOL = Move(cool, Phase.FINISH, Over.ONCE, "", {})
 
 
 def _offered(problem: Problem) -> list[Move]:
-    return sorted(
-        (move for part in problem.parts for move in part.moves(problem)), key=lambda move: move.phase
-    )
+    moves = [move for part in problem.parts for move in part.moves(problem)]
+    permitted = [move for move in moves if all(part.permits(move) for part in problem.parts)]
+    return sorted(permitted, key=lambda move: move.phase)
 
 
 def preparation(problem: Problem) -> list[Move]:

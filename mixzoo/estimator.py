@@ -23,7 +23,7 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
     ----------
     k : int or "auto", default 2
         The number of components; `n_clusters` is another name for it. "auto" finds clusters as `mixzoo.cluster`
-        does. If `family`, `draws` and `tune` are left at their defaults, it then chooses those too.
+        does. If `family`, `covariance`, `draws` and `tune` are left at their defaults, it then chooses those too.
     family : str, default "t"
         As for `mixzoo.mixture`.
     covariance, noise, priors
@@ -121,6 +121,8 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
         }
         data = X if hasattr(self, "feature_names_in_") else values
         if isinstance(self.k, str) and self.k == "auto":
+            if options["covariance"] == "pooled":  # so that wide data gets factors
+                del options["covariance"]
             options |= {
                 name: getattr(self, name) for name, usual in _DEFAULTS.items() if getattr(self, name) != usual
             }

@@ -10,6 +10,7 @@ from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.declaration import declare
 from mixzoo.models.description import prior_table
+from mixzoo.models.own_terms import compilable_variables
 from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, MSPEOptions, Options, spelled_out
 
 
@@ -112,7 +113,10 @@ def describe_priors(model: pm.Model | Fit) -> None:
         table, changes = prior_table(view_of(model).spec, view_of(model).run.held), view_of(model).run.edits
     else:
         edits = inspect_model(model)
-        table, changes = prior_table(edits.spec, edits.held), edits.description
+        table, changes = (
+            prior_table(edits.spec, edits.held, compilable_variables(model, edits)),
+            edits.description,
+        )
     width = max(map(len, table.index))
     for name, (prior, step) in table.iterrows():
         print(f"{name:<{width}}  {prior}  [step: {step}]")

@@ -12,8 +12,11 @@ from mixzoo.models.families import FAMILIES
 class Options(TypedDict, total=False):
     noise: Annotated[bool, False, "Add a uniform component over the data's bounding box."]
     covariance: Annotated[
-        str, "pooled", '"pooled" learns how alike the components are. Or EII VII EEI VVI EEE EEV VVE VVV.'
+        str,
+        "pooled",
+        '"pooled" learns how alike the components are, and "factor" suits many columns. Or any of mclust\'s 14.',
     ]
+    factors: Annotated[int | str, "auto", 'With covariance="factor": how many. "auto" learns it.']
     shared: Annotated[
         Sequence[str] | None,
         None,
@@ -64,7 +67,7 @@ class AnyOptions(LaplaceOptions, GSNOptions, MSPEOptions, total=False):
 
 
 _POSITIONAL = {
-    "data": "array_like, DataFrame, DataArray or AnnData\n    (rows, columns), or one column. NaN is a missing cell.",
+    "data": "array_like, DataFrame, DataArray or AnnData\n    A table, one column, or an image. NaN is a missing cell.",
     "k": "int\n    The number of components.",
     "family": f"str, default 't'\n    One of {', '.join(FAMILIES)}; each one's own factory gives its density.",
 }

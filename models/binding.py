@@ -10,7 +10,6 @@ import numpy as np
 import pymc as pm
 
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.search.modes import find_modes
 from mixzoo.models.conversion import to_values, write_values
 from mixzoo.models.counts import refuse_fractions
 from mixzoo.models.edits import (
@@ -24,6 +23,7 @@ from mixzoo.models.edits import (
 )
 from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower
 from mixzoo.models.parts.recording import TRUE_VALUES
+from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 
 Values = dict[str, np.ndarray]
@@ -125,7 +125,9 @@ class ModelBinding:
         spec = compiled_stand_in(self.spec)
         problem = lower(spec)
         sampler = Sampler(problem, rng)
-        sampler.load(rng.choice(find_modes(problem, np.random.default_rng(0), starts).pilots[0].draws))
+        sampler.load(
+            rng.choice(search_for(spec)(problem, np.random.default_rng(0), starts, map).pilots[0].draws)
+        )
         found = to_values(spec, problem.design, sampler.run(1)[0]) | latent_values(spec, sampler, rng)
         found = {name: np.asarray(found.get(name, value), value.dtype) for name, value in values.items()}
         found |= {name: values[name] for name in self._ruled_out(found, values)}

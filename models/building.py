@@ -18,13 +18,14 @@ from mixzoo.models.recording import Intervals, read_bounds
 from mixzoo.models.samples import Samples, read_samples
 from mixzoo.models.scaling import measure_frame, tame_limits
 from mixzoo.models.spec import Spec
-from mixzoo.models.structures import STRUCTURES
+from mixzoo.models.structures import STRUCTURES, Structure
 from mixzoo.models.table import Table, as_table, encode_labels
 from mixzoo.models.ties import spread_ties
 
 COMMON_OPTIONS = (
     "noise",
     "covariance",
+    "factors",
     "shared",
     "labels",
     "samples",
@@ -114,13 +115,13 @@ def _check_missing(table: Table) -> list[str]:
     return [f"{missing.sum()} missing cells, in {missing.any(axis=1).sum()} rows, are integrated out."]
 
 
-def _shape_cautions(table: Table, k: int) -> list[str]:
+def _shape_cautions(table: Table, k: int, structure: Structure) -> list[str]:
     n, d = int((~np.isnan(table.values).all(axis=1)).sum()), len(table.columns)
     cautions = []
-    if n <= d + k:
+    if n <= d + k and not structure.is_diagonal:
         cautions.append(
             f"{n} rows are too few for {d} columns and k = {k}, so the covariances rest largely on their prior. "
-            "Consider fewer columns, or principal components."
+            'Consider covariance="factor", or fewer columns.'
         )
     for name, column in zip(table.columns, table.values.T, strict=True):
         low, high = tame_limits(column)
@@ -153,7 +154,7 @@ def _read_rows(data: Any, k: int, options: Mapping[str, Any]) -> _Rows:
     rows = counts.rows
     if samples and np.unique(samples.codes[rows]).size < len(samples.names):
         raise ValueError("counts is 0 in every row of some sample; leave that sample out.")
-    repeated = replace(table, values=table.values[rows], index=table.index[rows])
+    repeated = replace(table, values=table.values[rows], index=table.index[rows], image=())
     samples = samples and replace(samples, codes=samples.codes[rows])
     return _Rows(repeated, bounds and bounds.take(rows), known[rows], classes, samples, counts)
 
@@ -165,17 +166,18 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
     n, d = table.values.shape
     if k > n:
         raise ValueError(f"k = {k} is more than the {n} rows of the data; lower k.")
-    require_memory(
-        _MATRIX_COPIES * 8 * k * d * d,
-        f"A mixture with k = {k} on {d} columns",
-        "Use fewer columns, or principal components.",
-    )
     notes = _check_missing(table)
     requested = requested_priors(options.get("priors"), family, d)
     covariance, letter = _read_covariance(family, options.get("covariance", "pooled"), requested)
+    structure = STRUCTURES[covariance]
+    require_memory(
+        _MATRIX_COPIES * 8 * k * d * (1 if structure.is_diagonal and family.has_marginals else d),
+        f"A mixture with k = {k} on {d} columns",
+        'Use covariance="factor", or fewer columns.',
+    )
     resolution = options.get("resolution", "auto")
     spread = spread_ties(table, resolution, options.get("limits", "auto"), bounds, k, counts is not None)
-    frame = measure_frame(spread.values, table.values, STRUCTURES[covariance].needs_common_scale)
+    frame = measure_frame(spread.values, table.values, structure.needs_common_scale)
     spec = Spec(
         family_name=family.name,
         k=k,
@@ -191,7 +193,7 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         priors={},
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
-        cautions=(*spread.cautions, *_shape_cautions(table, k)),
+        cautions=(*spread.cautions, *_shape_cautions(table, k, structure)),
         request={name: value for name, value in options.items() if name not in (*BY_ROW, "priors")},
         samples=samples,
         recording=None if spread.recording.is_exact else spread.recording,

@@ -39,4 +39,6 @@ def mean_draw(spec: Spec, design: Design, flats: np.ndarray) -> np.ndarray:
 def components_of(spec: Spec, values: Values) -> Component:
     """One draw's parameters by role, each with a leading component axis."""
     scalars = {scalar.name: np.broadcast_to(values[scalar.name], spec.k) for scalar in spec.family.scalars}
-    return spec.family.component({**values, **scalars}, spec.frame.origin)
+    return spec.family.component(
+        {**values, **scalars, "Sigma": spec.parts.covariance.sigma_of(values)}, spec.frame.origin
+    )

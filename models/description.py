@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 
 from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.parts.own_terms import OwnTerms
 from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower, lower_without_rows
+from mixzoo.models.own_terms import beneath_terms, custom_variables, quantities_behind
 from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
 
-def _steps(spec: Spec, held: Collection[str]) -> dict[str, str]:
+def _steps(spec: Spec, held: Collection[str], compiled: set[str]) -> dict[str, str]:
     """By the name of each prior, as the schedule declares them."""
     problem, steps = lower_without_rows(spec, held), {}
+    if read := quantities_behind(spec, compiled):
+        problem = OwnTerms(None, np.zeros(0), read).added_to(lower_without_rows(beneath_terms(spec, read)))
     quantities = {name: quantity for part in spec.parts for name, quantity in part.quantities().items()}
     for name, prior in spec.priors.items():
         if prior.is_fixed:
@@ -26,10 +30,11 @@ def _steps(spec: Spec, held: Collection[str]) -> dict[str, str]:
     return steps
 
 
-def prior_table(spec: Spec, held: Collection[str] = ()) -> pd.DataFrame:
-    """One row per prior, then the latents."""
-    held = close_held(spec, held)
-    rows, steps = {}, _steps(spec, held)
+def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | None = None) -> pd.DataFrame:
+    """One row per prior, then the latents. `compiled` has the variables that compiled terms read."""
+    compiled = compiled or (set() if held else custom_variables(spec))
+    held = () if quantities_behind(spec, compiled) else close_held(spec, held)
+    rows, steps = {}, _steps(spec, held, compiled)
     for name, prior in spec.priors.items():
         text = str(prior)
         if prior.kind == "ConjugateNormal" and "strength" not in prior.arguments:

@@ -57,7 +57,7 @@ def close_held(spec: Spec, held: Collection[str]) -> frozenset[str]:
 def _fold_constants(spec: Spec, model: Any, names: list[str]) -> tuple[Spec, set[str]]:
     """pm.do with constants on parameters is the same model as one built with those values fixed."""
     prior_names = {spec.variable(name): name for name in slots(spec)}
-    if spec.frame.moves or "orientation" in spec.dims:
+    if spec.frame.moves or not spec.dims.keys().isdisjoint({"orientation", "volume"}):
         prior_names = {name: name for name in [scalar.name for scalar in spec.family.scalars]}
     folded = {name for name in names if name in prior_names}
     values = {prior_names[name]: model[name].eval(mode="FAST_COMPILE") for name in folded}
@@ -91,7 +91,7 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
         held |= declared.keys()
     else:  # their parents have lost a child, or gained one
         held |= free_parents(declared, replaced) | free_parents(graph, replaced)
-    held |= declared.keys() - {*spec.dims, *spec.latents}
+    held |= declared.keys() - {"Sigma", *spec.dims, *spec.latents}
     custom = [spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom]
     terms = [name for name in [*added, *custom] if name in graph and graph[name][0] != "derived"]
     return Edits(
@@ -110,7 +110,7 @@ def initialised(model: Any) -> list[str]:
     return [rv.name for rv, value in model.rvs_to_initial_values.items() if value is not None]
 
 
-def _without_transforms(model: Any) -> Any:
+def without_transforms(model: Any) -> Any:
     """PyMC refuses to copy a model that has initial values, so they are put on the copy afterwards."""
     given = model.rvs_to_initial_values
     model.rvs_to_initial_values = dict.fromkeys(given)
@@ -126,7 +126,7 @@ def _without_transforms(model: Any) -> Any:
 
 def own_terms_density(model: Any, terms: Collection[str]) -> Callable[[Mapping[str, Any]], float]:
     """The sum of the named log-density terms as a function of untransformed values; absent ones are at their start."""
-    plain = _without_transforms(model)
+    plain = without_transforms(model)
     start = plain.initial_point(random_seed=0)
     logp = plain.logp([plain[name] for name in terms])
     density = plain.compile_fn(logp, inputs=plain.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")

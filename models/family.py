@@ -68,11 +68,9 @@ class Warp:
     def inverse(self, y: np.ndarray, value: np.ndarray) -> np.ndarray:
         return y
 
-    def moments(
-        self, means: np.ndarray, covariances: np.ndarray, values: Mapping[str, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Roughly those of the data, from those after the map. For relabelling."""
-        return means, covariances
+    def centres(self, means: np.ndarray, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Roughly those of the data, from those after the map, and the inverse map's slopes there."""
+        return means, np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ class Family:
     has_marginals: bool = True
     #: `Geometry.skew` from the component and x - location, where it is not that of a normal mixture.
     skew: Callable[[Component, Tensor], Tensor] | None = None
-    #: Roughly the mean of x - location, from the drift, the mean of w and the covariance. For relabelling.
+    #: Roughly the mean of x - location, from the drift, the mean of w and, with `skew`, Sigma. For relabelling.
     typical_shift: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] = lambda drift, w, _: w * drift
     #: Draws x - location, for a family that is not a normal mixture.
     draw_residual: Callable[[np.random.Generator, Component], np.ndarray] | None = None

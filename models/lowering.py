@@ -84,6 +84,8 @@ def lower(spec: Spec, held: Collection[str] = ()) -> Problem:
 
 def compiled_stand_in(spec: Spec) -> Spec:
     """The model with defaults in place of what only PyMC can evaluate, to find starting values with."""
+    if not any(prior.is_custom for prior in spec.priors.values()):
+        return spec
     defaults = default_priors(spec)
     replaced = {name: defaults[name] for name, prior in spec.priors.items() if prior.is_custom}
     replaced |= {

@@ -1,8 +1,10 @@
 """Drawing rows from a family with numpy, for the PyMC distributions and for `Fit.sample`."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from mixzoo.models.family import Component, Family
+from mixzoo.models.low_rank import LowRank
 
 
 def outer(stretch: np.ndarray) -> np.ndarray:
@@ -17,8 +19,18 @@ def matrix_root(Sigma: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(Sigma * (1 + 1e-11 * np.eye(Sigma.shape[-1])))
 
 
-def colour(Sigma: np.ndarray, white: np.ndarray) -> np.ndarray:
-    return np.matvec(matrix_root(Sigma), white)
+def _draw_normal(Sigma: np.ndarray | LowRank, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+    if isinstance(Sigma, LowRank):
+        return Sigma.draw(rng, size)
+    return np.matvec(matrix_root(Sigma), rng.normal(size=(*size, Sigma.shape[-1])))
+
+
+def squared_distances(Sigma: np.ndarray | LowRank, residuals: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Of rows that have only the `seen` columns."""
+    if isinstance(Sigma, LowRank):
+        return Sigma.distances(residuals, seen)
+    lower = matrix_root(Sigma[np.ix_(seen, seen)])
+    return (solve_triangular(lower, residuals.T, lower=True, check_finite=False) ** 2).sum(axis=0)
 
 
 def draw_rows(
@@ -36,9 +48,5 @@ def draw_rows(
     if w is None:
         w = family.latent.draw(rng, component.shape, d) if family.latent else np.ones(size)
     w = np.asarray(w, float)[..., None]
-    y = (
-        component.location
-        + w * component.drift
-        + np.sqrt(w) * colour(component.Sigma, rng.normal(size=(*size, d)))
-    )
+    y = component.location + w * component.drift + np.sqrt(w) * _draw_normal(component.Sigma, rng, size)
     return y if component.warp is None else family.warp.inverse(y, np.asarray(component.warp)[..., None])

@@ -12,6 +12,7 @@ from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family, Latent
 from mixzoo.models.parts.assembly import Parts, parts_of
 from mixzoo.models.parts.recording import INTERVAL, TRUE_VALUES
+from mixzoo.models.principal import WIDE
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.recording import Intervals, Recording, overlay
 from mixzoo.models.samples import Samples
@@ -45,6 +46,8 @@ class Spec:
     recording: Recording | None = None  # None: the points in `observed` are what the likelihood sees
     bounds: Intervals | None = None  # of single cells, which go before their column's rules
     counts: Counts | None = None  # if given, all else here is of the repeated rows
+    compact: bool = False  # whether the kernels keep Sigma as variances and loadings, and never as a matrix
+    factors: int = 0
 
     @property
     def family(self) -> Family:
@@ -118,6 +121,11 @@ class Spec:
         return STRUCTURES[self.covariance]
 
     @property
+    def wide(self) -> bool:
+        """Whether nothing of size d x d may be formed."""
+        return self.compact and self.d > WIDE
+
+    @property
     def pooled(self) -> bool:
         return self.covariance == "pooled"
 
@@ -145,6 +153,7 @@ class Spec:
             "feature": features,
             "feature_bis": features,
             "axis": range(self.d),
+            **({"factor": range(self.factors)} if self.factors else {}),
             **({"sample_id": list(map(str, self.samples.names))} if self.samples else {}),
         }
 
@@ -152,6 +161,10 @@ class Spec:
     def dims(self) -> dict[str, tuple[str, ...]]:
         """Every parameter that the posterior reports, with its dims."""
         return {name: dims for part in self.parts for name, dims in part.dims().items()}
+
+    @property
+    def bulky(self) -> tuple[str, ...]:
+        return tuple(name for part in self.parts for name in part.bulky)
 
     def sample_codes(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
         return None if self.samples is None else self.samples.codes[rows]
@@ -163,7 +176,7 @@ class Spec:
         """The model's variable that a prior is put on."""
         if prior_name == "weights":
             return self.parts.weights.shares_name
-        return "Sigma_shared" if prior_name == "Sigma" and self.structure.shared else prior_name
+        return self.structure.variable if prior_name == self.structure.parameter else prior_name
 
     def with_priors(self, priors: Mapping[str, Prior]) -> "Spec":
         return replace(self, priors={**self.priors, **priors})

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mixzoo.custom_samplers.state import OWN_AXES, SHARED_AXES, UNROTATED
+from mixzoo.custom_samplers.state import EQUAL_VOLUME, NO_VOLUME, OWN_AXES, OWN_VOLUME, SHARED_AXES, UNROTATED
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,13 @@ class Structure:
     shared: bool = False  # the matrix, or the variances, are equal across components
     spherical: bool = False
     axes: int = UNROTATED
+    volume: int = NO_VOLUME  # that multiplies the above
+    factored: bool = False  # loadings add to the variances
+
+    @property
+    def is_diagonal(self) -> bool:
+        """But for any loadings."""
+        return not self.full and self.axes == UNROTATED
 
     @property
     def needs_common_scale(self) -> bool:
@@ -21,6 +28,13 @@ class Structure:
     def parameter(self) -> str:
         """The name that its prior goes by."""
         return "Sigma" if self.full else "variances"
+
+    @property
+    def variable(self) -> str:
+        """The model's variable that has that prior."""
+        if self.full and (self.shared or self.volume != NO_VOLUME):
+            return "Sigma_shared" if self.shared else "Sigma_unscaled"
+        return self.parameter
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -47,4 +61,11 @@ STRUCTURES = {
     "EEV": Structure(shared=True, axes=OWN_AXES),
     "VVE": Structure(axes=SHARED_AXES),
     "VVV": Structure(full=True),
+    "VEI": Structure(shared=True, volume=OWN_VOLUME),
+    "EVI": Structure(volume=EQUAL_VOLUME),
+    "VEE": Structure(full=True, shared=True, volume=OWN_VOLUME),
+    "EVE": Structure(axes=SHARED_AXES, volume=EQUAL_VOLUME),
+    "VEV": Structure(shared=True, axes=OWN_AXES, volume=OWN_VOLUME),
+    "EVV": Structure(full=True, volume=EQUAL_VOLUME),
+    "factor": Structure(shared=True, volume=OWN_VOLUME, factored=True),
 }

@@ -13,6 +13,7 @@ from scipy import sparse
 from mixzoo.models.memory import require_memory
 
 _COPIES = 5  # as given, dequantised, declared, standardised, and by column
+_MOST_CHANNELS = 4
 _LARGEST = 1e100  # a variance, and its square, must not overflow
 
 
@@ -23,6 +24,16 @@ class Table:
     index: pd.Index
     named: bool  # whether the user named the columns
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that the data's reader stated
+    image: tuple[int, ...] = ()  # height and width, if the rows are an image's pixels
+
+    def in_shape(self, by_row: np.ndarray) -> np.ndarray:
+        return by_row.reshape(*self.image, *by_row.shape[1:]) if self.image else by_row
+
+
+def image_size(data: Any) -> tuple[int, ...]:
+    """The height and width of an array of (height, width, channels), and else nothing."""
+    shape = data.shape if isinstance(data, np.ndarray | xr.DataArray) else ()
+    return shape[:2] if len(shape) == 3 and 1 <= shape[2] <= _MOST_CHANNELS else ()
 
 
 def _is_one_row(series: pd.Series, like: Table) -> bool:
@@ -37,13 +48,8 @@ def _is_one_row(series: pd.Series, like: Table) -> bool:
 def _not_a_table(data: Any, shape: tuple[int, ...]) -> ValueError:
     if not shape:
         found = f"is a single {type(data).__name__}. Give an array, a DataFrame or a list of rows."
-    elif len(shape) == 3 and shape[-1] <= 4:
-        found = (
-            f"has shape {shape}, like a colour image. To cluster its pixels, pass "
-            f"np.reshape(image, (-1, {shape[-1]})), and reshape the labels to {shape[:2]}."
-        )
     else:
-        found = f"has shape {shape}. Reshape it to one row per observation."
+        found = f"has shape {shape}. Give one row per observation, or an image of (height, width, 1 to 4 channels)."
     return ValueError(f"The data must be a table of rows and columns, but {found}")
 
 
@@ -119,7 +125,10 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     """With `like`, the columns are matched to that table's: by name if both have names, else by position."""
     if isinstance(data, Table):
         return data
-    frame = _as_frame(data, like)
+    if hasattr(data, "getbands"):  # Pillow's
+        data = np.atleast_3d(data)
+    image = image_size(data)
+    frame = _as_frame(np.asanyarray(data).reshape(-1, data.shape[2]) if image else data, like)
     if frame.shape[0] == 0 or frame.shape[1] == 0:
         raise ValueError(
             f"The data has no {'rows' if frame.shape[0] == 0 else 'columns'}; there is nothing to fit."
@@ -138,7 +147,7 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     values = np.empty(frame.shape)
     for place, name in enumerate(columns):
         values[:, place] = _as_numbers(name, frame.iloc[:, place])
-    return Table(values, columns, frame.index, named, _stated_limits(data, columns, values))
+    return Table(values, columns, frame.index, named, _stated_limits(data, columns, values), image)
 
 
 def _stated_limits(data: Any, columns: tuple[str, ...], values: np.ndarray) -> dict[str, tuple[float, float]]:
@@ -188,6 +197,8 @@ def encode_labels(labels: Any, table: Table, k: int) -> tuple[np.ndarray, tuple[
     n = len(table.values)
     if labels is None:
         return np.full(n, -1, np.int32), None
+    if table.image and np.shape(labels) == table.image:
+        labels = np.ravel(labels)
     if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != n:
         raise ValueError(
             f"labels needs one value for each of the {n} rows, with None, NaN or -1 where unknown."

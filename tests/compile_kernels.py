@@ -14,3 +14,12 @@ if __name__ == "__main__":
                 quick_fit(x, 2, family, {"method": method, "draws": 10, "starts": 1}, covariance=covariance)
         for family in ("tbc", "mspe"):
             quick_fit(x, 2, family, {"draws": 10, "starts": 1}, limits=(0.5, None), noise=True)
+        for method in ("mcmc", "em"):
+            quick_fit(
+                x,
+                2,
+                "tbc",
+                {"method": method, "draws": 10, "starts": 1},
+                covariance="factor",
+                limits=(0.5, None),
+            )

@@ -6,17 +6,22 @@ the Monte Carlo error is known exactly.
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from scipy import stats
 
+from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER
+from mixzoo.custom_samplers.moves.tuned import JOINT
 from mixzoo.custom_samplers.problem import by_column, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.state import RECORDING_PART
+from mixzoo.custom_samplers.state import LAW_PART, RECORDING_PART
+from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import components_of, to_values, write_values
 from mixzoo.models.declaration import declare
 from mixzoo.models.distributions.likelihood import draw_mixture_rows
 from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower
+from mixzoo.models.own_terms import compile_terms
 from tests.families import NO_COMPILING
 
 ROWS, ALTERNATIONS, SWEEPS = 8, 2, 8
@@ -37,12 +42,16 @@ def small_spec(family, d=2, k=2, missing=False, recorded=False, **options):
     return build_spec(x, k, family, {"resolution": 0, **options})
 
 
-def prior_draws(spec, design, initial, replicates):
-    model = declare(spec)
-    names = [name for name in spec.dims if name != "center"]
-    draws = pm.draw([model[name] for name in names], replicates, random_seed=1, mode=NO_COMPILING)
-    flat = np.tile(initial, (replicates, 1))
-    write_values(spec, design, dict(zip(names, draws, strict=True)), flat)
+def prior_draws(model, spec, problem, replicates):
+    """A potential must be at most 0, so that it can act by rejection."""
+    names, spare = [name for name in spec.dims if name != "center"], 6 if model.potentials else 1
+    variables = [model[name] for name in names] + [sum(model.potentials, pt.zeros(()))]
+    *draws, potential = pm.draw(variables, spare * replicates, random_seed=1, mode=NO_COMPILING)
+    kept = np.flatnonzero(np.log(np.random.default_rng(1).random(potential.size)) < potential)[:replicates]
+    flat = np.tile(problem.initial, (replicates, 1))
+    write_values(
+        spec, problem.design, {name: each[kept] for name, each in zip(names, draws, strict=True)}, flat
+    )
     return flat
 
 
@@ -84,18 +93,39 @@ def row_statistics(sampler, z, w):
     """These tie the parameters to the data, which a sampler that ignored the data would fail."""
     now, row = sampler.chain.now, np.flatnonzero(sampler.chain.rows.source == len(z) - 1)[0]
     j = min(z[-1], len(now.shape) - 1)
-    cells = sampler.chain.rows.y[: now.sigma.shape[-1], row]  # they move only if they are intervals
-    residuals = (cells - now.coefficients[0, j]) ** 2 / np.diag(now.sigma[j])
+    cells = sampler.chain.rows.y[: sampler.problem.design.d, row]  # they move only if they are intervals
+    residuals = (cells - now.coefficients[0, j]) ** 2 / (
+        np.diag(now.sigma[j]) if now.sigma.size else now.variances[j]
+    )
     return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, *residuals, *cells]
 
 
-def joint_scores(spec, held=(), replicates=1500, sabotage=None):
+def learn_from_the_prior(sampler, spec, flats, rng):
+    """The joint move runs only once tuning has taught it a proposal. Other step sizes stay as they were."""
+    if sampler.chain.attached[LAW_PART]:
+        for flat in [*flats] * -(-LEARNED_AFTER // len(flats)):
+            sampler.load(flat)
+            simulate_into(sampler, spec, rng)
+            sampler.set_tuning(True)
+            sampler.run(1)
+        sampler.set_tuning(False)
+        sampler.chain.steps[:] = 0.0
+        sampler.chain.steps[:, JOINT] = -0.7
+
+
+def joint_scores(spec, held=(), replicates=1500, sabotage=None, potential=None):
     """z-scores of the change in each statistic's rank, and in its distance from the middle rank."""
     problem, rng = lower(spec, close_held(spec, held)), np.random.default_rng(2)
+    model = declare(spec)
+    if potential:
+        pm.Potential("potential", potential(model), model=model)
+    if terms := compile_terms(model, inspect_model(model)):
+        spec, problem = terms.spec, terms.problem
     sampler = Sampler(problem, 3)
+    before = prior_draws(model, spec, problem, replicates)
+    learn_from_the_prior(sampler, spec, before[:LEARNED_AFTER], rng)
     if sabotage:
         sabotage(sampler)
-    before = prior_draws(spec, problem.design, problem.initial, replicates)
     after, rows = np.empty_like(before), np.empty((2, replicates, 3 + 2 * spec.d))
     for replicate, flat in enumerate(before):
         sampler.load(flat)

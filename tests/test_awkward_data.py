@@ -37,7 +37,7 @@ def seeded(examples):
         (X, 2, {"nois": True}, "Unknown option 'nois'"),
         (X, 2, {"origin": 0}, "belongs to the gsn family"),
         (X, 2, {"noise": "yes"}, "True or False"),
-        (X, 2, {"covariance": "VEV"}, "Unknown covariance"),
+        (X, 2, {"covariance": "VIV"}, "Unknown covariance"),
         (X, 2, {"shared": ["beta"]}, "shared must list"),
         (X, 2, {"labels": [1, 2]}, "each of the 100 rows"),
         (X, 2, {"labels": np.arange(100) % 3}, "3 groups"),

@@ -141,7 +141,7 @@ def test_a_component_counts_for_the_cluster_that_it_is_in_at_the_time():
 
 
 def test_a_short_run_is_extended_unless_draws_are_given():
-    x, _ = blobs([[0, 0], [3.3, 0]], [4500, 4000])
+    x, _ = blobs([[0, 0], [2.7, 0]], [4500, 4000])
     assert mixzoo.cluster(x, 2, **QUICK | {"draws": 7}).fit.idata.posterior.sizes["draw"] == 7
     found = mixzoo.cluster(x, 2, random_seed=1, chains=2, cores=1)
     assert found.converged and found.fit._view.run.thin > 1

@@ -40,7 +40,7 @@ class LazyFrame:
     ("data", "remedy"),
     [
         (LazyFrame(), r"Pass data\.collect\(\)"),
-        (RNG.random((8, 9, 3)), r"colour image.*\(-1, 3\)"),
+        (RNG.random((8, 9, 7)), "1 to 4 channels"),
         (RNG.random((8, 9, 10)), "one row per observation"),
         (iter(FRAME.values.tolist()), "list_iterator.*list of rows"),
     ],
@@ -48,3 +48,16 @@ class LazyFrame:
 def test_what_is_not_a_table_gets_its_remedy(data, remedy):
     with pytest.raises((TypeError, ValueError), match=remedy):
         mixzoo.t_mixture(data, 2)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_an_image_gets_its_labels_back_in_its_shape(channels, tmp_path):
+    left = np.indices((10, 16))[1] < 6
+    image = np.random.default_rng(0).normal(60 + 90 * left[..., None], 5, (10, 16, channels)).astype(np.uint8)
+    mixzoo.fit(mixzoo.gsn_mixture(image, 2), draws=20, tune=20, random_seed=1).save(tmp_path / "fit.nc")
+    fit = mixzoo.load(tmp_path / "fit.nc")
+    assert np.array_equal(fit.labels, left) and np.array_equal(fit.merge(2).labels, left)
+    assert (
+        fit.probabilities.shape == (10, 16, 2) and fit.uncertainty.shape == fit.outliers().shape == left.shape
+    )
+    assert np.array_equal(fit.predict(image[:4, ::2]), left[:4, ::2]) and len(fit.assignments) == left.size

@@ -18,6 +18,8 @@ EM = {"method": "em", "starts": 2}
 @pytest.mark.parametrize("covariance", STRUCTURES)
 @pytest.mark.slow
 def test_the_objective_never_falls(family, covariance):
+    if (family, covariance) == ("mspe", "factor"):
+        pytest.skip("refused; see test_wide.py")
     x, z = two_groups(family, 120)
     x[z == 1] += 0.5 * (x[z == 0].mean(axis=0) - x[z == 1].mean(axis=0))  # overlap gives EM work to do
     x[:6, 0] = np.nan

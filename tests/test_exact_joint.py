@@ -14,12 +14,12 @@ from mixzoo.custom_samplers.maths.random import normal
 from mixzoo.custom_samplers.moves.box_cox import slice_power
 from mixzoo.custom_samplers.moves.cells import draw_cells, imputation, propose_cells
 from mixzoo.custom_samplers.moves.collapsed import begin_proposal, log_target, settle_proposal
-from mixzoo.custom_samplers.moves.density import whiten_drift
+from mixzoo.custom_samplers.moves.density import refresh_drift
 from mixzoo.custom_samplers.moves.power import move_power_component
 from mixzoo.custom_samplers.moves.regression import reduce_moments
 from mixzoo.custom_samplers.moves.shape import slice_shape
 from mixzoo.custom_samplers.moves.tuned import TILT_LENGTH, cool
-from mixzoo.custom_samplers.state import COMPLETE, DRIFT
+from mixzoo.custom_samplers.state import DRIFT
 from tests.families import every_family
 from tests.joint import THRESHOLD, joint_scores, small_spec
 
@@ -30,11 +30,38 @@ WISHART = mixzoo.InverseWishart.dist(4.5, [[1.0, 0.3], [0.3, 2.0]])
 OPTIONS = {
     **{
         f"t {name}": ("t", {"covariance": name, "d": 3})
-        for name in ("EII", "VII", "EEI", "VVI", "EEE", "EEV", "VVE", "VVV")
+        for name in (
+            "EII",
+            "VII",
+            "EEI",
+            "VVI",
+            "EEE",
+            "EEV",
+            "VVE",
+            "VVV",
+            "VEI",
+            "EVI",
+            "VEE",
+            "EVE",
+            "VEV",
+            "EVV",
+        )
     },
+    "sal factor": ("sal", {"covariance": "factor", "d": 3, "factors": 2, "noise": True, "missing": True}),
+    "gaussian factor": ("gaussian", {"covariance": "factor", "d": 3, "factors": 3}),
+    "gsn factor": ("gsn", {"covariance": "factor", "d": 3, "factors": 1, "priors": {"sharing": 0.7}}),
+    "box-cox factor": ("tbc", {"covariance": "factor", "d": 3, "factors": 2, "missing": True, **SAFE["tbc"]}),
+    "recorded factor": ("t", {"covariance": "factor", "d": 3, "factors": 2, "recorded": True}),
+    "factor, independent normals": (
+        "nig",
+        {"covariance": "factor", "d": 3, "factors": 2, "priors": {"mu": pm.Normal.dist([3, 5, 8], 2)}},
+    ),
+    "sal VVI, missing": ("sal", {"covariance": "VVI", "missing": True}),
+    "recorded VEI": ("t", {"covariance": "VEI", "d": 3, "recorded": True}),
+    "box-cox EVV": ("tbc", {"covariance": "EVV", **SAFE["tbc"]}),
     **{
         f"mspe {name}": ("mspe", {"covariance": name})
-        for name in ("EIIV", "VVIE", "EEEV", "EEVE", "VVEV", "VVVV")
+        for name in ("EIIV", "VVIE", "EEEV", "EEVE", "VVEV", "VVVV", "VEIV", "EVVE")
     },
     "symmetric mspe": ("mspe", {"skew": False, "d": 3}),
     "one dimension": ("sal", {"d": 1}),
@@ -86,6 +113,51 @@ def test_sweeps_keep_the_prior_under_every_option(case):
     assert max(scores.values()) < THRESHOLD, scores
 
 
+WEIBULL, STUDENT = pm.Weibull.dist(2, 8), pm.StudentT.dist(4, mu=[3, 5], sigma=0.7)
+OWN_TERMS = {
+    "Weibull nu, Student mu": ("t", {"priors": {"nu": WEIBULL, "mu": STUDENT}}, None),
+    "drift and weights": (
+        "nig",
+        {
+            "priors": {"alpha": pm.Laplace.dist(0.3, 0.5), "noise_weight": pm.Kumaraswamy.dist(2, 5)},
+            "noise": True,
+        },
+        lambda model: -4 * model["weights"][0] ** 2,
+    ),
+    "variances": ("sal", {"covariance": "VVI", "priors": {"variances": pm.Gamma.dist(3, 4)}}, None),
+    "ordered, with a pooled Sigma": (
+        "t",
+        {},
+        lambda model: pm.math.switch(
+            model["mu"][0, 0] < model["mu"][1, 0], -pm.math.tanh(model["Sigma"][0, 0, 0]), -np.inf
+        ),
+    ),
+    "psi and beta": (
+        "mspe",
+        {"priors": {"psi": pm.Laplace.dist(1, 1.5), "beta": pm.Weibull.dist(4, 1.2)}},
+        None,
+    ),
+    "lam": ("tbc", {"priors": {"lam": pm.Triangular.dist(0.4, 2, 0.6)}}, None),
+}
+
+
+@pytest.mark.parametrize("case", OWN_TERMS)
+@pytest.mark.slow
+def test_sweeps_keep_compiled_priors_and_potentials(case):
+    family, options, potential = OWN_TERMS[case]
+    scores = joint_scores(small_spec(family, **options), potential=potential)
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@pytest.mark.slow
+def test_a_compiled_prior_that_is_ignored_is_caught():
+    def ignore(sampler):
+        sampler.chain.own_terms = 0
+
+    spec = small_spec("t", **OWN_TERMS["Weibull nu, Student mu"][1])
+    assert joint_scores(spec, sabotage=ignore, replicates=300)["coefficients"] > THRESHOLD
+
+
 RECORDED = {"d": 3, "recorded": True}
 
 
@@ -131,7 +203,7 @@ def stretch_tilt_without_the_jacobian(chain, j):
     move_power_component(chain, j)
     current, drift = log_target(chain, j, j), chain.now.coefficients[DRIFT, j]
     add_scaled(np.expm1(begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])), drift, drift)
-    whiten_drift(chain, j, j, COMPLETE)
+    refresh_drift(chain, j)
     settle_proposal(chain, j, TILT_LENGTH, current, 0.0)
 
 

@@ -31,6 +31,8 @@ REGISTERS = (
 @pytest.mark.parametrize("covariance", STRUCTURES)
 @pytest.mark.parametrize("recorded", [False, True])
 def test_no_move_reads_what_another_integrated_out(family, covariance, recorded):
+    if (family, covariance) == ("mspe", "factor"):
+        pytest.skip("refused; see test_wide.py")
     spec = small_spec(family, 3, covariance=covariance, noise=True, recorded=recorded)
     for held in [[], *([name] for name in [*spec.dims, *spec.latents])]:
         assert schedule.faults(schedule.sweep(lower(spec, close_held(spec, held)))) == [], held

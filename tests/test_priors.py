@@ -78,7 +78,9 @@ def test_priors_are_described_with_their_steps(capsys):
     )
     lines = {line.split()[0]: line for line in capsys.readouterr().out.splitlines()}
     assert "Beta(alpha=5, beta=1)" in lines["p"] and "conjugate Gibbs" in lines["p"]
-    assert "Cauchy" in lines["mu"] and "PyMC" in lines["mu"]
+    assert "Cauchy" in lines["mu"] and lines["mu"].endswith("[step: Metropolis, with Gibbs proposals]")
+    mixzoo.describe_priors(mixzoo.t_mixture(X, 2, priors={"mu_strength": pm.HalfCauchy.dist(1)}))
+    assert "PyMC" in capsys.readouterr().out
     mixzoo.describe_priors(mixzoo.gaussian_mixture(X, 2, priors="paper"))
     assert "InverseWishart(nu=3, scale=1 I)" in capsys.readouterr().out
 

@@ -77,7 +77,7 @@ def test_selection_does_not_depend_on_the_cores():
     "arguments",
     [
         {"family": "normal"},
-        {"covariance": "VEV"},
+        {"covariance": "VIV"},
         {"criterion": "aic"},
         {"k": []},
         {"nois": True},

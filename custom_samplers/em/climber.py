@@ -6,11 +6,9 @@ from functools import partial
 import numpy as np
 
 from mixzoo.custom_samplers import schedule
-from mixzoo.custom_samplers.em import maximisation
 from mixzoo.custom_samplers.em.expectation import (
     RowTerms,
     describe_rows,
-    expected_moments,
     fill_memberships,
     weighted_log_likelihood,
 )
@@ -25,6 +23,8 @@ _PROBE = 0.02  # the step of the finite differences in a search along one parame
 
 class Climber:
     """For normal mixtures. `objective` holds the log-posterior, up to a constant, at each iteration."""
+
+    stall = 0.0  # a run that gains less than this in ten iterations has converged
 
     def __init__(self, problem: Problem, flat: np.ndarray, set_back: float = 0.0) -> None:
         self.problem, self.set_back, self.k = problem, set_back, problem.design.k
@@ -98,36 +98,22 @@ class Climber:
     def _describe(self) -> list[RowTerms]:
         return [describe_rows(self.chain, j, self.problem.law.draw_latent is not None) for j in range(self.k)]
 
-    def _regress(self, terms: list[RowTerms]) -> None:
-        chain, dof, scatter = self.chain, np.empty(self.k), np.empty(self.chain.now.sigma.shape)
-        for j in range(self.k):
-            moments = expected_moments(chain, j, terms[j], self.memberships[j])
-            with_prior, observations = maximisation.with_prior(chain, j, moments)
-            before = chain.now.coefficients[:, j].copy()
-            maximisation.maximise_coefficients(chain, j, with_prior)
-            if self.set_back and self._nears_a_row(j):  # Franczak, Browne and McNicholas's set-back
-                chain.now.coefficients[:, j] = before
-                maximisation.maximise_coefficients(chain, j, with_prior, hold_location=True)
-            dof[j] = moments[0, 1] + observations
-            scatter[j] = maximisation.residual_scatter(with_prior, chain.now.coefficients[:, j])
-        maximisation.maximise_covariances(chain, dof, scatter)
-
-    def _nears_a_row(self, j: int) -> bool:
-        rows = self.chain.rows
-        has_pole = rows.observed[rows.pattern] >= 2
-        delta = describe_rows(self.chain, j, False).delta
-        return bool(
-            self.problem.design.coefficients.free[LOCATION] and (delta[has_pole] < self.set_back).any()
-        )
+    def keeps_clear_of_rows(self, j: int) -> bool:
+        """Or else the location must be held back, as in Franczak, Browne and McNicholas."""
+        if not (self.set_back and self.problem.design.coefficients.free[LOCATION]):
+            return True
+        rows, delta = self.chain.rows, describe_rows(self.chain, j, False).delta
+        return not (delta[rows.observed[rows.pattern] >= 2] < self.set_back).any()
 
     def refit_to_new_cells(self) -> None:
         """After the warp has changed, with the last expectations of w."""
         moved = zip(self._describe(), self._terms, strict=True)
-        self._regress([RowTerms(new.cells, old.inverse_w, old.w, new.delta) for new, old in moved])
+        terms = [RowTerms(new.cells, old.inverse_w, old.w, new.delta) for new, old in moved]
+        self.problem.parts.covariance.regress(self, terms)
 
     def maximise_components(self) -> None:
         self._terms = self._describe()
-        self._regress(self._terms)
+        self.problem.parts.covariance.regress(self, self._terms)
 
     def iterate(self) -> None:
         for part in self.problem.parts:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.state import OWN_VOLUME
 
 _SHORT, MAX_ITERATIONS = 15, 2000
 _TOLERANCE = 1e-3  # of the log-likelihood
@@ -13,8 +14,11 @@ _RUNNERS_UP = 3
 RIDGE = 1e-6  # a scatter, on standardised columns, that keeps a maximum likelihood covariance invertible
 
 
-def has_converged(objective: Sequence[float]) -> bool:
-    """Aitken's extrapolation puts the limit within the tolerance."""
+def has_converged(climber: Climber) -> bool:
+    """Aitken's extrapolation puts the limit within the tolerance, or the run has stalled."""
+    objective = climber.objective
+    if len(objective) > 10 and objective[-1] - objective[-11] < climber.stall:
+        return True
     if len(objective) < 4:
         return False
     earlier, later = objective[-2] - objective[-3], objective[-1] - objective[-2]
@@ -27,20 +31,22 @@ def is_degenerate(climber: Climber) -> bool:
     prior = design.covariance
     if not np.isfinite(climber.objective[-1]):
         return True
-    needed = 0.5 if prior.shared else design.d + 0.5 if prior.full or prior.axes else 1.5
-    narrowest = np.diagonal(climber.chain.factors.lower[: climber.k], axis1=1, axis2=2).min()
+    needed = (
+        0.5 + (prior.volume == OWN_VOLUME)
+        if prior.shared
+        else design.d + 0.5
+        if prior.full or prior.axes
+        else 1.5
+    )
+    narrowest = climber.problem.parts.covariance.narrowest(climber.chain)
     unregularised = (
         prior.free and not prior.pooled and (prior.dof.min() < 0 or prior.variance_shape.min() < 0)
     )
-    return bool(unregularised and (counts.min() < needed or narrowest**2 * counts.min() < 3 * RIDGE))
+    return bool(unregularised and (counts.min() < needed or narrowest * counts.min() < 3 * RIDGE))
 
 
 def _climb(climber: Climber, iterations: int) -> Climber:
-    while (
-        len(climber.objective) <= iterations
-        and not has_converged(climber.objective)
-        and not is_degenerate(climber)
-    ):
+    while len(climber.objective) <= iterations and not has_converged(climber) and not is_degenerate(climber):
         climber.iterate()
     return climber
 

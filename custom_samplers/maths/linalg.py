@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.compiling import kernel, summing
 from mixzoo.custom_samplers.records import Matrix, Vector
 
+# In multiplications: BLAS repays its call from here on, and above the second it would start threads of its own.
+_BLAS_FROM, _BLAS_AT_ONCE = 600, 2**18
 
-@kernel
+
+@summing
 def cholesky_into(matrix: Matrix, lower: Matrix) -> float:
     """Write the lower factor (in place if wished) and return half the log-determinant.
 
@@ -17,10 +20,11 @@ def cholesky_into(matrix: Matrix, lower: Matrix) -> float:
     d = matrix.shape[0]
     half_log_det = 0.0
     for row in range(d):
+        own = lower[row]
         for column in range(row + 1):
-            value = matrix[row, column]
+            value, other = matrix[row, column], lower[column]
             for inner in range(column):
-                value -= lower[row, inner] * lower[column, inner]
+                value -= own[inner] * other[inner]
             if column < row:
                 lower[row, column] = value / lower[column, column]
             else:
@@ -72,6 +76,12 @@ def transpose(matrix: Matrix) -> Matrix:
 @kernel
 def multiply(left: Matrix, right: Matrix) -> Matrix:
     result = np.zeros((left.shape[0], right.shape[1]))
+    if left.shape[0] * right.size >= _BLAS_FROM and right.size <= _BLAS_AT_ONCE // 4:
+        step = _BLAS_AT_ONCE // right.size
+        for first in range(0, left.shape[0], step):
+            rows = np.ascontiguousarray(left[first : first + step])
+            np.dot(rows, np.ascontiguousarray(right), result[first : first + step])
+        return result
     for row in range(left.shape[0]):
         for inner in range(left.shape[1]):
             weight = left[row, inner]
@@ -99,12 +109,14 @@ def congruence(transform: Matrix, symmetric: Matrix) -> Matrix:
     return multiply(transform, transpose(multiply(transform, symmetric)))
 
 
-@kernel
+@summing
 def apply(matrix: Matrix, vector: Vector) -> Vector:
     result = np.zeros(matrix.shape[0])
     for row in range(matrix.shape[0]):
+        value = 0.0
         for column in range(vector.size):
-            result[row] += matrix[row, column] * vector[column]
+            value += matrix[row, column] * vector[column]
+        result[row] = value
     return result
 
 
@@ -132,6 +144,29 @@ def add_outer(weight: float, left: Vector, right: Vector, out: Matrix) -> None:
 def add_scaled(weight: float, source: Vector, out: Vector) -> None:
     for i in range(source.size):
         out[i] += weight * source[i]
+
+
+@kernel
+def scale_by(factor: float, values: Vector) -> None:
+    for i in range(values.size):
+        values[i] *= factor
+
+
+@summing
+def four_dots(left: Vector, a: Vector, b: Vector, c: Vector, e: Vector) -> tuple[float, float, float, float]:
+    with_a = with_b = with_c = with_e = 0.0
+    for i in range(left.size):
+        with_a += left[i] * a[i]
+        with_b += left[i] * b[i]
+        with_c += left[i] * c[i]
+        with_e += left[i] * e[i]
+    return with_a, with_b, with_c, with_e
+
+
+@kernel
+def turn_columns(matrix: Matrix, a: int, b: int, cosine: float, sine: float) -> None:
+    for row in matrix:
+        row[a], row[b] = cosine * row[a] + sine * row[b], cosine * row[b] - sine * row[a]
 
 
 @kernel

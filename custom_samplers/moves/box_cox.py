@@ -6,9 +6,16 @@ import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import copy, dot, exp, expm1, fill, log, log1p, total
-from mixzoo.custom_samplers.moves.augment import add_moments, merge_shards
 from mixzoo.custom_samplers.moves.covariance import log_evidence
-from mixzoo.custom_samplers.moves.density import JACOBIAN, block_cells, count_rows, runs_of
+from mixzoo.custom_samplers.moves.density import (
+    JACOBIAN,
+    block_cells,
+    component_log_likelihood,
+    count_rows,
+    runs_of,
+)
+from mixzoo.custom_samplers.moves.matrix import add_moments, merge_shards
+from mixzoo.custom_samplers.moves.own_terms import own_log_density
 from mixzoo.custom_samplers.moves.priors import scalar_log_prior
 from mixzoo.custom_samplers.moves.regression import reduce_component
 from mixzoo.custom_samplers.moves.shape import tied_components
@@ -144,7 +151,7 @@ def _power_log_density(lam: float, context: tuple[Chain, int, int]) -> float:
                 add_moments(chain, cells, place, groups.w[start:stop], first, moments)
         merge_shards(chain, j)
         reduce_component(chain, j)
-    return value + log_evidence(chain, first, last)
+    return value + log_evidence(chain, first, last) + own_log_density(chain)
 
 
 _slice_power = slice_sampler(_power_log_density)
@@ -160,3 +167,27 @@ def slice_power(chain: Chain, task: int) -> None:
         _slice_power(
             chain, first, WARP, rows, chain.now.warp[first], (chain, first, last), chain.streams[task]
         )
+
+
+@kernel
+def _log_density_given_sigma(lam: float, context: tuple[Chain, int, int]) -> float:
+    chain, first, last = context
+    value = scalar_log_prior(chain.design.warp, first, lam)
+    if value == -math.inf:
+        return value
+    for j in range(first, last):
+        chain.now.warp[j] = lam
+        restandardise(chain, j)
+        value += component_log_likelihood(chain, j, first)
+    return value + own_log_density(chain)
+
+
+_slice_given_sigma = slice_sampler(_log_density_given_sigma)
+
+
+@kernel
+def slice_power_given_sigma(chain: Chain, first: int) -> None:
+    """lam given z and the other parameters, with w integrated out. A fresh w must follow."""
+    last, lam = tied_components(chain, chain.design.warp, first), chain.now.warp[first]
+    rows = count_rows(chain, first, last)
+    _slice_given_sigma(chain, first, WARP, rows, lam, (chain, first, last), chain.streams[first])

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.compiling import kernel
 from mixzoo.custom_samplers.maths.linalg import (
     assign,
     cholesky,
@@ -18,75 +18,106 @@ from mixzoo.custom_samplers.maths.linalg import (
     multiply,
     outer_square,
     transpose,
+    turn_columns,
     whitened_trace,
 )
-from mixzoo.custom_samplers.maths.random import axial_angle, bartlett, gamma, uniform
+from mixzoo.custom_samplers.maths.random import axial_angle, bartlett, uniform
 from mixzoo.custom_samplers.moves.density import refresh
 from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior
+from mixzoo.custom_samplers.moves.variances import draw_variances, group_size, inverse_gamma_posterior
+from mixzoo.custom_samplers.moves.volume import accepts_form, draw_volumes, own_volume
 from mixzoo.custom_samplers.records import Cube, Matrix, Stream
-from mixzoo.custom_samplers.state import FIRST, OWN_AXES, SHARED_AXES, UNROTATED, Chain
-
-
-@inlined
-def _group_size(chain: Chain) -> int:
-    return chain.design.k if chain.design.covariance.shared else 1
+from mixzoo.custom_samplers.state import (
+    EQUAL_VOLUME,
+    FIRST,
+    NO_VOLUME,
+    OWN_AXES,
+    SHARED_AXES,
+    UNROTATED,
+    Chain,
+)
 
 
 @kernel
 def _inverse_wishart_posterior(chain: Chain, first: int) -> tuple[float, Matrix]:
     dof, scale = inverse_wishart_prior(chain, first)
-    for j in range(first, first + _group_size(chain)):
+    for j in range(first, first + group_size(chain)):
         dof += chain.groups.dof[j]
-        combine(1.0, scale, 1.0, chain.groups.scatter[j], scale)
+        combine(1.0, scale, 1.0 / own_volume(chain, j), chain.groups.scatter[j], scale)
     return dof, scale
 
 
 @kernel
-def _draw_full(chain: Chain, first: int, stream: Stream) -> None:
+def _inverse_wishart(stream: Stream, dof: float, scale: Matrix) -> Matrix:
+    return outer_square(multiply(cholesky(scale), transpose(invert_lower(bartlett(stream, dof, len(scale))))))
+
+
+@kernel
+def _draw_bases(chain: Chain, first: int, stream: Stream) -> None:
     dof, scale = _inverse_wishart_posterior(chain, first)
-    root = multiply(cholesky(scale), transpose(invert_lower(bartlett(stream, dof, chain.design.d))))
-    sigma = outer_square(root)
-    for j in range(first, first + _group_size(chain)):
-        assign(sigma, chain.now.sigma[j])
+    base = _inverse_wishart(stream, dof, scale)
+    for j in range(first, first + group_size(chain)):
+        combine(own_volume(chain, j), base, 0.0, base, chain.now.sigma[j])
+
+
+@kernel
+def _propose_form(chain: Chain, j: int, stream: Stream) -> None:
+    """sigma / volume has the density etr(-inv(form) M / 2) among matrices of determinant 1.
+
+    An inverse Wishart draw, divided by its size, has the density tr(inv(form) M)**(-dof d / 2) there.
+    """
+    now, d = chain.now, chain.design.d
+    target = inverse_wishart_prior(chain, j)[1]
+    combine(1.0 / now.base_size[j], target, 1.0 / now.volume[j], chain.groups.scatter[j], target)
+    lower = np.empty((d, d))
+    dof = max(math.exp(2.0 * cholesky_into(target, lower) / d) + 0.5 * (d + 1), d)
+    drawn = _inverse_wishart(stream, dof, target)
+    size = math.exp(2.0 * cholesky_into(drawn, lower) / d)
+    new = size * whitened_trace(invert_lower(lower), target)
+    old = now.volume[j] * whitened_trace(invert_lower(cholesky(now.sigma[j])), target)
+    if accepts_form(chain, j, 0.5 * dof * d, 0.5 * old, 0.5 * new, stream):
+        combine(now.volume[j] / size, drawn, 0.0, drawn, now.sigma[j])
+
+
+@kernel
+def _draw_matrix_volumes(chain: Chain, stream: Stream) -> None:
+    traces = np.empty(chain.design.k)
+    for j in range(traces.size):
+        traces[j] = whitened_trace(invert_lower(cholesky(chain.now.sigma[j])), chain.groups.scatter[j])
+    draw_volumes(chain, traces, chain.design.d, stream)
+
+
+@kernel
+def _draw_full(chain: Chain, first: int, last: int, stream: Stream) -> None:
+    volume = chain.design.covariance.volume
+    if volume != NO_VOLUME:
+        _draw_matrix_volumes(chain, stream)
+    for leader in range(first, last, group_size(chain)):
+        if volume == EQUAL_VOLUME:
+            _propose_form(chain, leader, stream)
+        else:
+            _draw_bases(chain, leader, stream)
+    if volume != NO_VOLUME:
+        _draw_matrix_volumes(chain, stream)  # again: a palindrome is reversible
 
 
 @kernel
 def _scatter_along_axes(chain: Chain, first: int, last: int) -> Cube:
     if chain.design.covariance.axes == UNROTATED:
         return chain.groups.scatter
-    turned = np.empty(chain.groups.scatter.shape)
+    turned = np.zeros(chain.groups.scatter.shape)
     for j in range(first, last):
         assign(congruence(transpose(chain.now.orientation[j]), chain.groups.scatter[j]), turned[j])
     return turned
 
 
 @kernel
-def _inverse_gamma_posterior(chain: Chain, scatter: Cube, first: int, axis: int) -> tuple[float, float]:
-    prior = chain.design.covariance
-    shape, rate = prior.variance_shape[first, axis], prior.variance_rate[first, axis]
-    for j in range(first, first + _group_size(chain)):
-        for tied in range(axis, chain.design.d if prior.spherical else axis + 1):
-            shape += 0.5 * chain.groups.dof[j]
-            rate += 0.5 * max(scatter[j, tied, tied], 0.0)
-    return shape, rate
-
-
-@kernel
-def _draw_variances(chain: Chain, scatter: Cube, first: int, last: int, stream: Stream) -> None:
-    for leader in range(first, last, _group_size(chain)):
-        variance = 0.0
-        for axis in range(chain.design.d):
-            if axis == 0 or not chain.design.covariance.spherical:
-                shape, rate = _inverse_gamma_posterior(chain, scatter, leader, axis)
-                variance = rate / gamma(stream, shape)
-            for j in range(leader, leader + _group_size(chain)):
-                chain.now.variances[j, axis] = variance
-
-
-@kernel
-def _turn_columns(matrix: Matrix, a: int, b: int, cosine: float, sine: float) -> None:
-    for row in matrix:
-        row[a], row[b] = cosine * row[a] + sine * row[b], cosine * row[b] - sine * row[a]
+def _diagonals(scatter: Cube) -> Matrix:
+    spreads = np.empty(scatter.shape[:2])
+    for j in range(scatter.shape[0]):
+        for axis in range(scatter.shape[1]):
+            spreads[j, axis] = max(scatter[j, axis, axis], 0.0)
+    return spreads
 
 
 @kernel
@@ -107,9 +138,9 @@ def _best_turn(chain: Chain, scatter: Cube, first: int, last: int, a: int, b: in
 def _turn(chain: Chain, scatter: Cube, first: int, last: int, a: int, b: int, angle: float) -> None:
     cosine, sine = math.cos(angle), math.sin(angle)
     for j in range(first, last):
-        _turn_columns(chain.now.orientation[j], a, b, cosine, sine)
-        _turn_columns(scatter[j], a, b, cosine, sine)
-        _turn_columns(scatter[j].T, a, b, cosine, sine)
+        turn_columns(chain.now.orientation[j], a, b, cosine, sine)
+        turn_columns(scatter[j], a, b, cosine, sine)
+        turn_columns(scatter[j].T, a, b, cosine, sine)
 
 
 @kernel
@@ -137,14 +168,14 @@ def improve_axes(chain: Chain, first: int, last: int) -> None:
 def _draw_axes(chain: Chain, first: int, last: int, stream: Stream) -> None:
     now, d, axes = chain.now, chain.design.d, chain.design.covariance.axes
     scatter = _scatter_along_axes(chain, first, last)
-    _draw_variances(chain, scatter, first, last, stream)
+    draw_variances(chain, _diagonals(scatter), first, last, stream)
     if axes == SHARED_AXES:
         _turn_axes(chain, scatter, first, last, stream)
     elif axes == OWN_AXES:
         for j in range(first, last):
             _turn_axes(chain, scatter, j, j + 1, stream)
     if axes != UNROTATED:
-        _draw_variances(chain, scatter, first, last, stream)  # again: a palindrome is reversible
+        draw_variances(chain, _diagonals(scatter), first, last, stream)  # again: a palindrome is reversible
     for j in range(first, last):
         diagonal = np.zeros((d, d))
         for axis in range(d):
@@ -153,11 +184,27 @@ def _draw_axes(chain: Chain, first: int, last: int, stream: Stream) -> None:
 
 
 @kernel
+def hold_back(chain: Chain, j: int, step: float, stream: Stream) -> None:
+    """Add imaginary rows drawn from the current sigma, so that a Gibbs update takes a shorter step."""
+    groups, d = chain.groups, chain.design.d
+    imaginary = d + groups.dof[j] * math.exp(-2.0 * step)
+    scatter = outer_square(multiply(chain.factors.lower[j], bartlett(stream, imaginary, d)))
+    combine(1.0, groups.scatter[j], 1.0, scatter, groups.scatter[j])
+    groups.dof[j] += imaginary
+
+
+@kernel
+def draws_separately(chain: Chain) -> bool:
+    """Whether the components' matrices are independent, given any pooling."""
+    prior = chain.design.covariance
+    return not prior.shared and prior.axes != SHARED_AXES and prior.volume == NO_VOLUME
+
+
+@kernel
 def draw_covariances(chain: Chain, first: int, last: int, stream: Stream) -> None:
     """For components first to last - 1, which must be all of them if they share anything."""
     if chain.design.covariance.full:
-        for leader in range(first, last, _group_size(chain)):
-            _draw_full(chain, leader, stream)
+        _draw_full(chain, first, last, stream)
     else:
         _draw_axes(chain, first, last, stream)
     for j in range(first, last):
@@ -172,21 +219,21 @@ def draw_all_covariances(chain: Chain, task: int) -> None:
 
 @kernel
 def log_evidence(chain: Chain, first: int, last: int) -> float:
-    """The terms of the likelihood that depend on the scatter, with a free sigma or its variances integrated out."""
+    """The terms of the likelihood that depend on the scatter, with sigma integrated out if it can be."""
     prior, value = chain.design.covariance, 0.0
-    if not prior.free:
+    if not prior.free or prior.volume != NO_VOLUME:
         for j in range(first, last):
             value -= 0.5 * whitened_trace(chain.factors.whiten[j], chain.groups.scatter[j])
         return value
     if prior.shared:
         first, last = FIRST, chain.design.k
-    scatter = _scatter_along_axes(chain, first, last)
-    for leader in range(first, last, _group_size(chain)):
+    spreads = _diagonals(_scatter_along_axes(chain, first, last))
+    for leader in range(first, last, group_size(chain)):
         if prior.full:
             dof, scale = _inverse_wishart_posterior(chain, leader)
             value -= dof * cholesky_into(scale, scale)
         else:
             for axis in range(1 if prior.spherical else chain.design.d):
-                shape, rate = _inverse_gamma_posterior(chain, scatter, leader, axis)
+                shape, rate = inverse_gamma_posterior(chain, spreads, leader, axis)
                 value -= shape * math.log(rate)
     return value

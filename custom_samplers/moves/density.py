@@ -6,15 +6,13 @@ import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import exp, fill, total
-from mixzoo.custom_samplers.maths.lanes import WIDTH, load, multiply_add, repeat, store
-from mixzoo.custom_samplers.maths.linalg import cholesky_into, invert_lower_into
 from mixzoo.custom_samplers.records import IndexMatrix, Matrix, Vector
 from mixzoo.custom_samplers.state import (
     COMPLETE,
-    DRIFT,
-    LOCATION,
     Chain,
+    call_factorise,
     call_log_density,
+    call_measure,
     call_move,
     call_warp_block,
     call_weigh_block,
@@ -24,45 +22,23 @@ DELTA, SKEW, JACOBIAN, TOP, TOTAL, SPARE = range(6)  # rows of `scratch.vectors`
 _GRID, _LOG_STEP = 96, 0.25
 
 
-@kernel
-def whiten_drift(chain: Chain, j: int, slot: int, pattern: int) -> None:
-    factors, columns = chain.factors, chain.rows.columns[pattern]
-    drift, d = chain.now.coefficients[DRIFT, j], chain.rows.observed[pattern]
-    factors.q[slot] = 0.0
-    for row in range(d):
-        value = 0.0
-        for column in range(row + 1):
-            value += factors.whiten[slot, row, column] * drift[columns[column]]
-        factors.drift[slot, row] = value
-        factors.q[slot] += value * value
-
-
-@kernel
-def _factorise(chain: Chain, j: int, slot: int, pattern: int) -> None:
-    factors, columns, sigma = chain.factors, chain.rows.columns[pattern], chain.now.sigma[j]
-    lower = factors.lower[slot]
-    for row in range(columns.size):
-        for column in range(row + 1):
-            lower[row, column] = sigma[columns[row], columns[column]]
-    factors.half_log_det[slot] = cholesky_into(lower, lower)
-    for row in range(chain.rows.observed[pattern], columns.size):
-        factors.half_log_det[slot] -= math.log(lower[row, row])
-    invert_lower_into(lower, factors.whiten[slot])
-    whiten_drift(chain, j, slot, pattern)
-
-
-@kernel
+@inlined
 def refresh(chain: Chain, j: int) -> None:
     """Bring component j's factors up to date with its parameters."""
-    _factorise(chain, j, j, COMPLETE)
+    call_factorise(chain.algebra.factorise, (chain, j, j, COMPLETE))
 
 
-@kernel
+@inlined
+def refresh_drift(chain: Chain, j: int) -> None:
+    call_factorise(chain.algebra.whiten_drift, (chain, j, j, COMPLETE))
+
+
+@inlined
 def factor_slot(chain: Chain, j: int, pattern: int, task: int) -> int:
     """The slot of `chain.factors` that holds component j with the pattern's observed columns first."""
     if pattern == 0:
         return j
-    _factorise(chain, j, chain.design.k + task, pattern)
+    call_factorise(chain.algebra.factorise, (chain, j, chain.design.k + task, pattern))
     return chain.design.k + task
 
 
@@ -78,39 +54,12 @@ def block_cells(
     return chain.scratch.cells[task], 0
 
 
-@kernel
+@inlined
 def measure_block(
     chain: Chain, j: int, slot: int, cells: Matrix, start: int, size: int, pattern: int, task: int
 ) -> None:
-    """Fill the task's DELTA and SKEW vectors, and for incomplete rows its whitened residuals."""
-    whiten, columns = chain.factors.whiten[slot], chain.rows.columns[pattern]
-    location, drift = chain.now.coefficients[LOCATION, j], chain.factors.drift[slot]
-    vectors, residuals, offsets = (
-        chain.scratch.vectors[task],
-        chain.scratch.residuals[task],
-        chain.scratch.offsets[task],
-    )
-    observed = chain.rows.observed[pattern]
-    for row in range(observed):
-        offsets[row] = 0.0
-        for column in range(row + 1):
-            offsets[row] -= whiten[row, column] * location[columns[column]]
-    for first in range(0, size, WIDTH):
-        delta = skew = repeat(0.0)
-        for row in range(observed):
-            residual = repeat(offsets[row])
-            for column in range(row + 1):
-                residual = multiply_add(
-                    repeat(whiten[row, column]), load(cells, columns[column], start + first), residual
-                )
-            delta, skew = (
-                multiply_add(residual, residual, delta),
-                multiply_add(repeat(drift[row]), residual, skew),
-            )
-            if pattern != COMPLETE:
-                store(residuals, row, first, residual)
-        store(vectors, DELTA, first, delta)
-        store(vectors, SKEW, first, skew)
+    """Fill the task's DELTA and SKEW vectors."""
+    call_measure(chain.algebra.measure, (chain, j, slot, cells, start, size, pattern, task))
 
 
 @inlined

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
-from mixzoo.custom_samplers.maths.elementary import dot
+from mixzoo.custom_samplers.maths.elementary import dot, total
 from mixzoo.custom_samplers.maths.linalg import (
     add_scaled,
     assign,
@@ -26,9 +26,11 @@ from mixzoo.custom_samplers.maths.linalg import (
 from mixzoo.custom_samplers.maths.random import bartlett, normal, uniform
 from mixzoo.custom_samplers.moves.covariance import log_evidence
 from mixzoo.custom_samplers.moves.density import refresh
-from mixzoo.custom_samplers.moves.tuned import POOLING, STRETCH, slice_sampler, tally
+from mixzoo.custom_samplers.moves.tuned import POOLING, POOLING_GIVEN_SIGMA, STRETCH, slice_sampler, tally
 from mixzoo.custom_samplers.records import Cube, Matrix, Stream
 from mixzoo.custom_samplers.state import FIRST, Chain
+
+_ALWAYS_UP_TO = 6.0  # columns
 
 
 @kernel
@@ -67,16 +69,46 @@ def draw_pooling(chain: Chain, task: int) -> None:
 
 
 @kernel
-def draw_pooled_scale(chain: Chain, task: int) -> None:
-    """Lambda | sigma ~ Wishart(d + k v, inv(d I + v sum(inv(sigma))))."""
+def _scale_rate(precisions: Matrix, v: float) -> Matrix:
+    rate = np.empty(precisions.shape)
+    combine(v, precisions, 0.0, precisions, rate)
+    for axis in range(len(rate)):
+        rate[axis, axis] += len(rate)
+    return rate
+
+
+@kernel
+def _log_density_given_sigma(log_pooling: float, context: tuple[Chain, Matrix]) -> float:
+    chain, precisions = context
+    if not 0.0 < log_pooling < chain.design.covariance.max_log_pooling:
+        return -math.inf
     k, d = chain.design.k, chain.design.d
-    v, rate = d + math.exp(chain.now.log_pooling[0]), np.zeros((d, d))
-    for axis in range(d):
-        rate[axis, axis] = d
+    v = d + math.exp(log_pooling)
+    rate = _scale_rate(precisions, v)
+    value = k * (0.5 * v * d * math.log(v) - _log_multigamma(v, d)) - v * total(
+        chain.factors.half_log_det[:k]
+    )
+    return value + _log_multigamma(d + k * v, d) - (d + k * v) * cholesky_into(rate, rate)
+
+
+_slice_given_sigma = slice_sampler(_log_density_given_sigma)
+
+
+@kernel
+def draw_pooled_scale(chain: Chain, task: int) -> None:
+    """v given sigma, with Lambda integrated out. Then Lambda ~ Wishart(d + k v, inv(d I + v sum(inv(sigma))))."""
+    now, k, d, stream = chain.now, chain.design.k, chain.design.d, chain.streams[task]
+    precisions = np.zeros((d, d))
     for j in range(k):
-        combine(1.0, rate, v, inner_square(chain.factors.whiten[j]), rate)
-    root = multiply(transpose(invert_lower(cholesky(rate))), bartlett(chain.streams[task], d + k * v, d))
-    assign(outer_square(root), chain.now.pooled_scale)
+        combine(1.0, precisions, 1.0, inner_square(chain.factors.whiten[j]), precisions)
+    if chain.design.covariance.learns_pooling:
+        context = (chain, precisions)
+        now.log_pooling[0] = _slice_given_sigma(
+            chain, FIRST, POOLING_GIVEN_SIGMA, FIRST, now.log_pooling[0], context, stream
+        )
+    v = d + math.exp(now.log_pooling[0])
+    whiten = invert_lower(cholesky(_scale_rate(precisions, v)))
+    assign(outer_square(multiply(transpose(whiten), bartlett(stream, d + k * v, d))), now.pooled_scale)
 
 
 @kernel
@@ -89,10 +121,10 @@ def _shear(precision: Cube, scatter: Cube, factor: Matrix, a: int, b: int, strea
         slope -= dot(precision[j, a], scatter[j, b])
     t = slope / curvature + normal(stream) / math.sqrt(curvature)
     add_scaled(-t, factor[a], factor[b])
-    for matrix in scatter:
-        add_scaled(t, matrix[b], matrix[a])
-        for row in matrix:
-            row[a] += t * row[b]
+    for j in range(scatter.shape[0]):
+        add_scaled(t, scatter[j, b], scatter[j, a])
+        for row in range(d):
+            scatter[j, row, a] += t * scatter[j, row, b]
 
 
 @kernel
@@ -139,3 +171,12 @@ def move_pooled_scale(chain: Chain, task: int) -> None:
     for j in range(k):
         assign(outer_square(multiply(change, chain.factors.lower[j])), now.sigma[j])
         refresh(chain, j)
+
+
+@kernel
+def sometimes_move_pooled_scale(chain: Chain, task: int) -> None:
+    """It is dear in many columns, and needed only as far as the pooling outweighs a component's rows."""
+    k, d = chain.design.k, chain.design.d
+    need = k * (d + math.exp(chain.now.log_pooling[0])) / (4.0 * total(chain.groups.dof) + 1.0)
+    if uniform(chain.streams[task]) < max(need, (_ALWAYS_UP_TO / d) ** 2):
+        move_pooled_scale(chain, task)

@@ -22,22 +22,22 @@ from mixzoo.custom_samplers.maths.linalg import (
     cholesky,
     combine,
     difference,
-    multiply,
-    outer_square,
     transpose,
     whitened_trace,
 )
-from mixzoo.custom_samplers.maths.random import bartlett, normal, normals
-from mixzoo.custom_samplers.moves.augment import merge_shards
+from mixzoo.custom_samplers.maths.random import normal, normals
 from mixzoo.custom_samplers.moves.collapsed import (
     begin_proposal,
-    copy_component,
     has_own_matrix,
     log_target,
+    remember,
+    settle_group,
     settle_proposal,
 )
-from mixzoo.custom_samplers.moves.covariance import draw_covariances
-from mixzoo.custom_samplers.moves.density import count_rows, refresh, whiten_drift
+from mixzoo.custom_samplers.moves.covariance import draw_covariances, draws_separately, hold_back
+from mixzoo.custom_samplers.moves.density import count_rows, refresh, refresh_drift
+from mixzoo.custom_samplers.moves.joint import joint_move_works
+from mixzoo.custom_samplers.moves.matrix import merge_shards
 from mixzoo.custom_samplers.moves.pooling import draw_pooling, move_pooled_scale
 from mixzoo.custom_samplers.moves.priors import (
     coefficient_log_prior,
@@ -57,11 +57,10 @@ from mixzoo.custom_samplers.moves.tuned import (
     SKEWNESS,
     TILT,
     TILT_LENGTH,
-    accepts,
     step_size,
 )
 from mixzoo.custom_samplers.records import Matrix
-from mixzoo.custom_samplers.state import COMPLETE, DRIFT, FIRST, LOCATION, SHARED_AXES, Chain
+from mixzoo.custom_samplers.state import DRIFT, FIRST, LOCATION, Chain
 
 _HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
 
@@ -88,11 +87,11 @@ def _tilt(chain: Chain, j: int, current: float) -> float:
     drift, d = chain.now.coefficients[DRIFT, j], chain.design.d
     step = begin_proposal(chain, j, TILT) / math.sqrt(_variance_factor(chain, j))
     add_scaled(step, apply(chain.factors.lower[j], normals(chain.streams[j], d)), drift)
-    whiten_drift(chain, j, j, COMPLETE)
+    refresh_drift(chain, j)
     current = settle_proposal(chain, j, TILT, current, 0.0)
     log_stretch = begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])
     add_scaled(math.expm1(log_stretch), drift, drift)
-    whiten_drift(chain, j, j, COMPLETE)
+    refresh_drift(chain, j)
     return settle_proposal(chain, j, TILT_LENGTH, current, d * log_stretch)
 
 
@@ -128,33 +127,9 @@ def _skew(chain: Chain, j: int, current: float) -> float:
         return settle_proposal(chain, j, SKEWNESS, current, -math.inf)
     fill(now.coefficients[DRIFT, j], 0.0)
     add_scaled(1.0 / (c * math.sqrt(slack)), xi, now.coefficients[DRIFT, j])
-    whiten_drift(chain, j, j, COMPLETE)
+    refresh_drift(chain, j)
     log_correction -= 0.5 * (d + 2) * math.log(slack)
     return settle_proposal(chain, j, SKEWNESS, current, log_correction)
-
-
-@kernel
-def _remember(chain: Chain, first: int, last: int) -> None:
-    if last - first == chain.design.k:
-        copy(chain.now.flat, chain.before.flat)
-    else:
-        copy_component(chain.now, chain.before, first)
-
-
-@kernel
-def _settle_group(
-    chain: Chain, first: int, last: int, kind: int, current: float, proposed: float, log_correction: float
-) -> float:
-    """Accept the proposal or take it back, and return the target where the chain then is."""
-    if accepts(chain, first, kind, proposed - current + log_correction, chain.streams[first]):
-        return proposed
-    if last - first == chain.design.k:
-        copy(chain.before.flat, chain.now.flat)
-    else:
-        copy_component(chain.before, chain.now, first)
-    for j in range(first, last):
-        refresh(chain, j)
-    return current
 
 
 @kernel
@@ -177,7 +152,7 @@ def _group_coefficient_prior(chain: Chain, first: int, last: int) -> float:
 def _move_beta(chain: Chain, first: int, last: int, kind: int, current: float) -> float:
     """Multiply beta by one factor in all these components, and rescale sigma to keep their spread."""
     now, prior, d, stream = chain.now, chain.design.shape, chain.design.d, chain.streams[first]
-    _remember(chain, first, last)
+    remember(chain, first, last)
     log_factor = step_size(chain, first, kind, count_rows(chain, first, last)) * normal(stream)
     log_correction = log_c = 0.0
     for j in range(first, last):
@@ -194,7 +169,7 @@ def _move_beta(chain: Chain, first: int, last: int, kind: int, current: float) -
             apply_scale(chain, first, last, math.exp(log_c))
             log_correction -= _group_coefficient_prior(chain, first, last)
         proposed = _group_target(chain, first, last)
-    return _settle_group(chain, first, last, kind, current, proposed, log_correction)
+    return settle_group(chain, first, last, kind, current, proposed, log_correction)
 
 
 @kernel
@@ -233,7 +208,7 @@ def keep_etas(chain: Chain, first: int, kept: Matrix) -> None:
     """After sigma has moved."""
     for j in range(first, first + len(kept)):
         copy(apply(chain.now.sigma[j], kept[j - first]), chain.now.coefficients[DRIFT, j])
-        whiten_drift(chain, j, j, COMPLETE)
+        refresh_drift(chain, j)
 
 
 @kernel
@@ -249,15 +224,12 @@ def eta_log_jacobian(chain: Chain, first: int, last: int) -> float:
 @kernel
 def _move_sigma(chain: Chain, first: int, last: int, kind: int, current: float) -> float:
     """Propose by a reversible update of the stand-in, held back by imaginary rows drawn from the current sigma."""
-    groups, d, stream = chain.groups, chain.design.d, chain.streams[first]
-    _remember(chain, first, last)
+    stream = chain.streams[first]
+    remember(chain, first, last)
     kept = etas(chain, first, last)
     log_correction = _stand_in_log_likelihood(chain, first, last) - eta_log_jacobian(chain, first, last)
     for j in range(first, last):
-        imaginary = d + groups.dof[j] * math.exp(-2.0 * chain.steps[first, kind])
-        scatter = outer_square(multiply(chain.factors.lower[j], bartlett(stream, imaginary, d)))
-        combine(1.0, groups.scatter[j], 1.0, scatter, groups.scatter[j])
-        groups.dof[j] += imaginary
+        hold_back(chain, j, chain.steps[first, kind], stream)
     if kind == POOLED_SCALE:
         move_pooled_scale(chain, first)
     else:
@@ -267,7 +239,7 @@ def _move_sigma(chain: Chain, first: int, last: int, kind: int, current: float) 
     keep_etas(chain, first, kept)
     log_correction -= _stand_in_log_likelihood(chain, first, last) - eta_log_jacobian(chain, first, last)
     proposed = _group_target(chain, first, last)
-    return _settle_group(chain, first, last, kind, current, proposed, log_correction)
+    return settle_group(chain, first, last, kind, current, proposed, log_correction)
 
 
 @kernel
@@ -275,14 +247,14 @@ def move_power_component(chain: Chain, j: int) -> None:
     design, current = chain.design, log_target(chain, j, j)
     shifts, tilts = design.coefficients.free[LOCATION], design.coefficients.free[DRIFT]
     covariance = design.covariance
-    for _ in range(2 + design.d // 4):
+    for _ in range(1 if joint_move_works(chain, j) else 2 + design.d // 4):
         if shifts:
             current = _shift(chain, j, current)
         if tilts:
             current = _tilt(chain, j, current)
         if shifts and tilts:
             current = _skew(chain, j, current)
-        if covariance.free and not covariance.shared and covariance.axes != SHARED_AXES:
+        if covariance.free and draws_separately(chain):
             current = _move_sigma(chain, j, j + 1, COVARIANCE, current)
     if design.shape.free and not design.shape.shared:
         current = _move_beta(chain, j, j + 1, SHAPE, current)

@@ -7,8 +7,8 @@ import numpy as np
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import dot
 from mixzoo.custom_samplers.maths.linalg import apply, combine, difference, whitened_trace
-from mixzoo.custom_samplers.records import Matrix
-from mixzoo.custom_samplers.state import Chain, ScalarPrior
+from mixzoo.custom_samplers.records import Matrix, Vector
+from mixzoo.custom_samplers.state import Chain, ScalarPrior, call_distance
 
 
 @kernel
@@ -48,12 +48,18 @@ def covariance_log_prior(chain: Chain, j: int) -> float:
     return -log_det_term - 0.5 * whitened_trace(chain.factors.whiten[j], scale)
 
 
+@inlined
+def squared_distance(chain: Chain, j: int, vector: Vector) -> float:
+    """Under sigma[j]. The vector is overwritten."""
+    call_distance(chain.algebra.distance, (chain, j, vector))
+    return vector[0]
+
+
 @kernel
 def prior_distance(chain: Chain, row: int, j: int) -> float:
     """Squared Mahalanobis distance of a coefficient from its prior mean, under sigma[j]."""
     offset = difference(chain.now.coefficients[row, j], chain.design.coefficients.mean[row, j])
-    whitened = apply(chain.factors.whiten[j], offset)
-    return dot(whitened, whitened)
+    return squared_distance(chain, j, offset)
 
 
 @kernel
@@ -64,7 +70,10 @@ def coefficient_log_prior(chain: Chain, j: int) -> float:
         strength = strength_of(chain, row, j)
         if strength == 0.0:
             offset = difference(chain.now.coefficients[row, j], prior.mean[row, j])
-            value -= 0.5 * dot(offset, apply(prior.precision[row, j], offset))
+            for axis in range(offset.size):
+                value -= 0.5 * prior.diagonal[row, j, axis] * offset[axis] ** 2
+            if prior.precision.size:
+                value -= 0.5 * dot(offset, apply(prior.precision[row, j], offset))
         else:
             value -= half_log_det + 0.5 * strength * prior_distance(chain, row, j)
     return value

@@ -10,22 +10,13 @@ import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import copy
-from mixzoo.custom_samplers.maths.linalg import (
-    add_outer,
-    add_scaled,
-    apply,
-    cholesky,
-    combine,
-    inner_square,
-    invert_lower,
-    transpose,
-)
-from mixzoo.custom_samplers.maths.random import gamma, normals
-from mixzoo.custom_samplers.moves.augment import merge_shards
-from mixzoo.custom_samplers.moves.density import whiten_drift
+from mixzoo.custom_samplers.maths.linalg import add_outer, add_scaled, scale_by
+from mixzoo.custom_samplers.maths.random import gamma
+from mixzoo.custom_samplers.moves.density import refresh_drift
+from mixzoo.custom_samplers.moves.matrix import merge_shards
 from mixzoo.custom_samplers.moves.priors import prior_distance, strength_of
-from mixzoo.custom_samplers.records import Matrix, Vector
-from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain
+from mixzoo.custom_samplers.records import Matrix, Stream, Vector
+from mixzoo.custom_samplers.state import DRIFT, LOCATION, Chain, call_colour, call_draw_independent
 
 
 @inlined
@@ -89,30 +80,40 @@ def reduce_moments(chain: Chain, task: int) -> None:
 
 
 @kernel
-def _draw_coefficient(chain: Chain, row: int, j: int, moments: Matrix, task: int) -> None:
-    """Draw one coefficient from moments that the other has been taken out of."""
-    prior, d = chain.design.coefficients, chain.design.d
-    weight, sums, noise = moments[row, row], moments[row, 2:], normals(chain.streams[task], d)
-    value = np.zeros(d)
+def draw_coefficient(chain: Chain, row: int, j: int, weight: float, sums: Vector, stream: Stream) -> None:
+    """Given that sums / weight ~ N(the coefficient, sigma / weight). A conjugate prior is in those already."""
     if strength_of(chain, row, j) > 0.0:
+        value = chain.now.coefficients[row, j]
+        call_colour(chain.algebra.colour, (chain, j, stream, value))
+        scale_by(1.0 / math.sqrt(weight), value)
         add_scaled(1.0 / weight, sums, value)
-        add_scaled(1.0 / math.sqrt(weight), apply(chain.factors.lower[j], noise), value)
     else:
-        precision = inner_square(chain.factors.whiten[j])
-        natural = apply(precision, sums)
-        add_scaled(1.0, apply(prior.precision[row, j], prior.mean[row, j]), natural)
-        combine(weight, precision, 1.0, prior.precision[row, j], precision)
-        whiten = invert_lower(cholesky(precision))
-        add_scaled(1.0, apply(whiten, natural), noise)
-        value = apply(transpose(whiten), noise)
-    copy(value, chain.now.coefficients[row, j])
+        call_draw_independent(chain.algebra.draw_independent, (chain, row, j, weight, sums, stream))
 
 
 @kernel
-def _draw_given_other(chain: Chain, row: int, j: int, task: int) -> None:
-    moments = _moments_with_prior(chain, j)
-    subtract_fit(moments, 1 - row, chain.now.coefficients[1 - row, j])
-    _draw_coefficient(chain, row, j, moments, task)
+def _own_terms(chain: Chain, row: int, j: int) -> tuple[float, Vector]:
+    """The weight and sums of one coefficient's normal equation, with a conjugate prior's."""
+    moments, strength = chain.groups.moments[j], strength_of(chain, row, j)
+    sums = moments[row, 2:].copy()
+    add_scaled(strength, chain.design.coefficients.mean[row, j], sums)
+    return moments[row, row] + strength, sums
+
+
+@kernel
+def given_other(chain: Chain, row: int, j: int) -> tuple[float, Vector]:
+    weight, sums = _own_terms(chain, row, j)
+    add_scaled(-chain.groups.moments[j, 0, 1], chain.now.coefficients[1 - row, j], sums)
+    return weight, sums
+
+
+@kernel
+def _drift_alone(chain: Chain, j: int) -> tuple[float, Vector]:
+    """With the location integrated out."""
+    (weight, sums), (other_weight, other_sums) = _own_terms(chain, DRIFT, j), _own_terms(chain, LOCATION, j)
+    rows = chain.groups.moments[j, 0, 1]
+    add_scaled(-rows / other_weight, other_sums, sums)
+    return weight - rows * rows / other_weight, sums
 
 
 @kernel
@@ -121,18 +122,17 @@ def draw_coefficients(chain: Chain, task: int) -> None:
 
     The integrated ones come first, and jointly when both are.
     """
+    free, stream = chain.design.coefficients.free, chain.streams[task]
     for j in range(chain.design.k):
-        if _is_integrated(chain, LOCATION, j) and _is_integrated(chain, DRIFT, j):
-            moments = _moments_with_prior(chain, j)
-            _integrate_out(moments, LOCATION)
-            _draw_coefficient(chain, DRIFT, j, moments, task)
-        elif _is_integrated(chain, DRIFT, j):
-            _draw_given_other(chain, DRIFT, j, task)
-        if chain.design.coefficients.free[LOCATION]:
-            _draw_given_other(chain, LOCATION, j, task)
-        if chain.design.coefficients.free[DRIFT] and not _is_integrated(chain, DRIFT, j):
-            _draw_given_other(chain, DRIFT, j, task)
-        whiten_drift(chain, j, j, COMPLETE)
+        if _is_integrated(chain, DRIFT, j):
+            jointly = _is_integrated(chain, LOCATION, j)
+            weight, sums = _drift_alone(chain, j) if jointly else given_other(chain, DRIFT, j)
+            draw_coefficient(chain, DRIFT, j, weight, sums, stream)
+        for row in (LOCATION, DRIFT):
+            if free[row] and not (row == DRIFT and _is_integrated(chain, DRIFT, j)):
+                weight, sums = given_other(chain, row, j)
+                draw_coefficient(chain, row, j, weight, sums, stream)
+        refresh_drift(chain, j)
 
 
 @kernel

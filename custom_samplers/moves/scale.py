@@ -8,13 +8,12 @@ import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
-from mixzoo.custom_samplers.maths.elementary import dot
 from mixzoo.custom_samplers.maths.gig import gig
-from mixzoo.custom_samplers.maths.linalg import apply, whitened_trace
-from mixzoo.custom_samplers.moves.density import refresh, runs_of
-from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior, prior_distance, strength_of
-from mixzoo.custom_samplers.records import Vector
-from mixzoo.custom_samplers.state import DRIFT, FIRST, LOCATION, Chain
+from mixzoo.custom_samplers.maths.linalg import scale_by
+from mixzoo.custom_samplers.moves.density import runs_of
+from mixzoo.custom_samplers.moves.priors import prior_distance, squared_distance, strength_of
+from mixzoo.custom_samplers.moves.volume import multiply_size, size_terms, ties_sizes
+from mixzoo.custom_samplers.state import DRIFT, FIRST, LOCATION, Chain, call_rescale
 
 Terms = tuple[float, float, float]
 
@@ -23,7 +22,7 @@ Terms = tuple[float, float, float]
 def can_scale(chain: Chain, first: int, last: int) -> bool:
     """Whether these components' sigma and drift can be scaled with the other components left alone."""
     covariance, coefficients = chain.design.covariance, chain.design.coefficients
-    if not covariance.free or (covariance.shared and last - first < chain.design.k):
+    if not covariance.free or (ties_sizes(chain) and last - first < chain.design.k):
         return False
     if strength_of(chain, DRIFT, first) > 0.0:
         return coefficients.free[DRIFT] != 0
@@ -38,31 +37,25 @@ def _carries_pooled_scale(chain: Chain, first: int, last: int) -> bool:
 @kernel
 def scale_prior_terms(chain: Chain, first: int, last: int) -> Terms:
     """(order, chi, psi) of the GIG density in c that the priors and the Jacobian make."""
-    prior, d = chain.design.covariance, chain.design.d
+    d = chain.design.d
     order = chi = psi = 0.0
     if _carries_pooled_scale(chain, first, last):
         order += 0.5 * d * d
         for axis in range(d):
             psi += d * chain.now.pooled_scale[axis, axis]
     else:
-        for j in range(first, first + 1 if prior.shared else last):
-            if prior.full:
-                dof, scale = inverse_wishart_prior(chain, j)
-                order -= 0.5 * dof * d
-                chi += whitened_trace(chain.factors.whiten[j], scale)
-            else:
-                for axis in range(1 if prior.spherical else d):
-                    order -= prior.variance_shape[j, axis]
-                    chi += 2.0 * prior.variance_rate[j, axis] / chain.now.variances[j, axis]
+        shape, rate = size_terms(chain, first, last)
+        order, chi = -shape, 2.0 * rate
     for j in range(first, last):
         location_strength, drift_strength = strength_of(chain, LOCATION, j), strength_of(chain, DRIFT, j)
         if location_strength > 0.0:
             order -= 0.5 * d
             chi += location_strength * prior_distance(chain, LOCATION, j)
         if drift_strength > 0.0:
-            mean = apply(chain.factors.whiten[j], chain.design.coefficients.mean[DRIFT, j])
             order += 0.5 * d
-            chi += drift_strength * dot(mean, mean)
+            chi += drift_strength * squared_distance(
+                chain, j, chain.design.coefficients.mean[DRIFT, j].copy()
+            )
             psi += drift_strength * chain.factors.q[j]
     return order, chi, psi
 
@@ -74,22 +67,13 @@ def scale_log_ratio(terms: Terms, log_c: float) -> float:
 
 
 @kernel
-def _multiply(values: Vector, c: float) -> None:
-    for i in range(values.size):
-        values[i] *= c
-
-
-@kernel
 def apply_scale(chain: Chain, first: int, last: int, c: float) -> None:
-    now = chain.now
     if _carries_pooled_scale(chain, first, last):
-        _multiply(now.pooled_scale.reshape(-1), c)
+        scale_by(c, chain.now.pooled_scale.reshape(-1))
     for j in range(first, last):
-        _multiply(now.sigma[j].reshape(-1), c)
-        if not chain.design.covariance.full:
-            _multiply(now.variances[j], c)
-        _multiply(now.coefficients[DRIFT, j], c)
-        refresh(chain, j)
+        multiply_size(chain, j, c)
+        scale_by(c, chain.now.coefficients[DRIFT, j])
+        call_rescale(chain.algebra.rescale, (chain, j, c))
 
 
 @kernel
@@ -110,7 +94,7 @@ def _rescale(chain: Chain, first: int, last: int, task: int) -> None:
         groups.moments[j, 1, 1] /= c
         for shard in range(groups.counts.shape[0]):
             for start, stop, _ in runs_of(chain, shard, j):
-                _multiply(groups.w[start:stop], 1.0 / c)
+                scale_by(1.0 / c, groups.w[start:stop])
 
 
 @kernel

@@ -17,6 +17,7 @@ from mixzoo.custom_samplers.moves.density import (
     measure_block,
     runs_of,
 )
+from mixzoo.custom_samplers.moves.own_terms import own_log_density
 from mixzoo.custom_samplers.moves.priors import scalar_log_prior
 from mixzoo.custom_samplers.moves.scale import (
     Terms,
@@ -61,8 +62,13 @@ def _shape_log_density(log_shape: float, context: tuple[Chain, int, int, bool, T
     chain, first, last, on_ridge, terms = context
     shape, groups, vectors = math.exp(log_shape), chain.groups, chain.scratch.vectors[first]
     value = scalar_log_prior(chain.design.shape, first, shape) + log_shape
-    if value == -math.inf:
-        return value
+    if chain.own_terms != 0 and value > -math.inf:
+        current = chain.now.shape[first]
+        fill(chain.now.shape[first:last], shape)
+        value += own_log_density(chain)
+        fill(chain.now.shape[first:last], current)
+    if not value > -math.inf:
+        return -math.inf
     log_c = (
         ridge_log_scale(chain, shape) - ridge_log_scale(chain, chain.now.shape[first]) if on_ridge else 0.0
     )

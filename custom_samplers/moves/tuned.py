@@ -28,7 +28,16 @@ from mixzoo.custom_samplers.state import Chain
     CONCENTRATION,
     CELLS,
     COLUMN,
-) = map(int64, range(17))
+    FORM,
+    SHARING,
+    SHRINKAGE,
+    JOINT,
+    OWN_LOCATION,
+    OWN_DRIFT,
+    OWN_COVARIANCE,
+    OWN_WEIGHTS,
+    POOLING_GIVEN_SIGMA,
+) = map(int64, range(26))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 

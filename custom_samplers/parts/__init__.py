@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -11,10 +11,11 @@ import numpy as np
 
 if TYPE_CHECKING:
     from mixzoo.custom_samplers.em.climber import Climber
+    from mixzoo.custom_samplers.em.expectation import RowTerms
     from mixzoo.custom_samplers.laws import Kernel
     from mixzoo.custom_samplers.parts.law import NormalMixture
     from mixzoo.custom_samplers.problem import Problem
-    from mixzoo.custom_samplers.state import Chain
+    from mixzoo.custom_samplers.state import Algebra, Chain
 
 GIBBS = "conjugate Gibbs"
 CARRIED = ""  # the method of a quantity that a move only computes, or takes along with another
@@ -61,6 +62,7 @@ class Move:
     reads: str
     draws: Mapping[str, str]  # each with its method, as `describe_priors` prints it
     integrates: str = ""
+    heeds_terms: bool = False  # whether its target includes `moves.own_terms`
 
 
 class Part:
@@ -68,6 +70,10 @@ class Part:
 
     def moves(self, problem: Problem) -> list[Move]:
         return []
+
+    def permits(self, move: Move) -> bool:
+        """Whether any part's move stays valid beside this part."""
+        return True
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
         """Give a new chain this part's own record, and the addresses of its hooks."""
@@ -80,16 +86,49 @@ class Part:
         """The problem without whatever of this part needs a good start."""
         return problem
 
-    def stretches_by_column(self, problem: Problem) -> bool:
-        """Of a covariance: whether it is a free matrix with the prior of `moves.priors.covariance_log_prior`."""
-        return False
-
     def climb(self, climber: Climber) -> None:
         """EM's step: raise the expected log-posterior in this part's parameters."""
 
     def log_prior(self, chain: Chain) -> float:
         """This part's term of EM's objective, up to a constant."""
         return 0.0
+
+
+@dataclass(frozen=True)
+class Covariance(Part):
+    """How sigma is stored and drawn."""
+
+    integrable: bool = False  # whether `moves.covariance.log_evidence` may stand in for it
+
+    def never_integrated(self) -> Self:
+        return replace(self, integrable=False)
+
+    def algebra(self) -> Algebra:
+        raise NotImplementedError
+
+    def reduction(self) -> Kernel:
+        """The move from the shards' sums to the moments."""
+        raise NotImplementedError
+
+    def cell_moves(self) -> list[Move]:
+        """Those that draw the true values of intervals, for a law that is normal given w."""
+        raise NotImplementedError
+
+    def with_matrices(self) -> Covariance:
+        """The same part with sigma's Cholesky factors at hand, as `boxes` needs them."""
+        return self
+
+    def is_plain_matrix(self, problem: Problem) -> bool:
+        """Whether it is a free matrix with the prior of `moves.priors.covariance_log_prior`."""
+        return False
+
+    def regress(self, climber: Climber, terms: list[RowTerms]) -> None:
+        """EM's step for the coefficients and sigma."""
+        raise NotImplementedError
+
+    def narrowest(self, chain: Chain) -> float:
+        """The least variance of a column, given those before it or given the factors."""
+        raise NotImplementedError
 
 
 class Warp(Part):
@@ -136,7 +175,8 @@ class Parts(NamedTuple):
 
     weights: Part
     centres: Part
-    covariance: Part
+    covariance: Covariance
     warp: Warp
     law: NormalMixture
     recording: Recording
+    terms: Part = Part()  # a user's own

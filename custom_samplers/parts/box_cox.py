@@ -12,11 +12,13 @@ from mixzoo.custom_samplers.moves.box_cox import (
     Standardised,
     restandardise,
     slice_power,
+    slice_power_given_sigma,
     take_logs,
     warp_block,
     warp_cells,
 )
 from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase, Warp
+from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.state import WARP_BLOCK, WARP_CELLS, WARP_PART, Chain
 
@@ -29,6 +31,7 @@ _POWER = Move(
     reads="groups w missing moments",
     draws={"warp": "slice with Sigma integrated out", "sums": CARRIED, "moments": CARRIED},
     integrates="location sigma",
+    heeds_terms=True,
 )
 
 
@@ -39,7 +42,19 @@ class BoxCox(Warp):
 
     def moves(self, problem: Problem) -> list[Move]:
         imputes = problem.parts.recording.imputed > 0
-        return [_RESTANDARDISE, *[_LOGS] * imputes, *[_POWER] * problem.design.warp.free]
+        power, over = _POWER, Over.ONCE if problem.design.warp.shared else Over.COMPONENTS
+        if not problem.parts.covariance.integrable:
+            drawn, reads = {"warp": "slice with the latent integrated out"}, f"{COMPONENT} shape"
+            power = Move(
+                slice_power_given_sigma,
+                Phase.WITHOUT_LATENT,
+                over,
+                reads,
+                drawn,
+                "w missing",
+                heeds_terms=True,
+            )
+        return [_RESTANDARDISE, *[_LOGS] * imputes, *[power] * problem.design.warp.free]
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
         shape = problem.design.k, problem.design.d

@@ -1,16 +1,27 @@
 """Sigma under a conjugate prior: inverse Wishart matrices, pooled or not, or inverse gamma variances along axes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from mixzoo.custom_samplers.em import covariances, regression
+from mixzoo.custom_samplers.em.climber import Climber
+from mixzoo.custom_samplers.em.expectation import RowTerms
+from mixzoo.custom_samplers.laws import Kernel
+from mixzoo.custom_samplers.moves import cells, matrix
+from mixzoo.custom_samplers.moves.columns import move_column
 from mixzoo.custom_samplers.moves.covariance import draw_all_covariances
 from mixzoo.custom_samplers.moves.density import refresh
-from mixzoo.custom_samplers.moves.pooling import draw_pooled_scale, draw_pooling, move_pooled_scale
-from mixzoo.custom_samplers.moves.priors import covariance_log_prior
-from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
+from mixzoo.custom_samplers.moves.pooling import draw_pooled_scale, draw_pooling, sometimes_move_pooled_scale
+from mixzoo.custom_samplers.moves.regression import reduce_moments
+from mixzoo.custom_samplers.moves.volume import draw_base_size
+from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Covariance, Move, Over, Phase
+from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import Chain
+from mixzoo.custom_samplers.state import NO_VOLUME, Algebra, Chain, link_algebra
 
-_REFRESH = Move(refresh, Phase.PREPARE, Over.COMPONENTS, "sigma drift", {})
+REFRESH = Move(refresh, Phase.PREPARE, Over.COMPONENTS, "sigma drift", {})
+BASE_SIZE = Move(draw_base_size, Phase.POOLED_SCALE, Over.ONCE, "sigma", {"base_size": GIBBS})
 _POOLING = Move(
     draw_pooling,
     Phase.COVARIANCE,
@@ -28,42 +39,66 @@ _SIGMA = Move(
     integrates="location drift",
 )
 _SCALE_WITH_SIGMA = Move(
-    move_pooled_scale,
+    sometimes_move_pooled_scale,
     Phase.COVARIANCE,
     Over.ONCE,
     reads="moments sigma pooled_scale",
     draws={"pooled_scale": CARRIED, "sigma": CARRIED},
     integrates="location drift",
 )
-_SCALE = Move(draw_pooled_scale, Phase.POOLED_SCALE, Over.ONCE, "sigma log_pooling", {"pooled_scale": GIBBS})
+_SCALE = Move(
+    draw_pooled_scale,
+    Phase.POOLED_SCALE,
+    Over.ONCE,
+    "sigma log_pooling",
+    {"pooled_scale": GIBBS, "log_pooling": CARRIED},
+)
+_COLUMN = Move(
+    move_column,
+    Phase.CELLS,
+    Over.ONCE,
+    reads=f"{COMPONENT} w missing strength log_pooling pooled_scale",
+    draws=dict.fromkeys(("location", "drift", "sigma", "pooled_scale"), CARRIED),
+    integrates="cells",
+)
+_DRAW = Move(
+    cells.draw_cells, Phase.CELLS, Over.SHARDS, f"{COMPONENT} w missing", {"cells": "truncated normal Gibbs"}
+)
 
 
-class ConjugateCovariance(Part):
+@dataclass(frozen=True)
+class ConjugateCovariance(Covariance):
+    integrable: bool = True
+
+    def algebra(self) -> Algebra:
+        return link_algebra(**vars(matrix))
+
+    def reduction(self) -> Kernel:
+        return reduce_moments
+
+    def cell_moves(self) -> list[Move]:
+        return [_COLUMN, _DRAW]
+
     def moves(self, problem: Problem) -> list[Move]:
         prior = problem.design.covariance
         return [
-            _REFRESH,
-            *[_POOLING] * (prior.free and prior.learns_pooling),
+            REFRESH,
+            *[_POOLING] * (prior.free and prior.learns_pooling and self.integrable),
             *[_SIGMA] * prior.free,
             *[_SCALE_WITH_SIGMA] * (prior.free and prior.learns_scale),
             *[_SCALE] * prior.learns_scale,
+            *[BASE_SIZE] * (prior.free and prior.volume != NO_VOLUME),
         ]
 
-    def stretches_by_column(self, problem: Problem) -> bool:
-        return problem.design.covariance.free and problem.design.covariance.full
+    def is_plain_matrix(self, problem: Problem) -> bool:
+        prior = problem.design.covariance
+        return prior.free and prior.full and prior.volume == NO_VOLUME
+
+    def regress(self, climber: Climber, terms: list[RowTerms]) -> None:
+        regression.regress(climber, terms)
+
+    def narrowest(self, chain: Chain) -> float:
+        return np.diagonal(chain.factors.lower[: chain.design.k], axis1=1, axis2=2).min() ** 2
 
     def log_prior(self, chain: Chain) -> float:
-        """The pooling is a constant in EM."""
-        prior, now, k, d = chain.design.covariance, chain.now, chain.design.k, chain.design.d
-        own, value = 1 if prior.shared else k, 0.0
-        if prior.free and prior.full:
-            value += sum(covariance_log_prior(chain, j) for j in range(own))
-        elif prior.free:
-            terms = (prior.variance_shape + 1) * np.log(now.variances) + prior.variance_rate / now.variances
-            value -= terms[:own, : 1 if prior.spherical else d].sum()
-        if prior.learns_scale:
-            log_det = np.linalg.slogdet(now.pooled_scale)[1]
-            value += 0.5 * (
-                (k * (d + np.exp(now.log_pooling[0])) - 1) * log_det - d * np.trace(now.pooled_scale)
-            )
-        return float(value)
+        return covariances.log_prior(chain)

@@ -7,7 +7,6 @@ import numpy as np
 
 from mixzoo.custom_samplers import boxes, schedule
 from mixzoo.custom_samplers.moves import cells
-from mixzoo.custom_samplers.moves.columns import move_column
 from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase, Recording
 from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem, aligned_zeros
@@ -18,17 +17,6 @@ _BOUNDED, _OPEN, _MISSING = 1, 2, 3  # integrated in this order, since the narro
 _LATENTS = {"z", "groups", "w", "missing", "sums", "cells"}
 _COPIES, _COPIED_ROWS, _SWEEPS = 500, 5000, 15
 
-_COLUMN = Move(
-    move_column,
-    Phase.CELLS,
-    Over.ONCE,
-    reads=f"{COMPONENT} w missing strength log_pooling pooled_scale",
-    draws=dict.fromkeys(("location", "drift", "sigma", "pooled_scale"), CARRIED),
-    integrates="cells",
-)
-_DRAW = Move(
-    cells.draw_cells, Phase.CELLS, Over.SHARDS, f"{COMPONENT} w missing", {"cells": "truncated normal Gibbs"}
-)
 _PROPOSE = Move(
     cells.propose_cells, Phase.CELLS, Over.SHARDS, f"{COMPONENT} shape cells", {"cells": "Metropolis"}
 )
@@ -63,7 +51,7 @@ class ImputedIntervals(_Bounds):
 
     def moves(self, problem: Problem) -> list[Move]:
         noisy = problem.design.noisy
-        drawn = [_COLUMN, _DRAW] if problem.parts.law.normal_given_latent else [_PROPOSE]
+        drawn = problem.parts.covariance.cell_moves() if problem.parts.law.normal_given_latent else [_PROPOSE]
         return [*[_BAR_NOISE] * noisy, *[*drawn, *[_DRAW_NOISE] * noisy] * self.free]
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
@@ -80,7 +68,7 @@ class ImputedIntervals(_Bounds):
             bounded=finite.all(axis=2).any(axis=1).astype(int),
             pivots=np.array([np.median(column) if column.size else 0.0 for column in ends]),
             first=np.zeros(1, int),
-            stretches=problem.parts.covariance.stretches_by_column(problem),
+            stretches=problem.parts.covariance.is_plain_matrix(problem),
             box=self.box,
             noise=rows.noise,
             lanes=aligned_zeros(tasks, cells.LANES),
@@ -99,7 +87,8 @@ class ImputedIntervals(_Bounds):
         blank = (np.isinf(self.lower) & np.isinf(self.upper)).all(axis=1, keepdims=True)
         part = _Integrated(np.where(blank, np.nan, self.lower), self.upper)
         y = np.where(interval, np.nan, problem.y)
-        return replace(problem, y=y, noise=noise, parts=problem.parts._replace(recording=part))
+        parts = problem.parts._replace(recording=part, covariance=problem.parts.covariance.with_matrices())
+        return replace(problem, y=y, noise=noise, parts=parts)
 
     def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
         """Small data is copied, with shares of its counts, so that the values average out."""

@@ -1,5 +1,6 @@
 """A law that is normal given w: the latent, the shape, and the moments that the conjugate moves read."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,12 +10,14 @@ from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.expectation import scalar_log_priors
 from mixzoo.custom_samplers.laws.normal import NORMAL
 from mixzoo.custom_samplers.moves.augment import augment_rows
-from mixzoo.custom_samplers.moves.regression import reduce_moments
+from mixzoo.custom_samplers.moves.joint import Learned, move_jointly
 from mixzoo.custom_samplers.moves.scale import apply_scale, rescale_latents
 from mixzoo.custom_samplers.moves.shape import measure_rows, slice_shape
 from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
+from mixzoo.custom_samplers.pilots import Pilot
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import Chain
+from mixzoo.custom_samplers.search.modes import Modes
+from mixzoo.custom_samplers.state import LAW_PART, Chain
 
 COMPONENT = "groups location drift sigma warp"
 AUGMENT = Move(
@@ -24,7 +27,16 @@ AUGMENT = Move(
     reads=f"{COMPONENT} shape",
     draws={"w": "exact Gibbs", "missing": GIBBS, "sums": CARRIED},
 )
-_REDUCE = Move(reduce_moments, Phase.AUGMENT, Over.ONCE, "sums strength", {"moments": CARRIED})
+_JOINT = Move(
+    move_jointly,
+    Phase.WITHOUT_LATENT,
+    Over.COMPONENTS,
+    reads=f"{COMPONENT} shape strength log_pooling pooled_scale",
+    draws=dict.fromkeys(("location", "drift", "sigma", "shape"), CARRIED),
+    integrates="w missing",
+    heeds_terms=True,
+)
+_MOST_JOINT_COLUMNS = 6  # beyond these, tuning is too short to learn a covariance of all the parameters
 _MEASURE = Move(measure_rows, Phase.WITHOUT_LATENT, Over.SHARDS, COMPONENT, {"distances": CARRIED})
 _RESCALE = Move(
     rescale_latents,
@@ -39,14 +51,48 @@ class NormalMixture(Part):
     climber: type[Climber] = Climber
     normal_given_latent = True
 
+    def joint_moves(self, problem: Problem) -> list[Move]:
+        """For a law with both a location and a drift."""
+        design = problem.design
+        own = problem.parts.covariance.is_plain_matrix(problem) and not design.covariance.shared
+        unpinned = problem.draws_w or not self.normal_given_latent
+        return [_JOINT] * bool(
+            own and unpinned and design.coefficients.free.all() and design.d <= _MOST_JOINT_COLUMNS
+        )
+
+    def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
+        if sampling and self.joint_moves(problem):
+            k, d, shape = problem.design.k, problem.design.d, problem.design.shape
+            size = d * (d + 5) // 2 + (shape.free and not shape.shared)
+            (mean, centre), (covariance, lower, whiten) = np.zeros((2, k, size)), np.zeros((3, k, size, size))
+            own = Learned(
+                sweeps=np.zeros(k, int),
+                mean=mean,
+                centre=centre,
+                covariance=covariance,
+                lower=lower,
+                whiten=whiten,
+            )
+            chain.attach(LAW_PART, own)
+
     def moves(self, problem: Problem) -> list[Move]:
-        shape, law, moves = problem.design.shape, problem.law, [AUGMENT, _REDUCE]
+        reduce = Move(
+            problem.parts.covariance.reduction(),
+            Phase.AUGMENT,
+            Over.ONCE,
+            "sums strength",
+            {"moments": CARRIED},
+        )
+        shape, law, moves = problem.design.shape, problem.law, [*self.joint_moves(problem), AUGMENT, reduce]
         over = Over.ONCE if shape.shared else Over.COMPONENTS
         has_latent = law.draw_latent is not None and problem.draws_w
         if shape.free and has_latent:
             drawn = {"shape": "slice with the latent integrated out", "sigma": CARRIED, "drift": CARRIED}
             reads = "distances location drift sigma"
-            moves += [_MEASURE, Move(slice_shape, Phase.WITHOUT_LATENT, over, reads, drawn, "w missing")]
+            moves += [
+                _MEASURE,
+                Move(slice_shape, Phase.WITHOUT_LATENT, over, reads, drawn, "w missing", heeds_terms=True),
+            ]
         if has_latent and law.mixing is not None:
             moves.append(_RESCALE)
         if shape.free and problem.conjugate_shape and law.conjugate:
@@ -57,6 +103,13 @@ class NormalMixture(Part):
         """w = 1."""
         design = replace(problem.design, shape=replace(problem.design.shape, free=False))
         return replace(problem, design=design, law=NORMAL, parts=problem.parts._replace(law=NormalMixture()))
+
+    def pilots_for_em(
+        self, problem: Problem, search: Callable[[Problem], Modes], rng: np.random.Generator
+    ) -> tuple[Problem, list[list[Pilot]]]:
+        """The rows that they saw, and the pilots by kind. EM climbs to the top from the best of each kind."""
+        sample, pilots = search(problem)
+        return sample, [pilots]
 
     def climb(self, climber: Climber) -> None:
         for tied in climber.tied(climber.problem.design.shape):

@@ -1,6 +1,9 @@
 """The skewed power exponential. It supplies no moments, so its own Metropolis moves replace the conjugate ones."""
 
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from mixzoo.custom_samplers.em.power import PowerClimber
 from mixzoo.custom_samplers.moves.power import (
@@ -10,7 +13,9 @@ from mixzoo.custom_samplers.moves.power import (
 )
 from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase
 from mixzoo.custom_samplers.parts.law import AUGMENT, COMPONENT, NormalMixture
+from mixzoo.custom_samplers.pilots import Pilot, normal_stand_in, run_brief_pilot
 from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.search.modes import Modes
 from mixzoo.custom_samplers.state import DRIFT, Chain
 
 _READS = f"{COMPONENT} shape sums strength log_pooling pooled_scale"
@@ -24,9 +29,17 @@ class PowerExponential(NormalMixture):
 
     def moves(self, problem: Problem) -> list[Move]:
         return [
+            *self.joint_moves(problem),
             AUGMENT,
-            Move(move_power_component, Phase.COVARIANCE, Over.COMPONENTS, _READS, _EACH),
-            Move(move_power_components_together, Phase.COVARIANCE, Over.ONCE, _READS, _TOGETHER),
+            Move(move_power_component, Phase.COVARIANCE, Over.COMPONENTS, _READS, _EACH, heeds_terms=True),
+            Move(
+                move_power_components_together,
+                Phase.COVARIANCE,
+                Over.ONCE,
+                _READS,
+                _TOGETHER,
+                heeds_terms=True,
+            ),
         ]
 
     def stand_in(self, problem: Problem) -> Problem:
@@ -36,6 +49,21 @@ class PowerExponential(NormalMixture):
         free[DRIFT] = False
         design = replace(problem.design, coefficients=replace(prior, free=free))
         return super().stand_in(replace(problem, design=design))
+
+    def pilots_for_em(
+        self, problem: Problem, search: Callable[[Problem], Modes], rng: np.random.Generator
+    ) -> tuple[Problem, list[list[Pilot]]]:
+        """A tilt that starts in a wrong direction soon becomes an edge, which EM cannot turn.
+
+        So where no prior holds it back, the search is of normal components, which start with none.
+        """
+        if problem.design.covariance.pooled:
+            return super().pilots_for_em(problem, search, rng)
+        normal = normal_stand_in(problem)
+        sample, untilted = search(normal)
+        own = {"design": problem.design, "law": problem.law, "parts": sample.parts._replace(law=self)}
+        sample = problem if sample is normal else replace(sample, **own)  # type: ignore[arg-type]
+        return sample, [untilted, [run_brief_pilot(sample, untilted[0].draws[-1], rng)]]
 
     def log_prior(self, chain: Chain) -> float:
         """EM finds the mode in eta, so the drift's prior takes the Jacobian |sigma|."""

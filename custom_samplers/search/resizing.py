@@ -9,7 +9,9 @@ from mixzoo.custom_samplers.problem import Problem, parameter_count, unflatten
 from mixzoo.custom_samplers.state import Design
 
 #: The parameters with a value per component, and their axis for it.
-_COMPONENT_AXES = {"coefficients": 1, "sigma": 0, "shape": 0, "warp": 0, "variances": 0, "orientation": 0}
+_COMPONENT_AXES = {"coefficients": 1} | dict.fromkeys(
+    ("sigma", "shape", "warp", "variances", "orientation", "volume", "base_size", "loadings"), 0
+)
 
 
 def inherit(source: Design, flat: np.ndarray, target: Design, parents: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixzoo.models.table import as_table
 from mixzoo.results.abundance import abundance_table
 from mixzoo.results.grouping import Grouping, uncertainty_of
 from mixzoo.results.tabulation import summary_text
@@ -17,18 +18,21 @@ class Answer[View: Grouping]:
 
     @property
     def probabilities(self) -> np.ndarray:
-        """(n, k) memberships, averaged over the posterior. Noise is an extra last column."""
-        return self._view.given[0]
+        """(n, k) memberships, averaged over the posterior. Noise is an extra last column.
+
+        For an image, this and every other array by row has the image's height and width in place of n.
+        """
+        return self._view.spec.table.in_shape(self._view.given[0])
 
     @property
     def labels(self) -> np.ndarray:
         """Each row's likeliest cluster. Noise is -1, and so is a row with no value at all."""
-        return self._view.likeliest(*self._view.given[:2])
+        return self._view.spec.table.in_shape(self._view.likeliest(*self._view.given[:2]))
 
     @property
     def uncertainty(self) -> np.ndarray:
         """1 less the probability of each row's label."""
-        return uncertainty_of(self.probabilities)
+        return self._view.spec.table.in_shape(uncertainty_of(self._view.given[0]))
 
     @property
     def assignments(self) -> pd.DataFrame:
@@ -53,7 +57,8 @@ class Answer[View: Grouping]:
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        return self._view.classify(x, bounds)[0]
+        table = as_table(x, like=self._view.spec.table)
+        return table.in_shape(self._view.classify(table, bounds)[0])
 
     def predict(self, x: Any, bounds: Any = None) -> np.ndarray:
         """Labels of new rows. Noise is -1, and so is a row with no value at all.
@@ -65,7 +70,8 @@ class Answer[View: Grouping]:
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        return self._view.likeliest(*self._view.classify(x, bounds))
+        table = as_table(x, like=self._view.spec.table)
+        return table.in_shape(self._view.likeliest(*self._view.classify(table, bounds)))
 
     def outliers(self, level: float = 0.9) -> np.ndarray:
         """Whether each row is noise, or lies outside its component's region of highest probability.
@@ -76,7 +82,7 @@ class Answer[View: Grouping]:
             The share of a component that its region holds.
         """
         found, counts = self._view.outliers(level), self._view.spec.counts
-        return counts.fold(found, False) if counts else found
+        return counts.fold(found, False) if counts else self._view.spec.table.in_shape(found)
 
     @property
     def warnings(self) -> list[str]:

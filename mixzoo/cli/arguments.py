@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from mixzoo.cli.genotype import add_genotype_flags
+from mixzoo.cli.means import add_means_flags
 from mixzoo.cli.recording import add_recording_flags
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.structures import STRUCTURES
@@ -57,8 +58,9 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
     parser.add_argument("--samples", metavar="COLUMN", help="each row's sample, which gets its own weights")
     parser.add_argument(
-        "--covariance", default="pooled", help=f"one of {', '.join(STRUCTURES)} (default: pooled)"
+        "--covariance", help=f"one of {', '.join(STRUCTURES)} (default: pooled; cluster takes factor if wide)"
     )
+    parser.add_argument("--factors", type=int, help="with --covariance factor: how many (default: learned)")
     parser.add_argument("--noise", action="store_true", help="add a uniform component for outliers")
     parser.add_argument("--method", choices=("mcmc", "em"), default="mcmc", help="em gives a point estimate")
     parser.add_argument("--chains", type=int, default=4, help="default: 4")
@@ -94,10 +96,13 @@ def _add_fit_flags(fit: argparse.ArgumentParser) -> None:
     )
     fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
     fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
-    fit.add_argument("--draws", type=int, default=1000, help="per chain (default: 1000)")
+    fit.add_argument("--draws", type=int, help="per chain (default: 1000, or 300 above 250 columns)")
     fit.add_argument(
-        "--tune", type=int, help="warm-up draws per chain (default: as many as --draws, up to 1000)"
+        "--tune",
+        type=int,
+        help="warm-up sweeps per chain (default: half the default draws, or as many as --draws, up to 1000)",
     )
+    add_means_flags(fit)
     _add_model_flags(fit)
 
 

@@ -30,7 +30,10 @@ def run_cluster(arguments: Namespace) -> int:
     for source in arguments.files:
         claim(out, [*results, *copies], arguments.force, source)
     options = {name: getattr(arguments, name) for name in _OPTIONS} | {"random_seed": arguments.seed}
-    options["samples"] = sources.samples
+    options |= {
+        "samples": sources.samples,
+        "factors": "auto" if arguments.factors is None else arguments.factors,
+    }
     options |= recording_options(table, data, arguments)
     if arguments.labels is not None:
         options["labels"] = table[arguments.labels].to_numpy()

@@ -13,6 +13,7 @@ from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
 from mixzoo.answers.loading import load
 from mixzoo.cli.inputs import measurements, read_file
+from mixzoo.cli.means import means_options
 from mixzoo.cli.output import beside_identifiers, claim
 from mixzoo.cli.recording import by_group, recording_options
 from mixzoo.cytometry.handing_back import read_as_fitted
@@ -29,13 +30,12 @@ from mixzoo.tables.bounds import read_bounds, without_bound_signs
 _FITS = "fits"
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
-    options = {
-        name: getattr(arguments, name)
-        for name in ("covariance", "noise", "method", "draws", "chains", "cores")
-    }
-    tune = min(arguments.draws, 1000) if arguments.tune is None else arguments.tune
-    return options | {"tune": tune, "random_seed": arguments.seed}
+def _options(data: pd.DataFrame, arguments: Namespace) -> dict[str, Any]:
+    names = ("covariance", "factors", "noise", "method", "draws", "tune", "chains", "cores")
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if "draws" in options:
+        options.setdefault("tune", min(arguments.draws, 1000))
+    return options | {"random_seed": arguments.seed} | means_options(data, arguments)
 
 
 def _by_row(arguments: Namespace) -> dict[str, str]:
@@ -46,7 +46,7 @@ def _by_row(arguments: Namespace) -> dict[str, str]:
 
 
 def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
-    options: dict[str, Any] = _options(arguments) | {
+    options: dict[str, Any] = _options(data, arguments) | {
         name: table[column].to_numpy() for name, column in _by_row(arguments).items()
     }
     options |= recording_options(table, data, arguments)
@@ -96,7 +96,7 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
         raise ValueError(
             f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in."
         )
-    rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(arguments)
+    rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(data, arguments)
     options |= by_group(recording_options(table, data, arguments), rows)
     for name, column in _by_row(arguments).items():
         values = table[column].to_numpy()
@@ -126,7 +126,7 @@ def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, o
 
 
 def run_fit(arguments: Namespace) -> int:
-    if arguments.by is not None and len(arguments.k or ()) != 1:
+    if arguments.by is not None and len(arguments.k or ()) != 1 and arguments.means is None:
         raise ValueError("--by needs one number of components, such as --k 3.")
     table = read_file(arguments.file, arguments, sys.stdout)
     data = measurements(

@@ -7,6 +7,7 @@ import numpy as np
 from mixzoo.clusters.valleys import Group, Valley, measure_valley, weigh_group
 from mixzoo.models.blurring import WIDTH, sharp_values
 from mixzoo.models.counts import CLUSTERING, refuse_fractions
+from mixzoo.models.principal import principal_components
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.spec import Spec
 
@@ -39,6 +40,8 @@ class Landscape:
         self._y = _standardised(
             spec.parts.warp.apply(sharp_values(spec)[rows], np.array(warp)), self._probabilities
         )
+        if spec.wide:  # among so many columns, some direction would part any two sets of rows
+            self._y = _standardised(principal_components(self._y).scores, self._probabilities)
         self.n = len(self._y)
         self._groups: dict[Members, Group] = {}
         self._direct: dict[tuple[Members, Members], Valley] = {}
@@ -46,7 +49,7 @@ class Landscape:
         self._pooled = sum(part.size * part.covariance for part in parts) / self.n
         # As if in two columns: in many, the slightest change of width swings a density by powers of ten.
         widths = np.array([self.log_width((j,)) for j in range(self.k)])
-        self._heights = np.log([part.size for part in parts]) - min(spec.d, 2) * widths
+        self._heights = np.log([part.size for part in parts]) - min(self._y.shape[1], 2) * widths
 
     def _group(self, members: Members) -> Group:
         if members not in self._groups:

@@ -16,7 +16,7 @@ from mixzoo.clusters.tree import DEEP, Merge, Tree, grow_tree
 from mixzoo.models.building import check_count
 from mixzoo.results.diagnostics import Diagnostics, diagnose
 from mixzoo.results.grouping import Grouping
-from mixzoo.results.moments import component_moments
+from mixzoo.results.moments import component_centres
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.verdict import count_of, diagnostic_figures
 from mixzoo.results.view import FitView
@@ -47,7 +47,9 @@ def _cut(tree: Tree, k: Any) -> list[Members]:
 class ClusterView(Grouping):
     """One cut of a mixture's tree. `natural` is the number of clusters that the rule found."""
 
-    projection = "separating"
+    @property
+    def projection(self) -> str:
+        return "separating"
 
     def __init__(
         self, mixture: FitView, homes: np.ndarray, tree: Tree, natural: int, members: list[Members]
@@ -119,7 +121,7 @@ class ClusterView(Grouping):
         """Each cluster's `share`, and its `centre`: the weighted mean of its components' centres."""
         draws = self.mixture.draws
         with np.errstate(all="ignore"):  # an empty component's draws can be extreme
-            weights, means = component_moments(draws, self.spec.family)[:2]
+            weights, means = component_centres(draws, self.spec.family)
         lead = draws.sizes["chain"], draws.sizes["draw"]
         weights = weights.reshape(*lead, 1, -1)
         shares = self.pooled_draws(weights)
@@ -201,7 +203,8 @@ class ClusterView(Grouping):
             f"Valley: how far the density falls towards the nearest cluster, from 0 (not at all) to 1 (an empty "
             f"gap); above {DEEP} they are distinct."
         )
-        return [*reading_notes(self.cuts, self.k, self.natural), *[key] * (self.k > 1), *self.mixture.notes]
+        readings = reading_notes(self.cuts, self.k, self.natural)
+        return [*readings, *self.telling_notes, *[key] * (self.k > 1), *super().notes]
 
     @property
     def summary(self) -> pd.DataFrame:

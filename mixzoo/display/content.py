@@ -90,7 +90,15 @@ class FitContent(Content[FitView]):
         table = check.table.sort_values("flagged", ascending=False, kind="stable")
         reading = "A p-value near 0 or 1 shows misfit. The flags allow for the number of statistics."
         verdict = verdict_html(check.verdict, check.passed)
-        return verdict + figure_html(draw_check(check)) + note_html(reading) + table_html(table)
+        reading += f" These are the first {_MOST_ESTIMATES} of {len(table):,}." * (
+            len(table) > _MOST_ESTIMATES
+        )
+        return (
+            verdict
+            + figure_html(draw_check(check))
+            + note_html(reading)
+            + table_html(table.head(_MOST_ESTIMATES))
+        )
 
     def priors(self) -> str:
         table = prior_table(self.fit.spec, self.fit.run.held)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.linalg import eigh
 
 from mixzoo.models.building import check_count
+from mixzoo.models.principal import WIDE, principal_components
 from mixzoo.models.scaling import robust_moments, tame_limits
 from mixzoo.results.grouping import Grouping
 
@@ -67,13 +68,7 @@ def _standardise(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def telling_columns(fit: Grouping, most: int) -> list[int]:
     """Up to `most` columns, in the data's order: those with the most variance between clusters."""
-    if fit.spec.d <= most:
-        return list(range(fit.spec.d))
-    labels = fit.labels
-    rows = rows_to_draw(fit, 5000)[0]
-    standard = pd.DataFrame(_standardise(fit.spec.table.values[rows])[0])
-    between = standard.groupby(labels[rows]).transform("mean").var(ddof=0).to_numpy().round(9)
-    return sorted(np.argsort(-between, kind="stable")[:most].tolist())
+    return list(range(fit.spec.d)) if fit.spec.d <= most else sorted(fit.ranked_columns[:most].tolist())
 
 
 def axis_limits(values: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
@@ -111,11 +106,20 @@ def column_view(fit: Grouping, columns: list[int]) -> View:
     return View([fit.spec.table.columns[place] for place in columns], columns)
 
 
+def _reduced(standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Many columns give way to their leading principal components. Also the map to those."""
+    if standard.shape[1] <= WIDE:
+        return standard, np.eye(standard.shape[1])
+    basis = principal_components(standard).directions
+    return standard @ basis, basis
+
+
 def principal_view(x: np.ndarray, columns: list[int]) -> View:
     """The first two principal components of the standardised columns."""
     standard, centre, scale = _standardise(x[:, columns])
-    variances, directions = np.linalg.eigh(standard.T @ standard)
-    shares, directions = variances[::-1] / (variances.sum() or 1.0), directions[:, ::-1][:, :2]
+    reduced, basis = _reduced(standard)
+    variances, directions = np.linalg.eigh(reduced.T @ reduced)
+    shares, directions = variances[::-1] / ((standard**2).sum() or 1.0), basis @ directions[:, ::-1][:, :2]
     directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]])
     names = [f"principal component {axis + 1} ({abs(shares[axis]):.0%} of variance)" for axis in range(2)]
     return View(names, columns, directions / scale[:, None], centre)
@@ -127,11 +131,13 @@ def separating_view(x: np.ndarray, labels: np.ndarray, columns: list[int]) -> Vi
     If the clusters differ along only one, the second is the direction of most variance left.
     """
     standard, centre, scale = _standardise(x[:, columns])
+    standard, basis = _reduced(standard)
     means = pd.DataFrame(standard).groupby(labels).transform("mean").to_numpy()
     within, between = np.cov((standard - means).T), np.cov(means.T)
     # With few rows per column, some direction would separate any labels.
-    within += (1e-3 + len(columns) / len(x)) * (np.diag(within).mean() or 1.0) * np.eye(len(columns))
-    directions = eigh(between + 1e-6 * within @ within, within)[1][:, ::-1][:, :2]
+    typical = np.diag(within).mean() if len(within) == len(columns) else np.median(np.diag(within))
+    within += (1e-3 + len(within) / len(x)) * (typical or 1.0) * np.eye(len(within))
+    directions = basis @ eigh(between + 1e-6 * within @ within, within)[1][:, ::-1][:, :2]
     directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]])
     return View(
         [f"separating direction {axis}" for axis in (1, 2)],

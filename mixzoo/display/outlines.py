@@ -6,11 +6,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from mixzoo.display.framing import View
+from mixzoo.models.principal import WIDE
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import excess
 
 _CELLS = {1: 400, 2: 64}  # along each axis, by the number of axes
 _DRAWS_TO_PLACE, _DRAWS_TO_ESTIMATE = 2000, 30_000
+_MOST_CELLS, _CELLS_AT_ONCE = 20_000_000, 4_000_000  # of simulated rows
 _BANDWIDTH = 0.27  # in standard deviations
 
 
@@ -64,11 +66,14 @@ def find_outlines(
 ) -> list[Outline]:
     """The outline of these components together, in each panel; a panel lists one or two of the view's axes."""
     exact = members.size == 1 and view.loadings is None and has_exact_marginal(posterior, len(panels[0]))
+    exact &= posterior.spec.d <= WIDE  # each cell of the grid would be a whole row
     weights = posterior.values_of("weights").mean(axis=(0, 1))[members]
     z = members.repeat(
         np.ceil(weights / weights.sum() * (_DRAWS_TO_PLACE if exact else _DRAWS_TO_ESTIMATE)).astype(int)
     )
-    cloud = view.project(posterior.simulate(posterior.point, np.random.default_rng(0), z))
+    rng, z = np.random.default_rng(0), z[:: 1 + z.size * posterior.spec.d // _MOST_CELLS]
+    batches = np.array_split(z, 1 + z.size * posterior.spec.d // _CELLS_AT_ONCE)
+    cloud = np.vstack([view.project(posterior.simulate(posterior.point, rng, batch)) for batch in batches])
     cloud = cloud[np.isfinite(cloud).all(axis=1)]
     grids = [_Grid(cloud[:, panel], level) for panel in panels]
     points = [grid.points for grid in grids]

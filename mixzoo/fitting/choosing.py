@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,8 +23,10 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.models.blurring import blurred, sharp_values
 from mixzoo.models.building import build_spec
 from mixzoo.models.counts import CLUSTERING, refuse_fractions
-from mixzoo.models.families import RIVALS_OF_T
-from mixzoo.models.lowering import compiled_stand_in, lower, with_rows
+from mixzoo.models.families import RIVALS_OF_T, find_family
+from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows, with_rows
+from mixzoo.models.principal import WIDE
+from mixzoo.models.sketching import partition_of, sketch_of, start_from
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table
 
@@ -166,6 +168,32 @@ def _clearest_size(path: _Path) -> int:
     return max(sizes, key=lambda size: path.natural_k(size, math.inf))
 
 
+def _choose_wide(chooser: _Chooser, k: int | None, family: str) -> Choice | None:
+    """The components are those of the leading principal components. None if the user asks for whole matrices."""
+    table, options, settings = chooser.table, chooser.options, chooser.settings
+    chosen = (
+        "covariance" not in options
+        and find_family(family).has_marginals
+        and "Sigma" not in (options.get("priors") or ())
+    )
+    options = {**options, "covariance": "factor"} if chosen else options
+    spec = build_spec(table, chooser.seed_k, family, options)
+    if not spec.wide:
+        return None
+    refuse_fractions(spec.counts, CLUSTERING)
+    if not is_resizable(lower_without_rows(compiled_stand_in(spec))):
+        raise ValueError(_ONE_PRIOR)
+    scores, own = sketch_of(spec)
+    sketch = choose_mixture(scores, k, DEFAULT_FAMILY, own, settings, chooser.update)
+    z = partition_of(sketch.spec, sketch.search, chooser.rng, settings.starts, map)
+    spec = build_spec(table, sketch.spec.k, family, options)
+    notes = [
+        f'With {spec.d:,} columns, covariance="factor" was chosen, with up to {spec.factors} factors.'
+    ] * chosen
+    notes.append(f"The search and the valleys use the first {len(scores.columns)} principal components.")
+    return Choice(replace(spec, notes=(*spec.notes, *notes)), start_from(z), sketch.contrast)
+
+
 def choose_mixture(
     table: Table,
     k: int | None,
@@ -176,6 +204,8 @@ def choose_mixture(
 ) -> Choice:
     """A mixture with at least k components, if k is given."""
     chooser = _Chooser(table, options, settings, update)
+    if len(table.columns) > WIDE and (choice := _choose_wide(chooser, k, family or DEFAULT_FAMILY)):
+        return choice
     paths = [first := chooser.path(family or DEFAULT_FAMILY)]
     first.growth.climb(lambda: min(1.4 * first.growth.leader() + 2, _MANY))
     if first.growth.leader() < _MANY:

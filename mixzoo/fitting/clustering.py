@@ -31,7 +31,9 @@ _DIVIDED = 1.1  # an R-hat that more draws seldom cure
 
 
 def _sweep_work(spec: Spec) -> float:
-    return spec.n * spec.k * (1 + spec.d**2 / 120)
+    """A row costs each component about half of its matrix, or all of its loadings; and three more for its own."""
+    products = 2 * spec.d * (spec.factors + 3) if spec.compact else spec.d**2
+    return spec.n * (spec.k + (spec.k + 3) * products / 120)
 
 
 def _sample_until_settled(choice: Choice, k: int | None, settings: Settings, update: Update) -> ClusterView:
@@ -60,7 +62,9 @@ def _sample_until_settled(choice: Choice, k: int | None, settings: Settings, upd
 def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update) -> Clustering:
     """Without warnings, and with the caller's display of progress."""
     given = {
-        name: value for name, value in options.items() if value is not None or name not in ("draws", "tune")
+        name: value
+        for name, value in options.items()
+        if value is not None or name not in ("draws", "tune", "covariance")
     }
     family = given.pop("family", None)
     settings, model_options = split_options({"draws": _DRAWS, "tune": _TUNE} | given)

@@ -13,7 +13,8 @@ from mixzoo.custom_samplers.evaluate import evaluate
 from mixzoo.custom_samplers.pilots import Pilot
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler, default_thin
-from mixzoo.custom_samplers.search.modes import Search, find_modes
+from mixzoo.custom_samplers.search.modes import Search
+from mixzoo.fitting.kept_draws import KeptDraws, whole_every
 from mixzoo.fitting.progress import Update, progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
@@ -28,7 +29,8 @@ from mixzoo.results.run import Run
 _ROUND_SECONDS = 0.15  # how often the chains return to Python, for the progress bar and Ctrl-C
 _RIVAL_WAIC, _RIVAL_AGREEMENT = 6.0, 0.7
 _DRAWS_COMPARED = 20
-_DRAW_COPIES = 6  # flat, named, relabelled, and the diagnostics' work
+_DRAW_COPIES = 5  # by chain, together, relabelled, and the diagnostics' work
+_NUMBERS_AT_ONCE = 2**21  # of flat draws
 
 
 def check_memory(spec: Spec, settings: Settings) -> None:
@@ -38,7 +40,12 @@ def check_memory(spec: Spec, settings: Settings) -> None:
     per_row = settings.chains * (cells + 4) + 3 * cells + 3 * k
     parts = {
         "Use fewer chains, or a sample of the rows.": 8 * n * per_row,
-        "Use fewer draws, or fewer columns.": 8 * kept * _DRAW_COPIES * (k + 1) * (d + 2) ** 2,
+        "Use fewer draws, or " + ("fewer columns." if spec.compact else 'covariance="factor".'): 8
+        * kept
+        * _DRAW_COPIES
+        * (k + 1)
+        * (d + 2)
+        * (2 if spec.wide else d + 2),
         "Leave store_latents off, or use fewer draws.": 40
         * kept
         * n
@@ -75,32 +82,40 @@ class _Chain:
         self.sampler.load(start)
         self.sampler.set_tuning(True)
         self.thin = settings.thin or default_thin(problem)
-        self.last_tuning = start[None]
-        self.draws: list[np.ndarray] = []
-        self.latents: list[dict[str, np.ndarray]] = []
+        self.latest = start[None]  # its last few flat draws
+        self.kept = KeptDraws(spec.bulky, whole_every(spec, settings.chains, settings.draws))
+
+    def named(self, flats: np.ndarray) -> dict[str, np.ndarray]:
+        if np.isnan(flats).any():
+            raise FloatingPointError(
+                "A chain reached NaN. Check for extreme values in the data or the priors."
+            )
+        return to_values(self.spec, self.sampler.problem.design, flats)
 
     def advance(self, count: int, tuning: bool, helpers: Executor) -> None:
         threads = max(self.settings.threads // self.settings.chains, 1)
         if tuning:
-            self.last_tuning = self.sampler.run(count, 1, helpers, threads)
+            self.latest = self.sampler.run(count, 1, helpers, threads)
             return
         self.sampler.set_tuning(False)
         for size in [1] * count if self.settings.store_latents else [count]:
-            self.draws.append(self.sampler.run(size, self.thin, helpers, threads))
-            if self.settings.store_latents:
-                self.latents.append(latent_values(self.spec, self.sampler, self.rng))
+            flats = self.sampler.run(size, self.thin, helpers, threads)
+            latents = latent_values(self.spec, self.sampler, self.rng) if self.settings.store_latents else {}
+            self.kept.add(self.named(flats) | {name: value[None] for name, value in latents.items()})
+            remembered = min(_DRAWS_COMPARED, max(_NUMBERS_AT_ONCE // flats.shape[1], 2))
+            self.latest = np.vstack([self.latest, flats[-remembered:]])[-remembered:]
 
     def make_room(self) -> None:
         """Forget the first half of the draws, and space the rest and all later ones twice as widely."""
-        draws = np.concatenate(self.draws)
-        kept = slice(len(draws) - 1, len(draws) // 2, -2)
-        self.draws, self.latents, self.thin = [draws[kept][::-1]], self.latents[kept][::-1], 2 * self.thin
+        self.kept.keep(np.arange(self.kept.count - 1, self.kept.count // 2, -2)[::-1])
+        self.thin *= 2
 
 
 class Sampled(NamedTuple):
     values: dict[str, np.ndarray]  # (chain, draw, ...), not yet relabelled
     run: Run
     rates: dict[str, np.ndarray]  # of acceptance, by chain
+    whole: np.ndarray | None  # the draws that have the bulky variables, unless all do
 
 
 class Next(Enum):
@@ -111,12 +126,12 @@ class Next(Enum):
 
 def _regroup(chains: list[_Chain]) -> None:
     """Forget all draws, and start every chain from the one that fits best."""
-    recent = [chain.draws[-1][-_DRAWS_COMPARED:] for chain in chains]
+    recent = [chain.latest for chain in chains]
     best = max(recent, key=lambda draws: evaluate(chains[0].sampler.problem, draws).totals.mean())
     for place, chain in enumerate(chains):
         chain.sampler.load(best[-1 - place % len(best)])
         chain.sampler.set_tuning(True)
-        chain.draws, chain.latents = [], []
+        chain.kept.keep(np.zeros(0, int))
 
 
 def _run_rounds(
@@ -132,26 +147,24 @@ def _run_rounds(
             future.result()
         remaining -= size
         update(advance=size)
-        count = int(np.clip(size * _ROUND_SECONDS / (time.perf_counter() - began), 1, 10 * count))
+        most = min(10 * count, _NUMBERS_AT_ONCE // chains[0].latest.shape[1] + 1)
+        count = int(np.clip(size * _ROUND_SECONDS / (time.perf_counter() - began), 1, most))
 
 
 def _collect(chains: list[_Chain], cautions: list[str], interrupted: bool) -> Sampled:
     first, samplers = chains[0], [chain.sampler for chain in chains]
-    settled, cautions = all(chain.draws for chain in chains), [*caution_stuck_moves(samplers), *cautions]
+    settled, cautions = all(chain.kept.count for chain in chains), [*caution_stuck_moves(samplers), *cautions]
     if not settled:
         cautions.append(
             "Sampling was interrupted during tuning; these are warm-up draws, not a posterior sample."
         )
     elif interrupted:
         cautions.append("Sampling was interrupted; the fit holds the draws made so far.")
-    parts = [np.concatenate(chain.draws) if settled else chain.last_tuning for chain in chains]
-    length = min(map(len, parts))
-    flat = np.stack([part[:length] for part in parts])
-    if np.isnan(flat).any():
-        raise FloatingPointError("A chain reached NaN. Check for extreme values in the data or the priors.")
-    values = to_values(first.spec, first.sampler.problem.design, flat)
-    for name in first.latents[0] if all(chain.latents for chain in chains) else ():
-        values[name] = np.array([[draw[name] for draw in chain.latents[:length]] for chain in chains])
+    parts = [chain.kept.gathered() if settled else chain.named(chain.latest) for chain in chains]
+    lengths = {name: min(len(part[name]) for part in parts) for name in parts[0]}
+    values = {name: np.stack([part[name][:length] for part in parts]) for name, length in lengths.items()}
+    fewest = min(lengths.values())
+    whole = first.kept.whole[:fewest] if fewest < lengths["weights"] else None
     run = Run(
         "mcmc",
         first.settings.random_seed,
@@ -160,7 +173,7 @@ def _collect(chains: list[_Chain], cautions: list[str], interrupted: bool) -> Sa
         settled=settled,
         interrupted=interrupted,
     )
-    return Sampled(values, run, acceptance_rates(samplers))
+    return Sampled(values, run, acceptance_rates(samplers), whole)
 
 
 def run_chains(
@@ -169,9 +182,10 @@ def run_chains(
     search: Search,
     update: Update,
     judge: Callable[[Sampled], Next] = lambda sampled: Next.STOP,
+    problem: Problem | None = None,
 ) -> Sampled:
     """Until the judge stops them, the chains go on with as many draws over twice the span."""
-    problem = lower(spec)
+    problem = problem or lower(spec)
     search_rng, *chain_rngs = np.random.default_rng(settings.random_seed).spawn(1 + settings.chains)
     with ThreadPoolExecutor(settings.threads) as helpers, ThreadPoolExecutor(settings.threads) as pool:
         pilots = search(problem, search_rng, settings.starts, pool.map).pilots
@@ -193,7 +207,7 @@ def run_chains(
                     sweeps = settings.tune * chains[0].thin // 2
                     update(description="Moving all chains to the best one's mode", total=sweeps, completed=0)
                     _run_rounds(chains, sweeps, True, pool, helpers, update)
-                wanted = settings.draws - sum(map(len, chains[0].draws))
+                wanted = settings.draws - chains[0].kept.count
                 update(
                     description=f"Sampling on, {chains[0].thin} sweeps per draw", total=wanted, completed=0
                 )
@@ -204,6 +218,8 @@ def run_chains(
     return _collect(chains, cautions, interrupted=True)
 
 
-def sample_compiled(spec: Spec, settings: Settings, search: Search = find_modes) -> Sampled:
+def sample_compiled(
+    spec: Spec, settings: Settings, search: Search, problem: Problem | None = None
+) -> Sampled:
     with progress_bar("Finding starts (the first run compiles)", None, settings.progressbar) as update:
-        return run_chains(spec, settings, search, update)
+        return run_chains(spec, settings, search, update, problem=problem)

@@ -1,31 +1,35 @@
 """`mixzoo.fit`: choose the driver, and wrap its result."""
 
 from dataclasses import replace
+from functools import partial
+from threading import RLock
 from typing import Any
 
+import numpy as np
+
 from mixzoo.answers.fit import Fit
-from mixzoo.custom_samplers.pilots import STARTS
-from mixzoo.custom_samplers.search.modes import Search, find_modes
+from mixzoo.custom_samplers.pilots import STARTS, Mapper
+from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.search.modes import Modes, Search
 from mixzoo.fitting.compiled import check_memory, sample_compiled
 from mixzoo.fitting.point_estimate import estimate_by_em
 from mixzoo.fitting.settings import Settings
 from mixzoo.fitting.through_pymc import sample_with_pymc
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.declaration import declare
-from mixzoo.models.edits import close_held
+from mixzoo.models.edits import Edits, close_held
+from mixzoo.models.lowering import compiled_stand_in, lower
+from mixzoo.models.own_terms import CompiledTerms, compile_terms
+from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
-from mixzoo.results.assembly import from_pymc, from_values
+from mixzoo.results.assembly import from_pymc, from_values, relabel_under_edits
 from mixzoo.results.verdict import issue_warnings
 
+#: PyTensor is not thread-safe, and studies fit side by side.
+_PYTENSOR = RLock()
 
-def _fit_with_pymc(model: Any, settings: Settings) -> Fit:
-    edits = inspect_model(model)
-    if settings.method == "em":
-        raise ValueError(
-            f"EM cannot honour an edited model ({edits.description[0]}). Use method='mcmc', or pm.find_MAP "
-            "on the model built with marginalize=True."
-        )
-    check_memory(edits.spec, settings)
+
+def _fit_with_pymc(model: Any, edits: Edits, settings: Settings) -> Fit:
     idata, run = from_pymc(model, edits, sample_with_pymc(model, edits, settings))
     stopped = (
         idata.posterior.sizes["draw"] < settings.draws or idata.posterior.sizes["chain"] < settings.chains
@@ -36,20 +40,55 @@ def _fit_with_pymc(model: Any, settings: Settings) -> Fit:
     )
 
 
-def fit_spec(spec: Spec, settings: Settings, search: Search = find_modes) -> Fit:
+def _fit_with_terms(
+    model: Any, edits: Edits, terms: CompiledTerms, settings: Settings, search: Search | None
+) -> Fit:
+    spec = replace(edits.spec, compact=terms.spec.compact)
+    stand_in = compiled_stand_in(spec)
+    search = search if search and spec.compact == edits.spec.compact else search_for(stand_in)
+
+    def suited(problem: Problem, rng: np.random.Generator, starts: int, mapper: Mapper) -> Modes:
+        sample, (best, *others) = search(lower(stand_in), rng, starts, mapper)
+        spaced = np.linspace(-1, -len(best.draws), settings.chains).astype(int)[::-1]
+        return Modes(sample, [replace(best, draws=terms.suit(best.draws[spaced])), *others])
+
+    sampled = sample_compiled(terms.spec, settings, suited, terms.problem)
+    with _PYTENSOR:
+        idata, run = from_values(spec, *sampled, relabel=partial(relabel_under_edits, model, edits))
+    return Fit(spec, idata, replace(run, edits=edits.description))
+
+
+def _fit_edited(model: Any, settings: Settings, search: Search | None = None) -> Fit:
+    with _PYTENSOR:
+        edits = inspect_model(model)
+        if settings.method == "em":
+            raise ValueError(
+                f"EM cannot honour an edited model ({edits.description[0]}). Use method='mcmc', or pm.find_MAP "
+                "on the model built with marginalize=True."
+            )
+        check_memory(edits.spec, settings)
+        if (terms := compile_terms(model, edits)) is None:
+            return _fit_with_pymc(model, edits, settings)
+    return _fit_with_terms(model, edits, terms, settings, search)
+
+
+def fit_spec(spec: Spec, settings: Settings, search: Search | None = None) -> Fit:
     """Fit without warnings, and without a PyMC graph unless a custom prior needs one."""
+    settings = settings.for_columns(spec.d)
     if settings.method == "em":
         return Fit(spec, *from_values(spec, *estimate_by_em(spec, settings, search)))
     if close_held(spec, ()):
-        return _fit_with_pymc(declare(replace(spec, marginalize=False)), settings)
+        with _PYTENSOR:
+            model = declare(replace(spec, marginalize=False))
+        return _fit_edited(model, settings, search)
     check_memory(spec, settings)
-    return Fit(spec, *from_values(spec, *sample_compiled(spec, settings, search)))
+    return Fit(spec, *from_values(spec, *sample_compiled(spec, settings, search or search_for(spec))))
 
 
 def fit(
     model: Any,
-    draws: int = 1000,
-    tune: int = 1000,
+    draws: int | None = None,
+    tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
     random_seed: Any = None,
@@ -67,11 +106,12 @@ def fit(
     Parameters
     ----------
     model : pymc.Model
-        From `mixzoo.mixture` or a family's factory. An edited one runs through `pm.sample`, which is slower.
-    draws : int, default 1000
-        Draws to keep from each chain.
-    tune : int, default 1000
-        Sweeps to discard first, while step sizes adapt.
+        From `mixzoo.mixture` or a family's factory. Potentials on its parameters are compiled; any other edit
+        runs through `pm.sample`, which is slower.
+    draws : int, optional
+        Draws to keep from each chain: 1000, or 300 with more than 250 columns.
+    tune : int, optional
+        Sweeps to discard first, while step sizes adapt: 500, or 150 with more than 250 columns.
     chains : int, default 4
         Chains to run.
     cores : int, optional
@@ -101,10 +141,15 @@ def fit(
     >>> np.bincount(fit.labels)
     array([30, 20])
     """
+    lengths: tuple[Any, Any] = draws, tune
     settings = Settings(
-        draws, tune, chains, cores, random_seed, progressbar, method, store_latents, thin, starts
+        *lengths, chains, cores, random_seed, progressbar, method, store_latents, thin, starts
     )
     edits = inspect_model(model)
-    result = _fit_with_pymc(model, settings) if edits.description else fit_spec(edits.spec, settings)
+    result = (
+        _fit_edited(model, settings.for_columns(edits.spec.d))
+        if edits.description
+        else fit_spec(edits.spec, settings)
+    )
     issue_warnings(result.warnings)
     return result

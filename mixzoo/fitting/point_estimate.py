@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pymc as pm
@@ -9,7 +10,7 @@ import pymc as pm
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
 from mixzoo.custom_samplers.problem import unflatten
-from mixzoo.custom_samplers.search.modes import Search, find_modes
+from mixzoo.custom_samplers.search.modes import Search
 from mixzoo.custom_samplers.state import Design
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
@@ -17,9 +18,12 @@ from mixzoo.models.conversion import to_values
 from mixzoo.models.declaration import declare
 from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows
+from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.results.run import Run
 
+#: Their joint mode with Sigma lies at a limit whatever the data, so they are held at posterior medians.
+_HELD = ("log_pooling", "strength", "shrinkage", "sharing")
 _SHAPE_RANGE = (1e-3, 200.0)  # the likelihood of a near-normal component rises for ever with nu or kappa
 
 
@@ -34,8 +38,10 @@ def _without_default_priors(spec: Spec) -> Design:
         if name in default and f"{name}_strength" not in spec.priors.keys() - default:
             coefficients.strength[row] = coefficients.learned[row] = 0
     if spec.structure.parameter in default:
-        covariance.dof[:], covariance.scale[:] = -(spec.d + 1), RIDGE * np.eye(spec.d)
+        covariance.dof[:], covariance.scale[:] = -(spec.d + 1), RIDGE * np.eye(covariance.side)
         covariance.variance_shape[:], covariance.variance_rate[:] = -1, RIDGE / 2
+    if "volume" in default:
+        covariance.volume_prior[:] = -1, 0
     for part, prior in ((spec.parts.law, design.shape), (spec.parts.warp, design.warp)):
         if any(scalar.name in default for scalar in part.scalars):
             prior.coefficients[:] = 0
@@ -46,22 +52,29 @@ def _without_default_priors(spec: Spec) -> Design:
 def _search(spec: Spec, settings: Settings, search: Search) -> tuple[Climber, list[str]]:
     rng, proper = np.random.default_rng(settings.random_seed), lower(spec)
     with ThreadPoolExecutor(settings.threads) as pool:
-        sample, pilots = search(proper, rng, settings.starts, pool.map)
-    starts = np.array([draws for pilot in pilots for draws in pilot.draws[[len(pilot.draws) // 2, -1]]])
-    # Their joint mode with Sigma lies at a limit whatever the data, so they are held at posterior medians.
-    for name in ("log_pooling", "strength"):
-        unflatten(proper.design, starts)[name][:] = np.median(
+        sample, kinds = proper.parts.law.pilots_for_em(
+            proper, lambda problem: search(problem, rng, settings.starts, pool.map), rng
+        )
+    pilots = kinds[0]
+    starts = [
+        np.array([draws for pilot in kind for draws in pilot.draws[[len(pilot.draws) // 2, -1]]])
+        for kind in kinds
+    ]
+    for name, each in product(_HELD, starts):
+        unflatten(proper.design, each)[name][:] = np.median(
             unflatten(proper.design, pilots[0].draws)[name], axis=0
         )
     cautions: list[str] = []
     exact = proper.parts.recording.completed(proper, pilots[0].draws, rng)
     sample = exact if sample is proper else sample.parts.recording.completed(sample, pilots[0].draws, rng)
-    for design in [proper.design] if spec.pooled else [_without_default_priors(spec), proper.design]:
+    for design in (
+        [proper.design] if spec.pooled or spec.factors else [_without_default_priors(spec), proper.design]
+    ):
         problem = replace(exact, design=design)
         on_sample = problem if sample is exact else replace(sample, design=design)
-        found = find_mode(problem, on_sample, list(starts), spec.family.set_back)
-        if found is not None:
-            return found, cautions
+        modes = [find_mode(problem, on_sample, list(each), spec.family.set_back) for each in starts]
+        if any(modes):
+            return max(filter(None, modes), key=lambda climber: climber.objective[-1]), cautions
         cautions.append(
             "Maximum likelihood degenerates here, so this is the mode under the default priors; try a smaller k."
         )
@@ -75,7 +88,9 @@ def _mode_under_custom_priors(
 ) -> tuple[dict[str, np.ndarray], bool]:
     """From EM's estimate under stand-in priors, by PyMC's optimiser on the marginal model."""
     model = declare(replace(spec.with_points(), marginalize=True))
-    varied = [rv for rv in model.free_RVs if rv.name not in ("log_pooling", *spec.strengths)]
+    varied = [
+        rv for rv in model.free_RVs if rv.name not in ("log_pooling", "shrinkage", "sharing", *spec.strengths)
+    ]
     start = {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}
     if not np.isfinite(
         model.compile_logp()(pm.initial_point.make_initial_point_fn(model=model, overrides=start)(0))
@@ -90,17 +105,17 @@ def _mode_under_custom_priors(
 
 
 def estimate_by_em(
-    spec: Spec, settings: Settings, search: Search = find_modes
+    spec: Spec, settings: Settings, search: Search | None = None
 ) -> tuple[dict[str, np.ndarray], Run]:
     """Named values with a chain and a draw axis of length 1."""
     stand_in = compiled_stand_in(spec)
     with progress_bar("EM (the first run compiles)", None, settings.progressbar):
-        climber, cautions = _search(stand_in, settings, search)
+        climber, cautions = _search(stand_in, settings, search or search_for(stand_in))
         values = to_values(stand_in, climber.problem.design, climber.chain.now.flat)
         offset = spec.frame.log_jacobian(spec.parts.recording.own[0]) @ spec.row_weights
         objective, settled = (
             tuple(float(value + offset) for value in climber.objective),
-            has_converged(climber.objective),
+            has_converged(climber),
         )
         if close_held(spec, ()):
             (values, settled), objective = _mode_under_custom_priors(spec, values), ()

@@ -1,6 +1,6 @@
 """From either driver's draws to relabelled ArviZ data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -13,10 +13,11 @@ from mixzoo.models.edits import Edits, free_parents, own_terms_density, swap_com
 from mixzoo.models.lowering import exchangeable_groups
 from mixzoo.models.parts.recording import INTERVAL
 from mixzoo.models.spec import Spec
-from mixzoo.results.relabelling import relabel_posterior
+from mixzoo.results.relabelling import WHOLE, relabel_posterior
 from mixzoo.results.run import Run
 
 SAMPLE_DIMS = ("chain", "draw")
+BULKY_GROUP = "posterior_loadings"
 
 
 def labelled_dataset(spec: Spec, variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
@@ -36,15 +37,38 @@ def _observed(spec: Spec) -> xr.Dataset:
 
 
 def from_values(
-    spec: Spec, values: Mapping[str, np.ndarray], run: Run, rates: Mapping[str, np.ndarray] | None = None
+    spec: Spec,
+    values: dict[str, np.ndarray],
+    run: Run,
+    rates: Mapping[str, np.ndarray] | None = None,
+    whole: np.ndarray | None = None,
+    relabel: Callable[[xr.Dataset], xr.Dataset] | None = None,
 ) -> tuple[xr.DataTree, Run]:
-    """`values` have the axes (chain, draw, ...); those that are not parameters are latents. `rates` are by chain."""
-    dims = spec.dims | {name: (dim,) for name, dim in spec.latents.items()}
+    """`values` have the axes (chain, draw, ...); those that are not parameters are latents. `rates` are by chain.
+
+    The bulky variables are of the draws numbered in `whole`, if that is given, and then get a group of their own.
+    """
+    dims, apart = (
+        spec.dims | {name: (dim,) for name, dim in spec.latents.items()},
+        spec.bulky * (whole is not None),
+    )
     draws = labelled_dataset(
-        spec, {name: ((*SAMPLE_DIMS, *dims[name]), value) for name, value in values.items()}
+        spec,
+        {
+            name: (("chain", WHOLE if name in apart else "draw", *dims[name]), value)
+            for name, value in values.items()
+        },
     ).assign_attrs(inference_library="mixzoo")
-    draws = relabel_posterior(draws, exchangeable_groups(spec), spec.family_name)
+    draws = draws.assign_coords({WHOLE: whole} if apart else {})
+    draws = (
+        relabel(draws) if relabel else relabel_posterior(draws, exchangeable_groups(spec), spec.family_name)
+    )
     groups = {"posterior": draws, "observed_data": _observed(spec)}
+    if apart:
+        groups |= {
+            "posterior": draws.drop_dims(WHOLE),
+            BULKY_GROUP: draws[list(apart)].rename({WHOLE: "draw"}),
+        }
     if rates:
         groups["sample_stats"] = xr.Dataset(
             {name: ("chain", rate) for name, rate in rates.items()}, {dim: draws[dim] for dim in SAMPLE_DIMS}
@@ -124,6 +148,11 @@ def _rederive(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
     return draws.assign(derived.data_vars)
 
 
+def relabel_under_edits(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
+    groups = _groups_under_edits(model, edits, draws)
+    return _rederive(model, edits, relabel_posterior(draws, groups, edits.spec.family_name))
+
+
 def _step_cautions(stats: xr.Dataset, draws: int) -> tuple[str, ...]:
     diverged = int(stats["diverging"].sum()) if "diverging" in stats else 0
     caution = f"NUTS diverged in {diverged:,} draws, which may bias the posterior. Try firmer priors."
@@ -142,11 +171,7 @@ def from_pymc(model: Any, edits: Edits, idata: Any) -> tuple[xr.DataTree, Run]:
         )
     draws = complete_draws(model, edits, idata["posterior"].to_dataset())
     result = idata.copy()
-    result["posterior"] = _rederive(
-        model,
-        edits,
-        relabel_posterior(draws, _groups_under_edits(model, edits, draws), edits.spec.family_name),
-    )
+    result["posterior"] = relabel_under_edits(model, edits, draws)
     others = idata["observed_data"].to_dataset() if "observed_data" in idata.children else xr.Dataset()
     result["observed_data"] = others.assign(_observed(edits.spec).data_vars)
     stats = idata.children.get("sample_stats", xr.DataTree()).to_dataset()

@@ -12,6 +12,7 @@ from mixzoo.results.posterior import Posterior
 
 _MOST_ROWS, _GRID_POINTS, _NAMED = 5000, 200, 3
 _MOST_ROWS_WITH_INTERVALS = 600
+_MOST_CELLS = 300_000
 _LEVEL = 0.01
 _QUANTILES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
 _STATISTICS = ("1% quantile", "median", "99% quantile", "skewness", "tail weight")
@@ -108,6 +109,7 @@ def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -
     """Real and simulated rows are scored under the same draw: a point estimate would flatter the real ones."""
     spec, flats, recorded = posterior.spec, posterior.thinned, _Recorder(posterior.spec, rng)
     most = _MOST_ROWS_WITH_INTERVALS if spec.has_true_values else _MOST_ROWS
+    most = min(most, max(_MOST_CELLS // spec.d, 100))
     rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, most), replace=False))
     (x, intervals), known, statistics, densities = recorded.real(rows), spec.known[rows], [], []
     for flat in flats[np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)]:

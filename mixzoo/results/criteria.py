@@ -44,7 +44,9 @@ def stored_log_likelihood(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset
         "The log-likelihood of every row under every draw",
         "Use fit.criteria, which does not store it.",
     )
-    return log_likelihood(posterior, posterior.flat()).assign_coords({dim: draws[dim] for dim in SAMPLE_DIMS})
+    return log_likelihood(posterior, posterior.flat()).assign_coords(
+        chain=draws["chain"], draw=draws["draw"][posterior.whole]
+    )
 
 
 class Criteria(Mapping[str, float]):

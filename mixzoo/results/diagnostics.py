@@ -13,7 +13,8 @@ import xarray as xr
 from scipy import fft, special
 
 MAX_RHAT, MIN_ESS = 1.02, 100
-_FEWEST_DRAWS, _SUSPECTS, _CELLS_AT_ONCE = 4, 3, 2**19
+_FEWEST_DRAWS, _SUSPECTS, _CELLS_AT_ONCE = 4, 3, 2**20
+_BATCHES, _SHORTLIST = 16, 6
 
 
 class Diagnostics(NamedTuple):
@@ -75,13 +76,31 @@ def _screen(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(*between), np.minimum.accumulate(np.maximum(pairs, 0), axis=1).sum(axis=1)
 
 
+def _suspect(values: np.ndarray) -> np.ndarray:
+    """The entries whose batch means, of the value or of its square, vary most. Ranking costs many times more."""
+    length = values.shape[2] // _BATCHES * _BATCHES
+    if len(values) <= 4 * _SHORTLIST or length < 4 * _BATCHES:
+        return values
+    centred = (values[..., :length] - values.mean(axis=(1, 2), keepdims=True)).reshape(
+        len(values), -1, length // _BATCHES
+    )
+    means, squares = centred.mean(axis=2), np.vecdot(centred, centred)
+    total = squares.sum(axis=1, keepdims=True)
+    halves = [each.reshape(len(values), -1, _BATCHES // 2).mean(axis=2) for each in (means, squares)]
+    scores = [each.var(axis=1) / total[:, 0] for each in (means, halves[0])] + [
+        (each / total).var(axis=1) for each in (squares, halves[1])
+    ]
+    return values[np.unique([np.argsort(-score)[:_SHORTLIST] for score in scores])]
+
+
 def diagnose(draws: xr.Dataset, names: Iterable[str], occupied: np.ndarray) -> Diagnostics:
     """Over the named variables, leaving out components that are not `occupied`. One chain is cut in two."""
     chains, length = draws.sizes["chain"], draws.sizes["draw"]
     if length < _FEWEST_DRAWS * (2 if chains == 1 else 1):
         return Diagnostics(np.nan, np.nan)
     suspects: tuple[list[tuple[float, str, np.ndarray]], ...] = [], []
-    for name, batch in _entries(draws, names, occupied):
+    for name, entries in _entries(draws, names, occupied):
+        batch = _suspect(entries)
         for found, scores in zip(suspects, _screen(batch), strict=True):
             found += [(scores[at], name, batch[at].copy()) for at in np.argsort(-scores)[:_SUSPECTS]]
             found[:] = sorted(found, key=lambda entry: -entry[0])[:_SUSPECTS]

@@ -90,7 +90,12 @@ def encode(spec: Spec, run: Run) -> bytes:
         **({"counted_index": _encode_index(spec.counts.table.index)} if spec.counts else {}),
         **({"samples": spec.samples.names} if spec.samples else {}),
         "priors": {name: _fields(prior, "dist") for name, prior in spec.priors.items()},
-        "table": {"columns": table.columns, "named": table.named, "index": _encode_index(table.index)},
+        "table": {
+            "columns": table.columns,
+            "named": table.named,
+            "image": table.image,
+            "index": _encode_index(table.index),
+        },
         "frame": _fields(spec.frame),
         "run": _fields(run),
     }
@@ -117,7 +122,13 @@ def arrays_of(spec: Spec) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
 def decode(text: bytes, arrays: Mapping[str, np.ndarray]) -> tuple[Spec, Run]:
     stored, counts = json.loads(text), None
     names = stored["table"]
-    table = Table(arrays["data"], tuple(names["columns"]), _decode_index(names["index"]), names["named"])
+    table = Table(
+        arrays["data"],
+        tuple(names["columns"]),
+        _decode_index(names["index"]),
+        names["named"],
+        image=tuple(names.get("image", ())),
+    )
     if "counted_index" in stored:
         given = replace(table, values=arrays["counted"], index=_decode_index(stored["counted_index"]))
         counts = Counts(given, arrays["counts"])

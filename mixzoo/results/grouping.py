@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mixzoo.models.principal import WIDE, standardised
 from mixzoo.models.recording import Intervals, read_bounds
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import as_table
@@ -17,6 +18,7 @@ from mixzoo.results.regions import find_outliers
 from mixzoo.results.run import Run
 
 _FEWEST_EXPECTED = 1.0  # rows, in a group that is not empty
+_ROWS_RANKED, _MANY_COLUMNS, _COLUMNS_NAMED = 20_000, 20, 10
 
 
 class Grouping(ABC):
@@ -28,7 +30,11 @@ class Grouping(ABC):
     spec: Spec
     run: Run
     membership: np.ndarray  # (components,) each one's group
-    projection = "pca"  # how plots show many columns
+
+    @property
+    def projection(self) -> str:
+        """How plots show many columns. The leading components of wide data are seldom its groups."""
+        return "separating" if self.spec.d > WIDE else "pca"
 
     @property
     @abstractmethod
@@ -77,6 +83,22 @@ class Grouping(ABC):
     def notes(self) -> list[str]:
         """Routine remarks."""
         return [*self.spec.notes, *self.run.edits]
+
+    @cached_property
+    def ranked_columns(self) -> np.ndarray:
+        """By the share of their variance that lies between the groups, the largest first."""
+        rows = np.flatnonzero(~self.spec.blank)[:: max(self.spec.n // _ROWS_RANKED, 1)]
+        table = pd.DataFrame(standardised(self.spec.table.values[rows]))
+        between = table.groupby(self.labels[rows]).transform("mean").var(ddof=0) / (table.var(ddof=0) + 1e-12)
+        return np.argsort(-between.to_numpy().round(9), kind="stable")
+
+    @property
+    def telling_notes(self) -> list[str]:
+        """Where a table cannot show every column."""
+        if self.spec.d <= _MANY_COLUMNS or self.occupied.size < 2:
+            return []
+        names = [self.spec.table.columns[place] for place in self.ranked_columns[:_COLUMNS_NAMED]]
+        return [f"The columns that tell the clusters apart most: {', '.join(names)}."]
 
     @property
     def k(self) -> int:

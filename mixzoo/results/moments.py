@@ -1,11 +1,16 @@
 """Roughly where each component of each draw lies, from variables with mixzoo's names."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mixzoo.models.family import Family
+from mixzoo.models.simulation import outer
+
+_COLUMN_VARIANCES = "column_variances"  # a wide model reports these in place of Sigma
+_SIZE_WEIGHT = 5.0  # standard deviations that count as much as a factor of e in variance
 
 
 class Moments(NamedTuple):
@@ -23,31 +28,78 @@ def component_dim(draws: xr.Dataset) -> str:
     return str(draws["mu"].dims[2])
 
 
-def component_moments(draws: xr.Dataset, family: Family) -> Moments:
-    """Near enough to tell components apart. Chains are laid end to end."""
-    component = component_dim(draws)
+def _read(draws: xr.Dataset, name: str, *core: int) -> np.ndarray:
+    """(draws, k, *core), with the chains laid end to end."""
+    chains, length, k = draws["mu"].shape[:3]
+    values = draws[name].values.reshape(
+        chains * length, k if component_dim(draws) in draws[name].dims else 1, *core
+    )
+    return np.broadcast_to(values, (chains * length, k, *core))
+
+
+def _columns(draws: xr.Dataset) -> int:
+    return math.prod(draws["mu"].shape[3:])
+
+
+def _matrices(draws: xr.Dataset) -> np.ndarray:
+    d = _columns(draws)
+    if "Sigma" in draws and draws["Sigma"].size in (
+        draws["mu"].size * d,
+        math.prod(draws["mu"].shape[:2]) * d * d,
+    ):
+        return _read(draws, "Sigma", d, d)
+    mu = _read(draws, "mu", d)
+    variances = mu.reshape(-1, d).var(axis=0)
+    return np.broadcast_to(np.diag(np.where(variances > 0, variances, 1.0)), (*mu.shape, d))
+
+
+def _locate(draws: xr.Dataset, family: Family) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Weights, centres, and how much wider than Sigma says each column is."""
+    component_dim(draws)
     if absent := [name for name in [*family.vectors, *(s.name for s in family.scalars)] if name not in draws]:
         raise ValueError(f"The posterior lacks {absent}, so it is not of the {family.name} family.")
-    chains, length, k = draws["mu"].shape[:3]
-    count, d = chains * length, draws["mu"].size // (chains * length * k)
-
-    def read(name: str, *core: int) -> np.ndarray:
-        values = draws[name].values.reshape(count, k if component in draws[name].dims else 1, *core)
-        return np.broadcast_to(values, (count, k, *core))
-
-    values = {name: read(name, d) for name in family.vectors}
-    values |= {scalar.name: read(scalar.name) for scalar in family.scalars}
-    if "Sigma" in draws and draws["Sigma"].size in (count * d * d, count * k * d * d):
-        values["Sigma"] = read("Sigma", d, d)
-    else:
-        variances = values["mu"].reshape(-1, d).var(axis=0)
-        values["Sigma"] = np.broadcast_to(np.diag(np.where(variances > 0, variances, 1.0)), (count, k, d, d))
-    means, drift, covariances, shape, _ = family.component(values)
+    d = _columns(draws)
+    values = {name: _read(draws, name, d) for name in family.vectors}
+    values |= {scalar.name: _read(draws, scalar.name) for scalar in family.scalars}
+    means, drift, _, shape, _ = family.component(values | {"Sigma": None})
     size = np.asarray(family.typical_size(shape, d))[..., None]
-    covariances = covariances * size[..., None]
     if family.drift:
-        means = means + family.typical_shift(drift, size, covariances)
+        means = means + family.typical_shift(drift, size, _matrices(draws) if family.skew else size)
     if family.warp.scalars and "center" in draws:
-        values["center"] = read("center", d)
-    means, covariances = family.warp.moments(means, covariances, values)
-    return Moments(read("weights") if "weights" in draws else np.ones((count, k)), means, covariances)
+        values["center"] = _read(draws, "center", d)
+    means, slopes = family.warp.centres(means, values)
+    return (
+        _read(draws, "weights") if "weights" in draws else np.ones(means.shape[:2]),
+        means,
+        np.sqrt(size) * slopes,
+    )
+
+
+def component_centres(draws: xr.Dataset, family: Family) -> tuple[np.ndarray, np.ndarray]:
+    """The weights and means of `Moments`."""
+    return _locate(draws, family)[:2]
+
+
+def _summarised(draws: xr.Dataset, weights: np.ndarray, means: np.ndarray) -> Moments:
+    """Wide components, by their overall size and their place along the few directions in which they differ."""
+    variances = _read(draws, _COLUMN_VARIANCES, means.shape[-1])
+    typical = weights[-1] @ variances[-1]
+    centre = weights[-1] @ means[-1] / weights[-1].sum()
+    directions = np.linalg.svd((means[-1] - centre) / np.sqrt(typical), full_matrices=False)[2] / np.sqrt(
+        typical
+    )
+    sizes = np.log(variances @ (1 / typical)) * _SIZE_WEIGHT
+    places = np.concatenate([means @ directions.T - centre @ directions.T, sizes[..., None]], axis=-1)
+    return Moments(
+        weights, places, np.broadcast_to(np.eye(places.shape[-1]), (*places.shape, places.shape[-1]))
+    )
+
+
+def component_moments(draws: xr.Dataset, family: Family) -> Moments:
+    """Near enough to tell components apart."""
+    weights, means, widths = _locate(draws, family)
+    if _COLUMN_VARIANCES in draws:
+        return _summarised(draws, weights, means)
+    return Moments(
+        weights, means, _matrices(draws) if (widths == 1).all() else _matrices(draws) * outer(widths)
+    )

@@ -19,22 +19,32 @@ FEWEST_DRAWS, _MOST_DRAWS = 200, 1000  # to average over
 _ROW_DRAWS = 2_000_000  # between those, the work allowed: more rows leave less to average out
 _HUGE_ROW_DRAWS = 40_000_000  # past 200,000 rows the draws barely differ, and fewer do
 _INTERVAL_WORK, _FEWEST_WITH_INTERVALS = 100, 24  # an interval costs as much as this many rows
+_MOST_NUMBERS = 2**24  # in the flats held at once
 
 
 class Posterior:
     """A "flat" is one draw of every parameter, as the kernels store it."""
 
-    def __init__(self, spec: Spec, draws: xr.Dataset) -> None:
+    def __init__(self, spec: Spec, draws: xr.Dataset, bulky: xr.Dataset | None = None) -> None:
+        """If some variables are apart in `bulky`, only its draws are used."""
         self.spec, self._problem = spec, lower_without_rows(spec)
+        self.whole = np.arange(draws.sizes["draw"])
+        if bulky is not None:
+            self.whole = np.flatnonzero(np.isin(draws["draw"], bulky["draw"]))
+            draws = draws.isel(draw=self.whole).assign(bulky.data_vars)
         self.chains, self.draws = draws.sizes["chain"], draws.sizes["draw"]
         self._values = {name: draws[name].values for name in spec.dims}
 
-    def picks(self, per_chain: int | None = None) -> np.ndarray:
+    def _places(self, per_chain: int | None) -> np.ndarray:
         return np.linspace(0, self.draws - 1, min(per_chain or self.draws, self.draws)).round().astype(int)
+
+    def picks(self, per_chain: int | None = None) -> np.ndarray:
+        """The draws that `flat` gives, as places in each chain."""
+        return self.whole[self._places(per_chain)]
 
     def flat(self, per_chain: int | None = None) -> np.ndarray:
         """(draws, parameters), chain by chain: all draws, or at most `per_chain` evenly spaced ones."""
-        picks = self.picks(per_chain)
+        picks = self._places(per_chain)
         flats = np.tile(self._problem.initial, (self.chains, picks.size, 1))
         values = {name: value[:, picks] for name, value in self._values.items()}
         write_values(self.spec, self._problem.design, values, flats)
@@ -49,6 +59,7 @@ class Posterior:
         intervals = self.spec.parts.recording.own[1]
         work = self.spec.n + (_INTERVAL_WORK * int(intervals.mask.sum()) if intervals else 0)
         fewest = max(FEWEST_DRAWS * self.spec.n // work, _FEWEST_WITH_INTERVALS)
+        most = min(most, max(_MOST_NUMBERS // self._problem.initial.size, _FEWEST_WITH_INTERVALS))
         return self.flat(-(-int(min(max(row_draws // work, fewest), most)) // self.chains))
 
     @cached_property

@@ -3,13 +3,12 @@
 from numbers import Real
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from mixzoo.models.simulation import matrix_root
+from mixzoo.models.simulation import squared_distances
 from mixzoo.results.posterior import Posterior
 
 _MOST_SIMULATED, _FEWEST_SIMULATED = 20_000, 1000  # rows, for each pattern of missing cells
-_ALL_SIMULATED = 400_000
+_ALL_SIMULATED, _MOST_CELLS = 400_000, 4_000_000
 
 
 def _patterns(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -29,10 +28,8 @@ def _beyond_ellipsoid(posterior: Posterior, j: int, x: np.ndarray, level: float)
         x = spec.parts.warp.apply(x, components.warp[j])
     found, residuals = np.full(len(x), -1.0), x - components.location[j]
     for seen, rows in _patterns(x):
-        lower = matrix_root(components.Sigma[j][np.ix_(seen, seen)])
-        white = solve_triangular(lower, residuals[np.ix_(rows, seen)].T, lower=True, check_finite=False)
         edge = spec.family.radial_quantile(level, seen.sum(), components.shape[j])
-        found[rows] = (white**2).sum(axis=0) - edge
+        found[rows] = squared_distances(components.Sigma[j], residuals[np.ix_(rows, seen)], seen) - edge
     return found
 
 
@@ -43,7 +40,11 @@ def _below_density(posterior: Posterior, j: int, x: np.ndarray, level: float) ->
         return posterior.evaluate(rows, posterior.point[None], np.full(len(rows), j, np.int32)).log_mean
 
     patterns, found, densities = _patterns(x), np.full(len(x), -1.0), log_density(x)
-    count = np.clip(_ALL_SIMULATED // max(len(patterns), 1), _FEWEST_SIMULATED, _MOST_SIMULATED)
+    count = np.clip(
+        min(_ALL_SIMULATED // max(len(patterns), 1), _MOST_CELLS // x.shape[1]),
+        _FEWEST_SIMULATED,
+        _MOST_SIMULATED,
+    )
     simulated = posterior.simulate(posterior.point, np.random.default_rng(0), np.full(count, j))
     for seen, rows in patterns:
         found[rows] = np.quantile(log_density(np.where(seen, simulated, np.nan)), 1 - level) - densities[rows]

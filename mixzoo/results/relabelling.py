@@ -16,6 +16,7 @@ from mixzoo.results.moments import Moments, component_dim, component_moments
 
 GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
 _FAMILY = "family"  # another
+WHOLE = "whole_draw"  # the dim of variables that only some draws have; its coordinate numbers those
 _DEGREES, _ROUNDS, _FORBIDDEN = 4.0, 12, 1e30
 
 
@@ -102,6 +103,9 @@ def permute_posterior(draws: xr.Dataset, order: np.ndarray, component: str = "co
             turned = variable.variable.transpose("chain", "draw", component, ...)
             values = turned.values[chain, draw, order]
             moved[name] = turned.copy(data=values).transpose(*variable.dims)
+        elif component in variable.dims and WHOLE in variable.dims:
+            whole = order[:, draws[WHOLE].values]
+            moved[name] = variable.variable.copy(data=variable.values[chain, draw[: whole.shape[1]], whole])
         elif name == "z" and variable.dims[:2] == ("chain", "draw") and variable.dtype.kind in "iu":
             renumber = np.insert(np.argsort(order), order.shape[2], order.shape[2], axis=2)  # noise stays k
             values = np.take_along_axis(renumber, variable.values.reshape(*order.shape[:2], -1), axis=2)

@@ -10,11 +10,13 @@ import xarray as xr
 
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.spec import Spec
+from mixzoo.results.assembly import BULKY_GROUP
 from mixzoo.results.encoding import arrays_of, decode, encode
+from mixzoo.results.lazy_sigma import without_sigma
 from mixzoo.results.run import Run
 from mixzoo.tables import atomic_path
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION, _GROUP = "mixzoo_format_version", "mixzoo"
 _HDF5, _OLDER_NETCDF = b"\x89HDF", b"CDF"
 
@@ -26,7 +28,7 @@ def write_fit(
     run: Run,
     clusters: dict[str, Any] | None = None,
 ) -> None:
-    tree = idata.copy()
+    tree = without_sigma(spec, idata)
     tree.attrs = {**tree.attrs, _VERSION: FORMAT_VERSION}
     tree[_GROUP] = xr.Dataset(
         {
@@ -93,6 +95,12 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run, dict
         raise ValueError(
             f"{path} holds a {spec.family_name} mixture, which this mixzoo lacks. Upgrade mixzoo."
         )
-    if "posterior" not in tree.children or not spec.dims.keys() <= tree["posterior"].data_vars.keys():
+    stored = {
+        name
+        for group in ("posterior", BULKY_GROUP)
+        if group in tree.children
+        for name in tree[group].data_vars
+    }
+    if "posterior" not in tree.children or not spec.dims.keys() <= stored:
         raise _damaged(path)
     return spec, tree.drop_nodes(_GROUP), run, clusters

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mixzoo.models.principal import WIDE
 from mixzoo.results.grouping import Grouping
 
-_PRINTED_COLUMNS = 10
+_PRINTED_COLUMNS, _TELLING = 10, 6
 
 
 def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
@@ -24,7 +25,8 @@ def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
     if fit.classes:
         facts["class"] = ["" if name is None else str(name) for name in fit.classes] + [""] * spec.noise
     facts |= {"rows": [np.count_nonzero(labels == j) for j in clusters], "weight": weights}
-    medians = pd.DataFrame(x, columns=spec.table.columns).groupby(labels).median()
+    shown = fit.ranked_columns[:_TELLING] if spec.d > WIDE else np.arange(spec.d)
+    medians = pd.DataFrame(x[:, shown], columns=np.array(spec.table.columns)[shown]).groupby(labels).median()
     table = pd.DataFrame(facts, clusters).join(medians.add_prefix("median "))
     return table.rename(index={-1: "noise"}).rename_axis("cluster")
 

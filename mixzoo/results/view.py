@@ -9,10 +9,12 @@ import xarray as xr
 
 from mixzoo.models.spec import Spec
 from mixzoo.results import tabulation, verdict
+from mixzoo.results.assembly import BULKY_GROUP
 from mixzoo.results.checks import Check, run_check
 from mixzoo.results.criteria import Criteria, needs_draws, stored_log_likelihood
 from mixzoo.results.diagnostics import Diagnostics, diagnose
 from mixzoo.results.grouping import Grouping
+from mixzoo.results.lazy_sigma import with_sigma
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.run import Run
 
@@ -21,7 +23,12 @@ class FitView(Grouping):
     """It adds what concerns the parameters: their draws, diagnostics, criteria and checks."""
 
     def __init__(self, spec: Spec, idata: xr.DataTree, run: Run) -> None:
-        self.spec, self.idata, self.run, self.membership = spec, idata, run, np.arange(spec.k)
+        self.spec, self.idata, self.run, self.membership = (
+            spec,
+            with_sigma(spec, idata),
+            run,
+            np.arange(spec.k),
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what holds compiled kernels."""
@@ -37,7 +44,8 @@ class FitView(Grouping):
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.spec, self.draws)
+        bulky = self.idata.children.get(BULKY_GROUP)
+        return Posterior(self.spec, self.draws, None if bulky is None else bulky.to_dataset())
 
     @cached_property
     def component_probabilities(self) -> np.ndarray:
@@ -59,13 +67,13 @@ class FitView(Grouping):
             "concentration",
             *family.vectors,
             "center",
-            "Sigma",
+            *self.spec.parts.covariance.identified,
             *scalars,
         ]
         theirs = [
             str(name)
             for name, value in draws.items()
-            if name not in dims and {"row", *self.spec.latents.values()}.isdisjoint(value.dims)
+            if name not in (*dims, "Sigma") and {"row", *self.spec.latents.values()}.isdisjoint(value.dims)
         ]
         return [name for name in ours if name in dims] + theirs
 
@@ -104,6 +112,10 @@ class FitView(Grouping):
             *([] if self.converged else [self.verdict]),
             *verdict.size_cautions(self.sizes, self.expected_sizes, self.occupied),
         ]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.telling_notes, *super().notes]
 
     @property
     def table(self) -> pd.DataFrame:

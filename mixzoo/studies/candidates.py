@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import groupby, product
 from threading import Event
 from typing import Any
@@ -15,7 +14,7 @@ from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
 from mixzoo.custom_samplers.pilots import PILOT_ROWS, pilot_rows
 from mixzoo.custom_samplers.search.growth import Growth
-from mixzoo.custom_samplers.search.modes import GROWN_FROM, find_modes
+from mixzoo.custom_samplers.search.modes import GROWN_FROM
 from mixzoo.custom_samplers.search.resizing import is_resizable
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import Settings
@@ -24,6 +23,7 @@ from mixzoo.models.description import count_parameters
 from mixzoo.models.edits import close_held
 from mixzoo.models.families import find_family
 from mixzoo.models.lowering import compiled_stand_in, lower
+from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import as_table
 from mixzoo.results.diagnostics import diagnose
@@ -64,7 +64,9 @@ class Candidate:
         try:
             fits = {
                 options: fit_spec(
-                    self.specs[options], settings, partial(find_modes, grown=self.grown.get(options))
+                    self.specs[options],
+                    settings,
+                    search_for(compiled_stand_in(self.specs[options]), self.grown.get(options)),
                 )
                 for options in variants
             }
@@ -130,6 +132,8 @@ def _grow(candidate: Candidate, growths: dict[str, Growth], settings: Settings) 
     if candidate.key["k"] < GROWN_FROM or settings.starts == 1:
         return
     for options, spec in candidate.specs.items():
+        if spec.wide:
+            return
         if options not in growths:
             problem, rng = lower(compiled_stand_in(spec)), np.random.default_rng(settings.random_seed)
             if not is_resizable(problem):

@@ -72,7 +72,10 @@ class SavedFit:
         self._path, self._spec, self._seeded = path, spec, seeded
         sampling = ("draws", "chains", "tune", "thin", "store_latents") if settings.method == "mcmc" else ()
         names = ("method", "starts", "random_seed", *sampling)
-        self._settings = {name: np.asarray(getattr(settings, name)).item() for name in names}
+        self._settings = {
+            name: np.asarray(getattr(settings.for_columns(spec.d), name)).item() for name in names
+        }
+        self._unasked = {"tune"}.intersection(settings.unset)  # its default has been longer
         self._priors = {
             name: _fingerprint(prior.dist) for name, prior in spec.priors.items() if prior.is_custom
         }
@@ -84,7 +87,11 @@ class SavedFit:
         old |= record.get("settings", {})
         if not self._seeded:
             old.pop("random_seed", None)
-        differences = [name for name, value in self._settings.items() if old.get(name, value) != value]
+        differences = [
+            name
+            for name, value in self._settings.items()
+            if old.get(name, value) != value and name not in self._unasked
+        ]
         for name, numbers in self._priors.items():
             theirs = record.get("priors", {}).get(name, numbers)
             if len(theirs) != len(numbers) or not np.allclose(theirs, numbers, _ROUNDING, 0, equal_nan=True):

@@ -1,6 +1,7 @@
 """Did the prior decide the answer? Refit under alternatives, and compare."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,8 +20,11 @@ from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import rebuild
 from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.sketching import start_from
 from mixzoo.models.spec import Spec
+from mixzoo.results.assembly import BULKY_GROUP
 from mixzoo.results.criteria import needs_draws
+from mixzoo.results.lazy_sigma import without_sigma
 from mixzoo.results.relabelling import GROUPS, permute_posterior
 from mixzoo.results.verdict import blank_cautions, issue_warnings
 
@@ -63,20 +67,34 @@ def _variants(spec: Spec, alternatives: Any) -> dict[str, Spec]:
     return variants
 
 
+def _refits(specs: list[Spec], settings: Settings) -> Iterator[Fit]:
+    """The baseline, then the others side by side. They start from its partition, so a change is the prior's doing."""
+    yield (baseline := fit_spec(specs[0], settings))
+    z = view_of(baseline).probabilities.argmax(axis=1)
+    workers = min(settings.threads, len(specs) - 1)
+    shared = replace(settings, cores=max(settings.threads // workers, 1))
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(lambda spec: fit_spec(spec, shared, start_from(z)), specs[1:])
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
     """The fit with its components matched to the baseline's by shared rows, and any matching left to do.
 
     A fit whose own priors tell its components apart keeps its numbering; only its table rows are matched.
     """
     k, unchanged = fit.k, np.arange(fit.k)
-    order = linear_sum_assignment(baseline.probabilities[:, :k].T @ fit.probabilities[:, :k], maximize=True)[
-        1
-    ]
+    order = linear_sum_assignment(
+        view_of(baseline).probabilities[:, :k].T @ view_of(fit).probabilities[:, :k], maximize=True
+    )[1]
     groups = np.atleast_1d(fit.idata["posterior"].attrs.get(GROUPS, exchangeable_groups(view_of(fit).spec)))
     if (groups[order] != groups).any():
         return fit, order
-    idata = fit.idata.copy()
-    idata["posterior"] = permute_posterior(idata["posterior"].to_dataset(), order)
+    idata = without_sigma(view_of(fit).spec, fit.idata)
+    for group in idata.children.keys() & {"posterior", BULKY_GROUP}:
+        idata[group] = permute_posterior(idata[group].to_dataset(), order)
     return Fit(view_of(fit).spec, idata, view_of(fit).run), unchanged
 
 
@@ -94,7 +112,7 @@ def _describe(posterior: xr.Dataset) -> pd.DataFrame:
 
 
 def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any) -> Sensitivity:
-    """Refit with each alternative prior in turn, one parameter at a time.
+    """Refit with each alternative prior in turn, one parameter at a time, starting from the baseline's clusters.
 
     Parameters
     ----------
@@ -127,8 +145,9 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
         raise needs_draws("A sensitivity analysis")
     variants, fits, tables = _variants(edits.spec, alternatives), dict[str, Fit](), []
     with progress_bar("Refitting", len(variants), settings.progressbar) as update:
-        for label, spec in variants.items():
-            fit = fit_spec(spec, replace(settings, progressbar=False))
+        for label, fit in zip(
+            variants, _refits([*variants.values()], replace(settings, progressbar=False)), strict=True
+        ):
             baseline = fits.get(BASELINE, fit)
             fits[label], order = _align(fit, baseline)
             table = _describe(
@@ -136,7 +155,9 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
             )
             tables.append(
                 table.assign(
-                    prior=label, ari=adjusted_rand_index(baseline.labels, fit.labels), converged=fit.converged
+                    prior=label,
+                    ari=adjusted_rand_index(baseline.labels.ravel(), fit.labels.ravel()),
+                    converged=fit.converged,
                 )
             )
             update(advance=1)

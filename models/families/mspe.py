@@ -51,8 +51,8 @@ def skew(component: Component, residual: Tensor) -> Tensor:
     return (eta * residual).sum(axis=-1)
 
 
-def typical_shift(psi: np.ndarray, w: np.ndarray, covariances: np.ndarray) -> np.ndarray:
-    deviations = np.sqrt(np.einsum("...ii->...i", covariances))
+def typical_shift(psi: np.ndarray, w: np.ndarray, Sigma: np.ndarray) -> np.ndarray:
+    deviations = np.sqrt(w * np.einsum("...ii->...i", Sigma))
     return 0.8 * deviations * psi / np.sqrt(1 + np.vecdot(psi, psi))[..., None]
 
 

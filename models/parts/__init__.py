@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Part:
     """Has no parameters, until a subclass says otherwise. Arrays may have any leading axes of draws."""
 
     spec: Spec
+    bulky: ClassVar[tuple[str, ...]] = ()  # variables that may be too large to keep for every draw
 
     def prepared(self, request: Request) -> Spec:
         """The specification, with whatever this part takes from the data."""
@@ -80,6 +81,22 @@ class Part:
     def held_with(self, held: Collection[str]) -> set[str]:
         """The variables that the kernels cannot draw while PyMC draws those in `held`."""
         return set()
+
+    def own_quantities(self, name: str) -> set[str] | None:
+        """What the moves call the quantities behind a variable, if a user's compiled terms may read it."""
+        return None
+
+    def symbolic(self, views: Views, units: Units) -> dict[str, Tensor]:
+        """`read`, of tensors. It has at least the variables that have `own_quantities`."""
+        return self.read(views, units)
+
+    def stand_in(self, name: str) -> Prior:
+        """The prior that the kernels use beneath a compiled custom one."""
+        return self.default_priors()[name]
+
+    def stand_in_log_density(self, name: str, value: Tensor) -> Tensor:
+        """Up to a constant."""
+        return 0.0
 
     def declare(self, scope: Scope) -> None:
         """Add its variables to the PyMC model in context."""

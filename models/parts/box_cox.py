@@ -19,7 +19,6 @@ from mixzoo.models.parts import Dims, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.scaling import Frame, equalise, measure_frame, tame_limits
-from mixzoo.models.simulation import outer
 
 _ANCHORS, _LARGEST_LOG = 32, 200.0
 
@@ -56,14 +55,13 @@ class BoxCoxWarp(Warp):
     def inverse(self, y: np.ndarray, value: np.ndarray) -> np.ndarray:
         return inverse_box_cox(y, value)
 
-    def moments(
-        self, means: np.ndarray, covariances: np.ndarray, values: Mapping[str, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def centres(self, means: np.ndarray, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The transformed scale moves between draws; the data's does not."""
         if "center" not in values:
-            return means, covariances
-        slopes = np.clip(np.abs(values["center"]), 1e-30, 1e30) ** (1 - values["lam"][..., None])
-        return values["center"], covariances * outer(slopes)
+            return super().centres(means, values)
+        return values["center"], np.clip(np.abs(values["center"]), 1e-30, 1e30) ** (
+            1 - values["lam"][..., None]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +159,9 @@ class BoxCoxPart(WarpPart):
         if zeros.any():
             notes.append("Exact zeros were moved just off 0, where the Box-Cox transform is singular.")
         # A prior in the transformed data's units needs a standardisation that does not move with the power.
-        frozen_at = float(lam.mean()) if request.priors.keys() & {"mu", "Sigma", "variances"} else math.nan
+        frozen_at = (
+            float(lam.mean()) if request.priors.keys() & {"mu", "Sigma", "variances", "volume"} else math.nan
+        )
         common = spec.structure.needs_common_scale
         frame = _with_anchors(
             measure_frame(observed, spec.table.values, common), observed, zero, common, frozen_at
@@ -223,7 +223,10 @@ class BoxCoxPart(WarpPart):
 
     def accurate_components(self, components: Component, views: Views) -> tuple[Component, np.ndarray]:
         shift, spread = self.frame.scaled_units(views["warp"])
-        location, Sigma = shift + spread * views["coefficients"][LOCATION], views["sigma"] * outer(spread)
+        location, Sigma = (
+            shift + spread * views["coefficients"][LOCATION],
+            self.spec.parts.covariance.stretched(views, spread),
+        )
         return components._replace(location=location, Sigma=Sigma), self.frame.scale
 
     def apply(self, x: np.ndarray, value: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ class Centres(Part):
         return priors
 
     def slots(self) -> list[Slot]:
-        spec, kinds = self.spec, ("ConjugateNormal", "Normal", "MvNormal")
+        spec, kinds = self.spec, ("ConjugateNormal", "Normal", *["MvNormal"] * (not self.spec.compact))
         vectors = [Slot(name, (spec.k, spec.d), "real", kinds) for name in self.rows]
         return vectors + [Slot(name, (), "interval", ("Gamma",)) for name in spec.strengths]
 
@@ -52,6 +52,12 @@ class Centres(Part):
     def quantities(self) -> dict[str, str]:
         vectors = {name: ("location", "drift")[row] for name, row in self.rows.items()}
         return vectors | dict.fromkeys(self.spec.strengths, "strength")
+
+    def own_quantities(self, name: str) -> set[str] | None:
+        return {self.quantities()[name]} if name in self.rows and not self.spec.frame.moves else None
+
+    def stand_in(self, name: str) -> Prior:
+        return Prior("Flat")
 
     def _declare_vector(self, name: str, scope: Scope) -> Tensor:
         spec, prior, (shift, stretch) = self.spec, self.spec.priors[name], scope.units
@@ -76,20 +82,20 @@ class Centres(Part):
             into.strength[row] = prior.arguments.get("strength", 1.0)
         elif prior.kind in ("Normal", "MvNormal"):
             into.mean[row] = (prior["mu"] - offset) / stretch
-            cov = (
-                prior["cov"]
-                if "cov" in prior.arguments
-                else np.eye(self.spec.d) * prior["sigma"][..., None] ** 2
-            )
-            into.precision[row] = np.linalg.inv(cov / outer(stretch))
+            if prior.kind == "Normal":
+                into.diagonal[row] = (stretch / prior["sigma"]) ** 2
+            else:
+                into.precision[row] = np.linalg.inv(prior["cov"] / outer(stretch))
 
     def design(self, held: Collection[str]) -> dict[str, Any]:
         spec, k, d = self.spec, self.spec.k, self.spec.d
+        side = d * any(spec.priors[name].kind == "MvNormal" for name in self.rows)
         prior = CoefficientPrior(
             free=np.zeros(2, int),
             mean=np.zeros((2, k, d)),
             strength=np.zeros((2, k)),
-            precision=np.zeros((2, k, d, d)),
+            diagonal=np.zeros((2, k, d)),
+            precision=np.zeros((2, k, side, side)),
             learned=np.zeros(2, int),
             draws_strength=np.zeros(2, int),
             strength_prior=np.zeros((2, 2)),
@@ -130,4 +136,4 @@ class Centres(Part):
 
     def traits(self, design: Design, views: Views) -> list[np.ndarray]:
         prior = design.coefficients
-        return [*prior.mean, *prior.strength, *prior.precision, *views["coefficients"]]
+        return [*prior.mean, *prior.strength, *prior.diagonal, *prior.precision, *views["coefficients"]]

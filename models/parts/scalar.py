@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mixzoo.custom_samplers.state import Design, ScalarPrior
-from mixzoo.models.family import Scalar
+from mixzoo.models.family import Scalar, Tensor
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.priors.known import SCALAR_KINDS, scalar_coefficients, scalar_limits
@@ -50,6 +50,20 @@ class ScalarPart(Part):
 
     def quantities(self) -> dict[str, str]:
         return {s.name: self.field for s in self.scalars}
+
+    def own_quantities(self, name: str) -> set[str] | None:
+        return {self.field} if name in self.quantities() else None
+
+    def symbolic(self, views: Views, units: Units) -> dict[str, Tensor]:
+        return ScalarPart.read(self, views, units)
+
+    def stand_in(self, name: str) -> Prior:
+        (scalar,) = self.scalars
+        return Prior(
+            "Uniform",
+            dict(zip(("lower", "upper"), scalar.support, strict=True)),
+            self.spec.priors[name].limits,
+        )
 
     def declare(self, scope: Scope) -> None:
         scope.values |= {

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.parts.power import PowerExponential
 from mixzoo.custom_samplers.state import DRIFT, CoefficientPrior
+from mixzoo.models.family import Tensor
 from mixzoo.models.parts import Units, Values, Views
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.law import LawPart
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot, read_prior
-from mixzoo.models.simulation import matrix_root
+from mixzoo.models.simulation import matrix_root, outer
 
 _TYPICAL_SKEW = 8.0  # the prior's root mean square of |psi|, in any dimension
 
@@ -59,6 +61,22 @@ class TiltedCentres(Centres):
         prior = self.spec.priors["psi"]
         pinned = "psi" in held or (prior.is_fixed and prior["value"].any())
         return self.spec.parts.covariance.matrices if pinned else set()
+
+    def own_quantities(self, name: str) -> set[str] | None:
+        return {"drift", "sigma"} if name == "psi" else super().own_quantities(name)
+
+    def stand_in(self, name: str) -> Prior:
+        return self.default_priors()[name] if name == "psi" else super().stand_in(name)
+
+    def stand_in_log_density(self, name: str, value: Tensor) -> Tensor:
+        return -0.5 * (value**2).sum() / self.stand_in(name)["sigma"] ** 2 if name == "psi" else 0.0
+
+    def symbolic(self, views: Views, units: Units) -> dict[str, Tensor]:
+        """psi = inv(sqrt(Sigma)) drift, in the data's units."""
+        values = super().read(views, units)
+        sizes, axes = pt.linalg.eigh(views["sigma"] * outer(units[1]))
+        along = (axes * values["psi"][..., None]).sum(axis=-2) / pt.sqrt(sizes)
+        return values | {"psi": (axes * along[..., None, :]).sum(axis=-1)}
 
     def lower_vector(self, prior: Prior, row: int, into: CoefficientPrior) -> None:
         if row == DRIFT and prior.kind == "Normal":

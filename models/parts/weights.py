@@ -46,6 +46,14 @@ class Weights(Part):
     def quantities(self) -> dict[str, str]:
         return {"weights": "weights", "noise_weight": "weights"}
 
+    def own_quantities(self, name: str) -> set[str] | None:
+        return None if self.spec.samples else {"weights"}
+
+    def stand_in(self, name: str) -> Prior:
+        return (
+            Prior("Beta", {"alpha": 1.0, "beta": 1.0}) if name == "noise_weight" else super().stand_in(name)
+        )
+
     def declare(self, scope: Scope) -> None:
         scope.weights = declare_parameter(self.spec, "weights")
         if self.spec.noise:

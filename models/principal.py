@@ -1,0 +1,51 @@
+"""The leading principal components of a table, in which wide data is searched and drawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+WIDE = 60  # columns, above which a whole covariance matrix is more than most tables can determine
+_CLIPPED = 3.0  # standard deviations, so that a few extreme cells do not make a component
+_ROWS_FITTED, _SPARE, _MOST, _ROWS_EACH = 4000, 2, 24, 10
+
+
+class Principal(NamedTuple):
+    scores: np.ndarray  # (n, m)
+    directions: np.ndarray  # (d, m) of the standardised columns
+    distinct: int  # how many components stand above the noise; it may exceed m
+
+
+def standardised(x: np.ndarray) -> np.ndarray:
+    """With missing cells at the centre."""
+    x = np.where(np.isnan(x).all(axis=0), 0.0, x)
+    with np.errstate(invalid="ignore"):
+        low, high = (
+            np.nanquantile(x, [0.1, 0.9], axis=0) if np.isnan(x).any() else np.quantile(x, [0.1, 0.9], axis=0)
+        )
+    reach = np.where(high > low, 10 * (high - low), np.inf)
+    y = np.clip(x, low - reach, high + reach)
+    y -= np.nanmean(y, axis=0)
+    y /= np.nanstd(y, axis=0) + 1e-300
+    y = np.nan_to_num(np.clip(y, -_CLIPPED, _CLIPPED, out=y), copy=False)
+    return np.subtract(y, y.mean(axis=0), out=y)
+
+
+def principal_components(x: np.ndarray) -> Principal:
+    """Those above Gavish and Donoho's threshold for noise of unknown size, and a few more."""
+    y = standardised(x)
+    sample = y[:: max(len(y) // _ROWS_FITTED, 1)]
+    tall = len(sample) >= y.shape[1]
+    squares, vectors = np.linalg.eigh(sample.T @ sample if tall else sample @ sample.T)
+    singular, aspect = np.sqrt(np.maximum(squares[::-1], 0)), min(sample.shape) / max(sample.shape)
+    distinct = int((singular > np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * np.median(singular)).sum())
+    count = min(
+        distinct + _SPARE,
+        _MOST,
+        max(len(y) // _ROWS_EACH, 2),
+        max(int(np.count_nonzero(singular > 1e-6 * singular[0])), 2),
+        singular.size,
+    )
+    directions = vectors[:, ::-1][:, :count]
+    directions = directions if tall else sample.T @ directions / (singular[:count] + 1e-300)
+    directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), np.arange(count)])
+    return Principal(y @ directions, directions, distinct)

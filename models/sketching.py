@@ -1,0 +1,53 @@
+"""The search on wide data. It runs on the leading principal components.
+
+There a component has a whole covariance matrix, which takes up strong common factors. Distances in the columns
+themselves would follow those factors, and a chain of so many parameters hardly leaves its first partition. Nor can
+the model rank partitions: WAIC fails when each row sets hundreds of parameters.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from mixzoo.custom_samplers.evaluate import evaluate
+from mixzoo.custom_samplers.partitions import numbered_for
+from mixzoo.custom_samplers.pilots import Mapper
+from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.search.modes import Modes, Search, find_modes, settle_on
+from mixzoo.models.building import build_spec
+from mixzoo.models.lowering import lower
+from mixzoo.models.principal import principal_components
+from mixzoo.models.spec import Spec
+from mixzoo.models.table import Table, as_table
+
+
+def sketch_of(spec: Spec) -> tuple[Table, dict[str, object]]:
+    """The rows' scores, and the options for a model of them."""
+    labels = None if spec.classes is None else spec.known
+    return as_table(principal_components(spec.observed).scores), {"labels": labels, "resolution": 0}
+
+
+def partition_of(
+    sketch: Spec, search: Search, rng: np.random.Generator, starts: int, mapper: Mapper
+) -> np.ndarray:
+    """(n,) by the best pilot."""
+    problem = lower(sketch)
+    return evaluate(problem, search(problem, rng, starts, mapper).pilots[0].draws[-10:]).probabilities.argmax(
+        axis=1
+    )
+
+
+def start_from(z: np.ndarray) -> Search:
+    return lambda problem, rng, starts, mapper: settle_on(problem, numbered_for(problem, z), rng)
+
+
+def _search_sketch(
+    spec: Spec, problem: Problem, rng: np.random.Generator, starts: int, mapper: Mapper
+) -> Modes:
+    table, options = sketch_of(spec)
+    z = partition_of(build_spec(table, spec.k, "t", options), find_modes, rng, starts, mapper)
+    return start_from(z)(problem, rng, starts, mapper)
+
+
+def search_for(spec: Spec, grown: np.ndarray | None = None) -> Search:
+    return partial(_search_sketch, spec) if spec.wide else partial(find_modes, grown=grown)
