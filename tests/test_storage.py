@@ -143,3 +143,14 @@ def test_format_version_2_opens_whole():
     )
     assert list(found.abundance["sample"].unique()) == ["before", "after"]
     assert found.fit.criteria["waic"] == pytest.approx(783.214004)
+
+
+def test_format_version_3_opens_whole():
+    """A wide factor model, with its loadings in a group of their own. Never write it again."""
+    folder = Path(__file__).parent / "stored"
+    fit, expected = mixzoo.load(folder / "version_3.nc"), pd.read_csv(folder / "version_3.csv", index_col=0)
+    assert fit.idata["posterior_loadings"]["loadings"].shape == (1, 8, 2, 61, 2)
+    np.testing.assert_allclose(fit.probabilities[:, 0], expected["probability_0"], atol=1e-9)
+    np.testing.assert_allclose(
+        fit.score_samples(fit.idata.observed_data["x"].values), expected["score"], atol=1e-9
+    )

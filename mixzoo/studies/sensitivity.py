@@ -19,7 +19,9 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import rebuild
+from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.own_terms import custom_variables, quantities_behind
 from mixzoo.models.sketching import start_from
 from mixzoo.models.spec import Spec
 from mixzoo.results.assembly import BULKY_GROUP
@@ -71,11 +73,16 @@ def _refits(specs: list[Spec], settings: Settings) -> Iterator[Fit]:
     """The baseline, then the others side by side. They start from its partition, so a change is the prior's doing."""
     yield (baseline := fit_spec(specs[0], settings))
     z = view_of(baseline).probabilities.argmax(axis=1)
-    workers = min(settings.threads, len(specs) - 1)
-    shared = replace(settings, cores=max(settings.threads // workers, 1))
-    pool = ThreadPoolExecutor(workers)
+    # PyMC may fork, which is not safe beside other threads.
+    if any(close_held(spec, ()) and not quantities_behind(spec, custom_variables(spec)) for spec in specs):
+        yield from (fit_spec(spec, settings, start_from(z)) for spec in specs[1:])
+        return
+    workers = max(min(settings.threads, len(specs) - 1), 1)
+    shared, pool = replace(settings, cores=settings.threads // workers), ThreadPoolExecutor(workers)
     try:
         yield from pool.map(lambda spec: fit_spec(spec, shared, start_from(z)), specs[1:])
+    except KeyboardInterrupt:
+        issue_warnings(["The refits were interrupted; the table holds those that had finished."])
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -146,7 +153,7 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
     variants, fits, tables = _variants(edits.spec, alternatives), dict[str, Fit](), []
     with progress_bar("Refitting", len(variants), settings.progressbar) as update:
         for label, fit in zip(
-            variants, _refits([*variants.values()], replace(settings, progressbar=False)), strict=True
+            variants, _refits([*variants.values()], replace(settings, progressbar=False)), strict=False
         ):
             baseline = fits.get(BASELINE, fit)
             fits[label], order = _align(fit, baseline)
