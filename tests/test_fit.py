@@ -34,6 +34,8 @@ def fit(frame):
 @pytest.mark.parametrize("covariance", STRUCTURES)
 @pytest.mark.slow
 def test_every_family_fits_with_every_structure_noise_and_labels(family, covariance):
+    if (family, covariance) == ("mspe", "factor"):
+        pytest.skip("refused; see test_wide.py")
     x, z = two_groups(family, 100)
     labels = [z[row] if row < 10 else None for row in range(100)]
     for options in ({}, {"noise": True}, {"labels": labels}, {"noise": True, "labels": labels}):

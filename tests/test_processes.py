@@ -1,4 +1,4 @@
-"""A custom prior's chains, which PyMC runs, work wherever the compiled ones do."""
+"""Chains that PyMC must run work wherever the compiled ones do."""
 
 import json
 import os
@@ -20,7 +20,7 @@ X = np.random.default_rng(0).normal(size=(30, 1))
 SCRIPT = """
 import multiprocessing, numpy, pymc, mixzoo
 multiprocessing.set_start_method("spawn", force=True)
-model = mixzoo.t_mixture(numpy.arange(30.0), 2, priors={"nu": pymc.Weibull.dist(2, 10)})
+model = mixzoo.t_mixture(numpy.arange(30.0), 2, priors={"mu_strength": pymc.Weibull.dist(2, 0.1)})
 for cores in (2, 1):
     print(mixzoo.fit(model, 3, 3, 2, cores, 1, False, starts=1).idata.posterior["nu"].values.tolist())
 """
@@ -47,7 +47,7 @@ def test_a_script_without_a_main_guard_runs_once_under_spawn(tmp_path):
 
 @pytest.mark.slow
 def test_a_custom_prior_fits_inside_scikit_learns_workers():
-    priors = {"nu": pm.Weibull.dist(2, 10)}
+    priors = {"mu_strength": pm.Weibull.dist(2, 0.1)}
     clusterer = mixzoo.MixtureClusterer(1, priors=priors, draws=3, tune=3, chains=2, cores=2, random_state=0)
     try:
         assert np.isfinite(cross_val_score(clusterer, X, cv=2, n_jobs=2, error_score="raise")).all()
@@ -66,7 +66,7 @@ def test_one_ctrl_c_stops_chains_that_run_in_turn(monkeypatch):
         return step(self, point)
 
     monkeypatch.setattr(mixzoo.custom_samplers.MixtureGibbs, "step", interrupted_step)
-    model = mixzoo.t_mixture(X, 1, priors={"nu": pm.Weibull.dist(2, 10)})
+    model = mixzoo.t_mixture(X, 1, priors={"mu_strength": pm.Weibull.dist(2, 0.1)})
     fit = mixzoo.fit(model, 20, 2, 3, 1, 0, False, starts=1)
     assert len(steps) <= 10 and fit.idata.posterior.sizes["draw"] == 5
     assert any("interrupted" in warning for warning in fit.warnings)

@@ -11,6 +11,8 @@ from mixzoo.cli.arguments import READING_FLAGS
 from mixzoo.tables import choose_columns, read_table
 from mixzoo.tables.bounds import without_bound_signs
 
+_NAMED = 40  # columns
+
 
 def read_file(path: Path, arguments: Namespace, log: TextIO) -> pd.DataFrame:
     flags = {name: getattr(arguments, name) for name in READING_FLAGS if getattr(arguments, name) is not None}
@@ -33,7 +35,8 @@ def measurements(
     data, left_out = choose_columns(
         without_bound_signs(table, columns or ()), columns, exclude=list(taken.values())
     )
-    print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns)}")
+    rest = f" and {data.shape[1] - _NAMED:,} more" * (data.shape[1] > _NAMED)
+    print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns[:_NAMED])}{rest}")
     for name, reason in left_out.items():
         print(f"Left out {name}: {reason}")
     return data
