@@ -19,7 +19,7 @@ from mixzoo.metrics import adjusted_rand_index as ari
 
 #: By folder: the least mean ARI wanted with nothing given, and with the true number of clusters.
 TARGETS = {"": (0.79, 0.83), "more": (0.43, 0.0), "gated": (0.88, 0.91), "blobs": (0.90, 0.92)}
-_MOST_ROWS = 4000
+_MOST_ROWS, _SEEDS = 4000, (1, 2, 3)
 _MILLION = """
 import time, numpy
 from benchmarks.clusters import f_measures, quiet_cluster
@@ -59,9 +59,8 @@ def read_set(folder: Path, name: str, most_rows: float = _MOST_ROWS) -> Labelled
         rows = np.sort(np.random.default_rng(0).choice(rows, int(most_rows), replace=False))
     x, labels = table.to_numpy(float)[rows], truth.to_numpy()[rows]
     scored = labels != 0 if name.startswith("gated") else np.ones(rows.size, bool)
-    return Labelled(
-        np.arcsinh(x / 5) if "multicenter" in name else x, labels, scored
-    )  # that one is raw counts
+    raw_counts = "multicenter" in name
+    return Labelled(np.arcsinh(x / 5) if raw_counts else x, labels, scored)
 
 
 def quiet_cluster(x: Any, k: int | None = None, seed: int = 1, cores: int | None = 1) -> mixzoo.Clustering:
@@ -77,21 +76,28 @@ def f_measures(truth: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def _ours(folder: Path, name: str) -> tuple[float, ...]:
     data = read_set(folder, name)
-    found = quiet_cluster(data.x)
-    return data.k, found.k, data.score(found.labels), data.score(quiet_cluster(data.x, data.k).labels)
+    found = [quiet_cluster(data.x, seed=seed) for seed in _SEEDS]
+    scores = [data.score(one.labels) for one in found]
+    given = data.score(quiet_cluster(data.x, data.k).labels)
+    return data.k, np.median([one.k for one in found]), *scores, np.mean(scores), given
 
 
 def clusters(folder: Path) -> None:
     for collection, targets in TARGETS.items():
         names = set_names(folder, collection)
         found = each(partial(_ours, folder), names)
-        means = [
-            judged(mean, target) for mean, target in zip(found[:, 2:].mean(axis=0), targets, strict=True)
+        means = found[:, 2:].mean(axis=0)
+        last = "mean", "", "", *means[:-2], *map(judged, means[-2:], targets)
+        rows = [*((name, *row) for name, row in zip(names, found, strict=True)), last]
+        header = [
+            "Set",
+            "Groups",
+            "Clusters",
+            *(f"Seed {seed}" for seed in _SEEDS),
+            "Mean",
+            "k given, seed 1",
         ]
-        rows = [*((name, *row) for name, row in zip(names, found, strict=True)), ("mean", "", "", *means)]
-        print_table(
-            "cluster, seed 1", ["Set", "Groups", "Clusters", "ARI, nothing given", "ARI, k given"], rows
-        )
+        print_table("ARI of cluster", header, rows)
 
 
 def _theirs(folder: Path, name: str) -> list[float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 WIDE = 60  # columns, above which a whole covariance matrix is more than most tables can determine
 _CLIPPED = 3.0  # standard deviations, so that a few extreme cells do not make a component
+_LEAST_NOISE = 0.05  # of a column's variance
 _ROWS_FITTED, _SPARE, _MOST, _ROWS_EACH = 4000, 2, 24, 10
 
 
@@ -30,13 +31,22 @@ def standardised(x: np.ndarray) -> np.ndarray:
     return np.subtract(y, y.mean(axis=0), out=y)
 
 
+def _decompose(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All singular values, and the leading directions, from the smaller Gram matrix."""
+    tall = len(sample) >= sample.shape[1]
+    squares, vectors = np.linalg.eigh(sample.T @ sample if tall else sample @ sample.T)
+    singular, leading = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1][:, :_MOST]
+    return singular, leading if tall else sample.T @ leading / (singular[:_MOST] + 1e-300)
+
+
 def principal_components(x: np.ndarray) -> Principal:
-    """Those above Gavish and Donoho's threshold for noise of unknown size, and a few more."""
+    """Those above Gavish and Donoho's threshold for noise of unknown size, and a few more.
+
+    As in factor analysis, each column is then measured against its own noise, so that mostly noisy ones count less.
+    """
     y = standardised(x)
     sample = y[:: max(len(y) // _ROWS_FITTED, 1)]
-    tall = len(sample) >= y.shape[1]
-    squares, vectors = np.linalg.eigh(sample.T @ sample if tall else sample @ sample.T)
-    singular, aspect = np.sqrt(np.maximum(squares[::-1], 0)), min(sample.shape) / max(sample.shape)
+    (singular, directions), aspect = _decompose(sample), min(sample.shape) / max(sample.shape)
     distinct = int((singular > np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * np.median(singular)).sum())
     count = min(
         distinct + _SPARE,
@@ -45,7 +55,8 @@ def principal_components(x: np.ndarray) -> Principal:
         max(int(np.count_nonzero(singular > 1e-6 * singular[0])), 2),
         singular.size,
     )
-    directions = vectors[:, ::-1][:, :count]
-    directions = directions if tall else sample.T @ directions / (singular[:count] + 1e-300)
+    explained = ((directions * singular[:_MOST])[:, :count] ** 2).sum(axis=1) / len(sample)
+    noise = np.sqrt(np.maximum(sample.var(axis=0) - explained, 0) + _LEAST_NOISE)
+    directions = _decompose(sample / noise)[1][:, :count] / noise[:, None]
     directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), np.arange(count)])
     return Principal(y @ directions, directions, distinct)

@@ -30,7 +30,7 @@ def seeded(examples):
         (pd.DataFrame({"a": [1, 2], "b": ["3", "tall"]}), 1, {}, "'b' holds text.*'tall' in row 1"),
         (pd.DataFrame({"a": pd.date_range("2020", periods=3)}), 1, {}, "datetime"),
         ([[1, 2], [3]], 1, {}, "different lengths"),
-        (np.ones((2, 2, 2)), 1, {}, "rows and columns"),
+        (np.ones((2, 2, 5)), 1, {}, "rows and columns"),
         ("data.csv", 1, {}, "read_table"),
         ([[1, np.nan], [2, np.nan]], 1, {}, "no values at all"),
         (X, 2, {"family": "normal"}, "Unknown family.*gaussian"),

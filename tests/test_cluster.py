@@ -92,6 +92,21 @@ def test_a_given_k_is_met_where_no_valley_shows():
     assert found.k == 2 and ari(found.labels, z) > 0.4
 
 
+def test_a_shallow_valley_counts_only_among_many_rows_in_few_columns(tmp_path):
+    x = blobs([[0, 0], [2.9, 0]], [3000, 3000])[0]
+    found = mixzoo.cluster(x, **QUICK)
+    assert found.k == 2 and 0.2 < found.summary()["valley"].max() < 0.3
+    found.save(tmp_path / "found.nc")
+    assert "above 0.2 they are distinct" in " ".join(str(mixzoo.load(tmp_path / "found.nc")).split())
+    wider = np.column_stack([x, np.random.default_rng(1).normal(size=(len(x), 4))])
+    assert mixzoo.cluster(wider, **QUICK).k == 1
+
+
+def test_a_column_through_zero_is_not_won_by_the_pole_of_box_cox():
+    x = np.random.default_rng(0).normal(size=(300, 2))
+    assert mixzoo.cluster(np.sign(x) * x**2, **QUICK).fit.family != "tbc"
+
+
 def test_a_small_skewed_table_gets_a_skewed_family():
     found = mixzoo.cluster(np.random.default_rng(0).lognormal(size=(200, 2)), **QUICK)
     assert (found.fit.family, found.fit.k) == ("tbc", 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from mixzoo.clusters.tree import DEEP
+from mixzoo.clusters.tree import DEEP, Merge, Tree
 from mixzoo.clusters.valleys import measure_valley, weigh_group
 
 
@@ -34,3 +34,11 @@ def test_a_shoulder_with_no_peak_of_its_own_counts():
 def test_halves_of_one_group_have_none(name):
     x = getattr(np.random.default_rng(0), name)(5000)
     assert valley(x, 1.0 * (x > np.median(x))).depth < 0.1
+
+
+@pytest.mark.parametrize(
+    ("depth", "widths", "contrast", "k"),
+    [(0.25, 1.0, 2, 1), (-0.1, 1.8, 2, 1), (0.25, 1.8, 2, 2), (-0.1, 2.1, 2, 2), (0.25, 9.0, np.inf, 1)],
+)
+def test_a_valley_and_a_difference_in_width_add_up(depth, widths, contrast, k):
+    assert Tree(2, (Merge(0, 1, depth, widths),), DEEP).natural_k(contrast) == k

@@ -13,6 +13,7 @@ from benchmarks.simulations import under_common_factors
 from mixzoo.cli import main
 from mixzoo.fitting import kept_draws
 from mixzoo.metrics import adjusted_rand_index
+from mixzoo.models.building import build_spec
 from tests.families import FAMILIES, quick_fit
 
 X, Z = under_common_factors(90, 120, factors=2)
@@ -69,15 +70,29 @@ def test_every_normal_mixture_takes_factors_and_missing_cells(family):
 
 @pytest.mark.parametrize("covariance", ["factor", "VVI", "EII"])
 def test_nothing_of_columns_by_columns_is_formed(covariance):
-    x, z = under_common_factors(40, 3000, 2, 1)
+    x, z = under_common_factors(40, 3000, 2, 0)
     options = {"draws": 8, "tune": 5, "chains": 1, "starts": 4, "thin": 1}
-    quick_fit(x[:, :70], 2, "t", options, covariance=covariance)  # loads the kernels
+    quick_fit(x[:, :70], 2, "gaussian", options, covariance=covariance)  # loads the kernels
     tracemalloc.start()
-    fit = quick_fit(x, 2, "t", options, covariance=covariance, resolution=0)
+    fit = quick_fit(x, 2, "gaussian", options, covariance=covariance, priors={"mu_strength": 1}, resolution=0)
     labels, _ = fit.labels, (fit.outliers(), fit.sample(3), repr(fit))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 3000**2 and adjusted_rand_index(z, labels) == 1
+
+
+def test_factors_do_not_take_up_the_groups_of_a_short_table():
+    x, z = under_common_factors(60, 600, 3, 2)
+    found = mixzoo.cluster(x, random_seed=1, draws=100, chains=1, progressbar=False)
+    assert adjusted_rand_index(z, found.labels) == 1 and "take up the groups" not in str(found)
+    at_risk = quick_fit(x, 3, "t", {"draws": 5, "tune": 1, "starts": 1}, covariance="factor")
+    assert any("factors may take up the groups" in text for text in at_risk.warnings)
+
+
+def test_an_exponential_prior_on_a_strength_stays_in_the_kernels():
+    priors = {"mu_strength": pm.Exponential.dist(4)}
+    prior = build_spec(X, 3, "t", {"covariance": "factor", "priors": priors}).priors["mu_strength"]
+    assert (prior.kind, prior["alpha"], prior["beta"]) == ("Gamma", 1, 4)
 
 
 def test_large_loadings_are_kept_for_some_draws_and_saved(monkeypatch, tmp_path):

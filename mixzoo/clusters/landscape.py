@@ -42,14 +42,14 @@ class Landscape:
         )
         if spec.wide:  # among so many columns, some direction would part any two sets of rows
             self._y = _standardised(principal_components(self._y).scores, self._probabilities)
-        self.n = len(self._y)
+        self.n, self.d = self._y.shape
         self._groups: dict[Members, Group] = {}
         self._direct: dict[tuple[Members, Members], Valley] = {}
         parts = [self._group((j,)) for j in range(self.k)]
         self._pooled = sum(part.size * part.covariance for part in parts) / self.n
         # As if in two columns: in many, the slightest change of width swings a density by powers of ten.
         widths = np.array([self.log_width((j,)) for j in range(self.k)])
-        self._heights = np.log([part.size for part in parts]) - min(self._y.shape[1], 2) * widths
+        self._heights = np.log([part.size for part in parts]) - min(self.d, 2) * widths
 
     def _group(self, members: Members) -> Group:
         if members not in self._groups:
@@ -61,7 +61,7 @@ class Landscape:
 
     def log_width(self, members: Members) -> float:
         """The mean log of the standard deviations along the principal axes."""
-        group, d = self._group(members), self._y.shape[1]
+        group, d = self._group(members), self.d
         imaginary = 0.2 * (d + 2)
         covariance = (group.size * group.covariance + imaginary * self._pooled) / (group.size + imaginary)
         return float(np.linalg.slogdet(covariance + 1e-12 * np.eye(d))[1] / (2 * d))

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mixzoo.clusters.tree import DEEP, Tree
+from mixzoo.clusters.tree import Tree
 
-_CLEARER = (
-    3.0  # a coarser cut is a reading if its valleys hold this many times less density than those it joins
-)
-_DOUBTFUL = DEEP / 2  # and a finer one is if its weakest valley is at least this deep
+_CLEARER = 3.0  # a coarser cut is a reading if its valleys hold this many times less density than the rest
+_DOUBTFUL = 0.15  # and a finer one is if its weakest valley is at least this deep
 
 
 def describe_cuts(tree: Tree, natural: int) -> pd.DataFrame:

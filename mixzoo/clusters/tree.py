@@ -10,6 +10,8 @@ import numpy as np
 from mixzoo.clusters.landscape import Landscape, Members
 
 DEEP = 0.3  # a valley that parts two clusters
+# Many rows in few columns leave chance little room to make a dip, so a shallower one counts.
+_MANY_ROWS, _FEW_COLUMNS, _DEEP_IF_CLEAR = 1000, 4, 0.2
 _SMALL_SHARE, _FAR = 0.02, 5.0
 
 
@@ -24,6 +26,7 @@ class Merge(NamedTuple):
 class Tree:
     components: int
     merges: tuple[Merge, ...]  # it ends at one cluster, or at one for each labelled class
+    deep: float  # the valley that parts two clusters in this table
 
     @property
     def fewest(self) -> int:
@@ -37,11 +40,15 @@ class Tree:
         return list(sets.values())
 
     def natural_k(self, contrast: float = math.inf) -> int:
-        """Joining stops at the first deep valley, or at two sides that differ in width by more than `contrast`."""
+        """Joining stops at the first deep valley, or at two sides that differ in width by more than `contrast`.
+
+        The two signs add up as a distance does, so most of each is enough.
+        """
         stops = (
             place
             for place, merge in enumerate(self.merges)
-            if merge.valley > DEEP or (merge.contrast > contrast and merge.valley > -1)
+            if merge.valley > -1
+            and math.hypot(max(merge.valley, 0) / self.deep, math.log(merge.contrast, contrast)) > 1
         )
         return self.components - next(stops, len(self.merges))
 
@@ -71,4 +78,5 @@ def grow_tree(landscape: Landscape, labelled: int = 0) -> Tree:
             if max(joined[0], other[0]) >= labelled:
                 pairs[min(joined, other), max(joined, other)] = _resistance(landscape, joined, other)
         sets.append(joined)
-    return Tree(landscape.k, tuple(merges))
+    clear = landscape.n > _MANY_ROWS and landscape.d <= _FEW_COLUMNS
+    return Tree(landscape.k, tuple(merges), _DEEP_IF_CLEAR if clear else DEEP)

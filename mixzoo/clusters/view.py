@@ -87,12 +87,13 @@ class ClusterView(Grouping):
 
     def to_record(self) -> dict[str, Any]:
         """All that a file needs beside the mixture, so that a change of rule never changes a saved answer."""
-        merges, homes = self.tree.merges, self.homes.tolist()
-        return {"merges": merges, "natural": self.natural, "members": self.members, "homes": homes}
+        tree = {"merges": self.tree.merges, "deep": self.tree.deep}
+        return tree | {"natural": self.natural, "members": self.members, "homes": self.homes.tolist()}
 
     @classmethod
     def from_record(cls, mixture: FitView, record: dict[str, Any]) -> "ClusterView":
-        tree = Tree(mixture.spec.k, tuple(Merge(*merge) for merge in record["merges"]))
+        merges = tuple(Merge(*merge) for merge in record["merges"])
+        tree = Tree(mixture.spec.k, merges, record.get("deep", DEEP))
         members = [tuple(components) for components in record["members"]]
         return cls(mixture, np.array(record["homes"]), tree, record["natural"], members)
 
@@ -201,7 +202,7 @@ class ClusterView(Grouping):
     def notes(self) -> list[str]:
         key = (
             f"Valley: how far the density falls towards the nearest cluster, from 0 (not at all) to 1 (an empty "
-            f"gap); above {DEEP} they are distinct."
+            f"gap); above {self.tree.deep} they are distinct."
         )
         readings = reading_notes(self.cuts, self.k, self.natural)
         return [*readings, *self.telling_notes, *[key] * (self.k > 1), *super().notes]

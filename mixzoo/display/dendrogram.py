@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mixzoo.clusters.tree import DEEP
 from mixzoo.clusters.view import ClusterView
 from mixzoo.display.canvas import GREY, INK, add_panel, colour, finish, new_figure
 
@@ -46,7 +45,7 @@ def plot_tree(found: ClusterView) -> Figure:
         range(len(order)), np.zeros(len(order)), 15 + 500 * weights[order], shades, zorder=3, clip_on=False
     )
     below, above = heights[joined], [*heights, heights[-1] + 0.1][joined + 1]
-    cut = DEEP if below < DEEP < above else (below + above) / 2
+    cut = tree.deep if below < tree.deep < above else (below + above) / 2
     line = axes.axhline(cut, color=INK, linestyle="--", linewidth=1, label=f"cut into {found.k}")
     axes.set_xticks(range(len(order)), [f"{leaf}\n{found.membership[leaf]}" for leaf in order], fontsize=8)
     axes.set(

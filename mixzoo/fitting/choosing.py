@@ -23,8 +23,9 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.models.blurring import blurred, sharp_values
 from mixzoo.models.building import build_spec
 from mixzoo.models.counts import CLUSTERING, refuse_fractions
-from mixzoo.models.families import RIVALS_OF_T, find_family
+from mixzoo.models.families import find_family, rivals_of_t
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows, with_rows
+from mixzoo.models.parts.factors import FEW_ROWS, STEADY_FAMILY, STEADY_PRIORS
 from mixzoo.models.principal import WIDE
 from mixzoo.models.sketching import partition_of, sketch_of, start_from
 from mixzoo.models.spec import Spec
@@ -36,6 +37,7 @@ _COARSE, _RIVALS_HANDICAP = 2.0, 2.0  # in charges for a component
 # Valleys are faint in a small table, so the shape of the components must do more: rival families compete, and a
 # component that none of them explains away is a cluster if it is twice as wide as its neighbour.
 _SMALL_TABLE, _CONTRAST = 1000, 2.0
+_FEW_SPARE = 1.5  # components for each cluster asked for
 _LEAST_COLUMNS_BLURRED = 3  # in a plane the components of a curved group merge as they are
 _MOSTLY_CENSORED = 0.75
 _ONE_PRIOR = (
@@ -119,7 +121,7 @@ class _Chooser:
 
     def rivals(self, first: _Path) -> list[_Path]:
         paths = []
-        for family in RIVALS_OF_T:
+        for family in rivals_of_t(self.table.values):
             try:
                 paths.append(self.path(family, rows=first.rows))
             except ValueError:  # it does not suit these values or options
@@ -168,15 +170,16 @@ def _clearest_size(path: _Path) -> int:
     return max(sizes, key=lambda size: path.natural_k(size, math.inf))
 
 
-def _choose_wide(chooser: _Chooser, k: int | None, family: str) -> Choice | None:
+def _choose_wide(chooser: _Chooser, k: int | None, given_family: str | None) -> Choice | None:
     """The components are those of the leading principal components. None if the user asks for whole matrices."""
     table, options, settings = chooser.table, chooser.options, chooser.settings
-    chosen = (
-        "covariance" not in options
-        and find_family(family).has_marginals
-        and "Sigma" not in (options.get("priors") or ())
-    )
+    family, priors = given_family or DEFAULT_FAMILY, options.get("priors") or {}
+    chosen = "covariance" not in options and find_family(family).has_marginals and "Sigma" not in priors
     options = {**options, "covariance": "factor"} if chosen else options
+    short = len(table.values) < max(len(table.columns), FEW_ROWS)
+    free = given_family is None and not priors and options.get("shared") is None
+    if short and free and options.get("covariance") == "factor":
+        family, options = STEADY_FAMILY, {**options, "priors": STEADY_PRIORS}
     spec = build_spec(table, chooser.seed_k, family, options)
     if not spec.wide:
         return None
@@ -204,7 +207,7 @@ def choose_mixture(
 ) -> Choice:
     """A mixture with at least k components, if k is given."""
     chooser = _Chooser(table, options, settings, update)
-    if len(table.columns) > WIDE and (choice := _choose_wide(chooser, k, family or DEFAULT_FAMILY)):
+    if len(table.columns) > WIDE and (choice := _choose_wide(chooser, k, family)):
         return choice
     paths = [first := chooser.path(family or DEFAULT_FAMILY)]
     first.growth.climb(lambda: min(1.4 * first.growth.leader() + 2, _MANY))
@@ -229,6 +232,8 @@ def choose_mixture(
     else:
         path.growth.explore(_MOST)
         count = _clearest_size(path)
+    # Among faint valleys, which of a few spare components to join is a guess; fitting k is steadier.
+    few = few or (k is not None and first.spec.n <= _SMALL_TABLE and k < count < _FEW_SPARE * k)
     if k is None or (count > k and (not few or path.natural_k(count, contrast) == k)):
         return _with_small_groups(path, count, contrast, update)
     if few:

@@ -6,7 +6,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.graph.replace import vectorize_graph
+from pytensor.graph import ancestors, vectorize_graph
 
 from mixzoo.models.declaration import declare
 from mixzoo.models.spec import Spec
@@ -34,10 +34,11 @@ def log_prior(spec: Spec, draws: xr.Dataset) -> xr.Dataset | None:
         return None
     model = remove_value_transforms(declare(replace(spec, marginalize=True)))
     terms = [term.sum() for term in model.logp([model[name] for name in names], sum=False)]
+    needed = set(ancestors(terms))  # bulky variables are not in every draw
     batches = {
         var: pt.tensor(var.name, shape=(None, None, *var.type.shape))
         for var in model.value_vars
-        if var.name not in spec.latents
+        if var in needed
     }
     densities = pytensor.function(
         list(batches.values()), vectorize_graph(terms, batches), mode="FAST_COMPILE", on_unused_input="ignore"

@@ -1,5 +1,7 @@
 """The zoo. A family is one module here, and one line in `FAMILIES`."""
 
+import numpy as np
+
 from mixzoo.models.families import box_cox_t, gaussian, gsn, laplace, mspe, nig, sal, student
 from mixzoo.models.family import Family
 
@@ -15,5 +17,9 @@ def find_family(name: object) -> Family:
     return FAMILIES[name]
 
 
-#: What `cluster` tries beside t: for groups that are skewed by their scale, and for groups that lean.
-RIVALS_OF_T = ("tbc", "nig")
+def rivals_of_t(values: np.ndarray) -> tuple[str, ...]:
+    """What `cluster` tries beside t: for groups that are skewed by their scale, and for groups that lean.
+
+    A Box-Cox density has a pole at 0, which would win it any column that passes through 0.
+    """
+    return ("nig",) if (values < 0).any() else ("tbc", "nig")

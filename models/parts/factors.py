@@ -23,6 +23,9 @@ from mixzoo.models.priors.reading import Slot
 _SPARE_FACTORS, _MOST_FACTORS = 2, 16
 _FRACTION = Scalar("sharing", Prior("Beta"), 0.5, support=(0.0, 1.0), limits=(0.0, 1.0))
 _LOADINGS = ("loadings", "common_loadings")
+# With few rows for the columns, the posterior would rather shrink the centres to 0 and let factors take up the
+# groups. A fixed strength forbids that, unless a latent scale can mimic a larger one.
+FEW_ROWS, STEADY_FAMILY, STEADY_PRIORS = 100, "gaussian", {"mu_strength": 1.0}
 
 
 class FactorCovariance(VolumeCovariance):
@@ -41,7 +44,13 @@ class FactorCovariance(VolumeCovariance):
             factors = min(shown + _SPARE_FACTORS, _MOST_FACTORS, max(spec.d - 1, 1))
         if isinstance(factors, bool) or not isinstance(factors, Integral) or not 1 <= int(factors) <= spec.d:
             raise ValueError(f'factors must be "auto" or a whole number from 1 to {spec.d}; got {factors!r}.')
-        return replace(spec, factors=int(factors))
+        steady = spec.family_name == STEADY_FAMILY and request.priors.keys() & {"mu", *STEADY_PRIORS}
+        caution = (
+            f"With {spec.n} rows in {spec.d:,} columns, factors may take up the groups. The {STEADY_FAMILY} family "
+            f"with priors={STEADY_PRIORS} resists that, and is what cluster takes if no family is given."
+        )
+        at_risk = spec.wide and spec.n < FEW_ROWS and not steady
+        return replace(spec, factors=int(factors), cautions=(*spec.cautions, *[caution] * at_risk))
 
     @property
     def identified(self) -> list[str]:

@@ -161,6 +161,8 @@ def _read_distribution(slot: Slot, dist: Any) -> Prior:
     known = KNOWN.get(op.name)
     if known and known.kind in slot.compiled:
         return Prior(known.kind, known.arguments(*values), limits)
+    if op.name == "exponential" and "Gamma" in slot.compiled:
+        return Prior("Gamma", {"alpha": np.ones_like(values[0]), "beta": 1 / values[0]}, limits)
     return Prior("Custom", limits=limits, text=text, dist=dist)
 
 
