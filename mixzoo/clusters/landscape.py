@@ -15,6 +15,7 @@ Members = tuple[int, ...]  # components, in rising order
 _GAP = 0.5  # so deep a valley between every two components is a gap, however the sets curl round each other
 _RIDGE_HEIGHT = 0.3  # of the lower set's peak: a component below it is a fringe, and bridges nothing
 _FEWEST_ROWS = 4.0  # that can stand as a cluster, but for tiny tables
+_SLIVER = 0.001  # of all rows
 
 
 def _standardised(y: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
@@ -66,11 +67,16 @@ class Landscape:
         covariance = (group.size * group.covariance + imaginary * self._pooled) / (group.size + imaginary)
         return float(np.linalg.slogdet(covariance + 1e-12 * np.eye(d))[1] / (2 * d))
 
+    def _is_slight(self, group: Group) -> bool:
+        """In a large table, a spare component gathers slivers of many rows without holding any."""
+        rows = group.size if group.size >= _SLIVER * self.n else min(group.size, (group.weights > 0.5).sum())
+        return bool(rows < np.clip(self.n / 20, 1.5, _FEWEST_ROWS))
+
     def _measure(self, first: Members, second: Members) -> Valley:
         key = min(first, second), max(first, second)
         if key not in self._direct:
             a, b = map(self._group, key)
-            if min(a.size, b.size) < np.clip(self.n / 20, 1.5, _FEWEST_ROWS):
+            if self._is_slight(a) or self._is_slight(b):
                 self._direct[key] = Valley(-1.0, float(np.linalg.norm(a.mean - b.mean)))
             else:
                 self._direct[key] = measure_valley(self._y, a, b, self._blur)

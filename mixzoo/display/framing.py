@@ -110,7 +110,7 @@ def _reduced(standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Many columns give way to their leading principal components. Also the map to those."""
     if standard.shape[1] <= WIDE:
         return standard, np.eye(standard.shape[1])
-    basis = principal_components(standard).directions
+    basis = np.linalg.qr(principal_components(standard).directions).Q
     return standard @ basis, basis
 
 
