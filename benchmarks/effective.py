@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -45,6 +45,7 @@ def _lowest_ess(fit: mixzoo.Fit) -> float:
     return min(float(values.min()) for values in az.ess(fit.idata, var_names=names).values())
 
 
+@cache
 def _rates(checkout: Path) -> np.ndarray:
     with TemporaryDirectory() as folder:
         for family in _FAMILIES:
