@@ -95,6 +95,7 @@ def test_version():
 
 
 @pytest.mark.parametrize("name", ["attune_fcs31", "facscalibur_fcs20", "fortessa_fcs30", "macsquant_fcs31"])
+@pytest.mark.slow
 def test_instrument_files_cluster(name, shared, tmp_path, no_report):
     assert (
         main(

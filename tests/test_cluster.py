@@ -155,6 +155,7 @@ def test_a_component_counts_for_the_cluster_that_it_is_in_at_the_time():
     np.testing.assert_allclose(found.summary()[["share lower", "share upper"]], [[2 / 3] * 2, [1 / 3] * 2])
 
 
+@pytest.mark.slow
 def test_a_short_run_is_extended_unless_draws_are_given():
     x, _ = blobs([[0, 0], [2.7, 0]], [4500, 4000])
     assert mixzoo.cluster(x, 2, **QUICK | {"draws": 7}).fit.idata.posterior.sizes["draw"] == 7

@@ -24,6 +24,7 @@ PUBLIC = dict(public_objects(mixzoo))
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.slow
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"np": np, "pm": pm, "mixzoo": mixzoo}

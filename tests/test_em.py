@@ -72,6 +72,7 @@ def test_it_does_not_collapse_onto_a_few_rows():
     assert np.linalg.eigvalsh(fit.idata.posterior["Sigma"].values).min() > 1e-3
 
 
+@pytest.mark.slow
 def test_it_honours_fixed_values_and_finds_the_mode_under_a_prior():
     x = np.random.default_rng(0).normal(3, 1, (50, 1))
     for prior, mode in (

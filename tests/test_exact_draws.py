@@ -99,6 +99,7 @@ def test_arms_corrects_its_envelope_on_a_density_with_two_modes():
     assert 0.3 < np.mean(ends != starts) < 0.99
 
 
+@pytest.mark.slow
 def test_the_steps_sample_a_users_own_model():
     with pm.Model():
         w = pm.Gamma("w", 1.5, 1.0)

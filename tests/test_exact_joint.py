@@ -97,7 +97,9 @@ OPTIONS = {
 
 
 @every_family
-@pytest.mark.parametrize("extras", [False, True], ids=["plain", "noise and missing cells"])
+@pytest.mark.parametrize(
+    "extras", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["plain", "noise and missing cells"]
+)
 def test_sweeps_keep_the_prior(family, extras):
     options = {"noise": True, "missing": True} if extras else {}
     scores = joint_scores(small_spec(family, **options, **SAFE.get(family, {})))

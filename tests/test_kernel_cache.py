@@ -78,6 +78,7 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_failed_write_is_survived_and_leaves_no_stale_code(install):
     pytest.importorskip("resource")
     assert install.run() == "6 0.75 2"
@@ -149,6 +150,7 @@ def test_numba_is_held_to_the_release_whose_internals_were_checked():
     assert numba.__version__ in allowed and f"{major}.{minor + 1}" not in allowed
 
 
+@pytest.mark.slow
 def test_without_the_jit_mixzoo_imports_and_a_fit_names_the_cause():
     program = """
 import numpy, mixzoo

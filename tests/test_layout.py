@@ -69,6 +69,7 @@ def test_git_ignores_no_source_file():
     assert (ignored.returncode, ignored.stdout) == (1, "")
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     program = """
 import numba.core.event, numpy, mixzoo

@@ -34,6 +34,7 @@ def serial():
     return draws(mixzoo.fit_many(SNPS, cores=1, **OPTIONS))
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_executor_or_the_order(serial):
     assert draws(mixzoo.fit_many(reversed(SNPS.items()), cores=1, **OPTIONS)) == serial
     with ThreadPoolExecutor(2) as threads:
@@ -108,6 +109,7 @@ def test_input_is_streamed_and_a_bad_set_does_not_stop_the_rest():
     assert next(taken) < 10
 
 
+@pytest.mark.slow
 def test_a_rerun_resumes_and_never_passes_off_another_fit(serial, tmp_path, monkeypatch):
     list(islice(mixzoo.fit_many(SNPS, cores=1, out=tmp_path, **OPTIONS), 5))
     assert len(list(tmp_path.iterdir())) == 5

@@ -56,6 +56,7 @@ def test_sensitivity_starts_from_the_baseline_whatever_the_cores(monkeypatch):
 
 
 @pytest.mark.parametrize("means", ["20,9;9,20", "file"])
+@pytest.mark.slow
 def test_the_command_line_takes_prior_means(means, tmp_path):
     pd.DataFrame(X, columns=["a", "b"]).to_csv(tmp_path / "x.csv", index=False)
     (tmp_path / "file").write_text("name,b,a\nsmall,9.0,20.0\nlarge,20.0,9.0\n")

@@ -30,6 +30,7 @@ def test_a_tight_prior_moves_the_posterior_under_both_drivers(driver, prior):
     assert nu.mean() == pytest.approx(40, abs=1) and 0.4 < nu.std() < 1.3
 
 
+@pytest.mark.slow
 def test_a_custom_prior_on_a_location_anchors_it_and_gives_the_exact_posterior():
     centres = np.array([[20.0, 9.0], [9.0, 20.0]])
     fit = by_fit(
@@ -123,6 +124,7 @@ def test_do_and_added_variables_are_honoured(driver):
     assert "bias" in fit.summary().index and (fit.idata.posterior["mu"][..., 0, 0] == 20).all()
 
 
+@pytest.mark.slow
 def test_a_fixed_z_is_honoured():
     halves = np.arange(60) // 30
     fit = by_fit(pm.do(mixzoo.gaussian_mixture(X, 2, covariance="VVV"), {"z": halves}))

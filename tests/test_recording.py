@@ -110,6 +110,7 @@ def test_new_rows_are_censored_as_the_fitted_ones_were():
     assert not fit.outliers(0.999)[(X > 20).any(axis=1)].any()
 
 
+@pytest.mark.slow
 def test_the_check_passes_censored_data_and_still_flags_a_wrong_family():
     x = RNG(0).normal(size=(600, 2))
     assert quick_fit(np.maximum(x, 0), 1, "gaussian").check().passed

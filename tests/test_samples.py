@@ -96,6 +96,7 @@ def test_a_saved_fit_keeps_its_samples(fit, tmp_path):
     np.testing.assert_allclose(loaded.probabilities, fit.probabilities)
 
 
+@pytest.mark.slow
 def test_the_likelihood_matches_the_declared_model():
     x, z, samples = cohort(10)
     options = {"noise": True, "labels": [*z[:4], *[None] * 26], "samples": samples}

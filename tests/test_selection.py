@@ -89,6 +89,7 @@ def test_bad_arguments_are_errors(arguments):
         mixzoo.select(X, **arguments)
 
 
+@pytest.mark.slow
 def test_check_flags_a_gaussian_fit_to_sal_data_and_passes_the_sal_fit():
     x, _ = SAL_PAPER[0].draw(0)
     wrong, right = quick_fit(x, 2, "gaussian").check(), quick_fit(x, 2, "sal").check()

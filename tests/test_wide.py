@@ -41,6 +41,7 @@ def test_it_learns_that_loadings_are_not_shared():
 
 
 @pytest.mark.parametrize("covariance", ["factor", "VVI", "EVI"])
+@pytest.mark.slow
 def test_densities_are_those_of_sigma_with_cells_missing_too(covariance):
     fit = quick_fit(X, 3, "t", {"method": "em", "starts": 1}, covariance=covariance)
     draw, rows = fit.idata.posterior.isel(chain=0, draw=0), X[:2].copy()
@@ -69,6 +70,7 @@ def test_every_normal_mixture_takes_factors_and_missing_cells(family):
 
 
 @pytest.mark.parametrize("covariance", ["factor", "VVI", "EII"])
+@pytest.mark.slow
 def test_nothing_of_columns_by_columns_is_formed(covariance):
     x, z = under_common_factors(40, 3000, 2, 0)
     options = {"draws": 8, "tune": 5, "chains": 1, "starts": 4, "thin": 1}
