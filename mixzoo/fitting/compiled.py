@@ -83,7 +83,7 @@ class _Chain:
         self.sampler.set_tuning(True)
         self.thin = settings.thin or default_thin(problem)
         self.latest = start[None]  # its last few flat draws
-        self.kept = KeptDraws(spec.bulky, whole_every(spec, settings.chains, settings.draws))
+        self.kept = KeptDraws(spec.bulky, whole_every(spec, settings.chains, settings.draws), settings.draws)
 
     def named(self, flats: np.ndarray) -> dict[str, np.ndarray]:
         if np.isnan(flats).any():
