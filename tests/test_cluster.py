@@ -10,6 +10,7 @@ import pytest
 from sklearn.datasets import make_circles, make_moons
 
 import mixzoo
+from benchmarks.simulations import separated
 from mixzoo.cli import main
 from mixzoo.metrics import adjusted_rand_index as ari
 from tests.families import every_family, quick_fit, two_groups
@@ -110,6 +111,12 @@ def test_a_column_through_zero_is_not_won_by_the_pole_of_box_cox():
 def test_a_small_skewed_table_gets_a_skewed_family():
     found = mixzoo.cluster(np.random.default_rng(0).lognormal(size=(200, 2)), **QUICK)
     assert (found.fit.family, found.fit.k) == ("tbc", 1)
+
+
+@pytest.mark.parametrize(("family", "n", "k"), [("sal", 500, 1), ("gsn", 1000, 3)])
+def test_a_sharp_peak_or_a_row_of_modes_is_one_group(family, n, k):
+    found = mixzoo.cluster(separated(family, n, k=k).draw(0)[0], **QUICK)
+    assert (found.k, found.fit.family) == (k, family)
 
 
 def test_a_thin_curved_sheet_is_blurred_and_keeps_its_groups(tmp_path):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.models.blurring import blurred, sharp_values
 from mixzoo.models.building import build_spec
 from mixzoo.models.counts import CLUSTERING, refuse_fractions
-from mixzoo.models.families import find_family, rivals_of_t
+from mixzoo.models.families import find_family, gatherer_of_t, rivals_of_t
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows, with_rows
 from mixzoo.models.parts.factors import FEW_ROWS, STEADY_FAMILY, STEADY_PRIORS
 from mixzoo.models.principal import WIDE
@@ -96,7 +97,13 @@ class _Chooser:
         self.rng = np.random.default_rng([settings.random_seed, 1])
         self.seed_k = min(max(_count_classes(options.get("labels")), 2), len(table.values))
 
-    def path(self, family: str, blur: bool = False, rows: np.ndarray | None = None) -> _Path:
+    def path(
+        self,
+        family: str,
+        blur: bool = False,
+        rows: np.ndarray | None = None,
+        rng: np.random.Generator | None = None,
+    ) -> _Path:
         def build(k: int) -> Spec:
             spec = build_spec(self.table, k, family, self.options)
             return blurred(spec) if blur else spec
@@ -117,18 +124,23 @@ class _Chooser:
         def report(k: int) -> None:
             self.update(description=f"Growing the mixture: {k} {spec.family.title} component{'s' * (k > 1)}")
 
-        return _Path(build, spec, whole, rows, Growth(whole.subset(rows), self.rng.spawn(1)[0], report))
+        return _Path(
+            build, spec, whole, rows, Growth(whole.subset(rows), rng or self.rng.spawn(1)[0], report)
+        )
 
     def rivals(self, first: _Path) -> list[_Path]:
-        paths = []
-        for family in rivals_of_t(self.table.values):
-            try:
+        count, paths, gatherer = first.growth.leader(), [], None
+        for family in rivals_of_t(self.table.values) if count < _MANY else ():
+            with suppress(ValueError):  # it does not suit these values or options
                 paths.append(self.path(family, rows=first.rows))
-            except ValueError:  # it does not suit these values or options
-                continue
+        with suppress(ValueError):
+            rng = np.random.default_rng([self.settings.random_seed, 2])
+            paths.append(gatherer := self.path(gatherer_of_t(count <= _FEW), rows=first.rows, rng=rng))
+        ceilings = [1 + (min(count, _FEW) if path is gatherer else count) for path in paths]
         with ThreadPoolExecutor(self.settings.threads) as pool:
-            list(pool.map(lambda path: path.growth.explore(first.growth.leader() + 1), paths))
-        return paths
+            list(pool.map(Growth.explore, [path.growth for path in paths], ceilings))
+        # The gatherer counts only if a few of its components are enough.
+        return [path for path in paths if path is not gatherer or path.growth.leader() <= _FEW]
 
 
 def _winner(paths: list[_Path], size: Callable[[_Path], int]) -> _Path:
@@ -213,10 +225,10 @@ def choose_mixture(
     first.growth.climb(lambda: min(1.4 * first.growth.leader() + 2, _MANY))
     if first.growth.leader() < _MANY:
         first.growth.explore(_MANY)
-        # A prior or a shared parameter is meant for one family.
-        free = family is None and not options.get("priors") and options.get("shared") is None
-        if free and first.spec.n <= _SMALL_TABLE:
-            paths += chooser.rivals(first)
+    # A prior or a shared parameter is meant for one family.
+    free = family is None and not options.get("priors") and options.get("shared") is None
+    if free and first.spec.n <= _SMALL_TABLE:
+        paths += chooser.rivals(first)
     path, contrast = _winner(paths, lambda path: path.growth.leader()), math.inf
     few = path.growth.leader(_COARSE) <= _FEW
     if path.growth.leader() <= _FEW:
