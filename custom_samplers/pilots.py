@@ -1,9 +1,12 @@
 """Short runs from many starts. A Gibbs chain rarely leaves its mode, so these decide the answer."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
 from mixzoo.custom_samplers.moves.density import typical_w
@@ -22,7 +25,8 @@ _FEW_INTERVALS, _FEWEST_SCORED = 300, 12
 _MOST_NUMBERS = 2_000_000  # in a brief pilot's draws
 _LARGE_W = 10.0
 _SAME_SCORE, _SAME_LOG_DENSITY = 3.0, 0.01
-Mapper = Callable[..., Iterable["Pilot"]]
+_GLIMPSE, _ALIKE_LABELS, _ALIKE_LOG_DENSITY = 24, 0.99, 0.05  # sweeps; a share of rows; a mean difference
+Mapper = Callable[..., Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -91,26 +95,31 @@ def starting_point(problem: Problem, z: np.ndarray, attempt: int, rng: np.random
     return settle(problem, _allow_for_w(problem, flat), z, 20, rng)
 
 
-def scored(problem: Problem, draws: np.ndarray) -> Pilot:
+def _scoring_step(problem: Problem, draws: int) -> int:
     """Integrating over intervals costs many sweeps a draw, so with many of them only some draws are scored."""
-    step = min(1 + problem.parts.recording.imputed // _FEW_INTERVALS, max(len(draws) // _FEWEST_SCORED, 1))
-    return Pilot(draws, evaluate(problem, draws[::step]))
+    return min(1 + problem.parts.recording.imputed // _FEW_INTERVALS, max(draws // _FEWEST_SCORED, 1))
 
 
-def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, length: int = 1) -> Pilot:
+def scored(problem: Problem, draws: np.ndarray) -> Pilot:
+    return Pilot(draws, evaluate(problem, draws[:: _scoring_step(problem, len(draws))]))
+
+
+def _tuning_sampler(problem: Problem, flat: np.ndarray, rng: np.random.Generator) -> Sampler:
     sampler = Sampler(problem, rng)
     sampler.load(flat)
     sampler.set_tuning(True)
+    return sampler
+
+
+def run_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator, length: int = 1) -> Pilot:
+    sampler = _tuning_sampler(problem, flat, rng)
     sampler.run(1, _SWEEPS * length)
-    draws = sampler.run(_KEPT * length, _THIN)
-    return scored(problem, draws)
+    return scored(problem, sampler.run(_KEPT * length, _THIN))
 
 
 def run_brief_pilot(problem: Problem, flat: np.ndarray, rng: np.random.Generator) -> Pilot:
     """For a draw that is too large to keep many of."""
-    sampler = Sampler(problem, rng)
-    sampler.load(flat)
-    sampler.set_tuning(True)
+    sampler = _tuning_sampler(problem, flat, rng)
     sampler.run(1, _SWEEPS // 3)
     return scored(
         problem, sampler.run(int(np.clip(_MOST_NUMBERS // flat.size, _FEWEST_SCORED, _KEPT)), _THIN)
@@ -124,6 +133,24 @@ def _found_one_mode(pilots: list[Pilot]) -> bool:
     return max(scores) - min(scores) < _SAME_SCORE and spread < _SAME_LOG_DENSITY
 
 
+def _first_alike(glimpses: list[Evaluation]) -> list[int]:
+    """For each, the first that gives nearly all rows the same density and companions: itself, if none before it."""
+    labels, firsts = [glimpse.probabilities.argmax(axis=1) for glimpse in glimpses], list[int]()
+
+    def alike(one: int, other: int) -> bool:
+        k = glimpses[one].probabilities.shape[1]
+        table = np.bincount(labels[one] * k + labels[other], minlength=k * k).reshape(k, k)
+        agreed = table[linear_sum_assignment(table, maximize=True)].sum() / table.sum()
+        return (
+            agreed > _ALIKE_LABELS
+            and np.abs(glimpses[one].log_mean - glimpses[other].log_mean).mean() < _ALIKE_LOG_DENSITY
+        )
+
+    for place in range(len(glimpses)):
+        firsts.append(next((first for first in sorted(set(firsts)) if alike(first, place)), place))
+    return firsts
+
+
 def run_pilots(
     problem: Problem,
     rng: np.random.Generator,
@@ -133,23 +160,33 @@ def run_pilots(
 ) -> list[Pilot]:
     """Pilots from up to `starts` partitions and from what `grow` gives, best first.
 
-    Leaders that differ run again, longer.
+    Of those that soon fall together, only one goes on. Leaders that differ run again, longer.
     """
     partitions = starting_partitions(problem, starts, rng)
     count = max(len(partitions), min(len(problem.law.restarts), starts))
 
-    def begin(attempt: int, rng: np.random.Generator) -> Pilot:
+    def begin(attempt: int, rng: np.random.Generator) -> tuple[Sampler, Evaluation]:
         flat = grow(rng) if grow and attempt < 0 else None
         if flat is None:
             flat = starting_point(problem, partitions[attempt % len(partitions)], attempt, rng)
-        return run_pilot(problem, flat, rng)
+        sampler = _tuning_sampler(problem, flat, rng)
+        draws = sampler.run(_GLIMPSE)[-_GLIMPSE // 2 :: 2 * _scoring_step(problem, _GLIMPSE)]
+        return sampler, evaluate(problem, draws)
+
+    def finish(sampler: Sampler) -> Pilot:
+        sampler.run(1, _SWEEPS - _GLIMPSE)
+        return scored(problem, sampler.run(_KEPT, _THIN))
 
     def extend(pilot: Pilot, rng: np.random.Generator) -> Pilot:
         return run_pilot(problem, pilot.draws[-1], rng, length=3)
 
     attempts = range(-1 if grow else 0, count)  # growth takes longest, so it goes first
-    pilots = sorted(mapper(begin, attempts, rng.spawn(len(attempts))), key=lambda pilot: pilot.score)
-    leaders = len(pilots) // 3
+    samplers, glimpses = zip(*mapper(begin, attempts, rng.spawn(len(attempts))), strict=True)
+    followers = Counter(_first_alike(list(glimpses)))
+    finished = zip(mapper(finish, [samplers[first] for first in followers]), followers.values(), strict=True)
+    ranked = sorted(finished, key=lambda pair: pair[0].score)
+    pilots, ahead = [pilot for pilot, _ in ranked], np.cumsum([0, *(size for _, size in ranked[:-1])])
+    leaders = int((ahead < len(attempts) // 3).sum())
     if leaders > 1 and not _found_one_mode(pilots[:leaders]):
         finalists = mapper(extend, pilots[:leaders], rng.spawn(leaders))
         pilots[:leaders] = sorted(finalists, key=lambda pilot: pilot.score)

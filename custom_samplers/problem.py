@@ -170,6 +170,7 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         draw_latent=DRAW_LATENT.address(law.draw_latent)
         if law.draw_latent and sampling and problem.draws_w
         else 0,
+        log_likelihood=LOG_DENSITY.address(law.log_likelihood) if law.log_likelihood and sampling else 0,
         warp_block=0,
         own_values=np.zeros(2),
     )

@@ -276,6 +276,7 @@ class Chain(Record):
     log_density: int  # addresses of the parts' hooks; all but the first may be 0
     draw_latent: int
     warp_block: int
+    log_likelihood: int = 0
     weigh_block: int = 0
     warp_cells: int = 0
     terms: int = 0  # a MOVE on a block, in place of `moves.density.component_terms`

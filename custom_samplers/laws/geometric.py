@@ -11,13 +11,14 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
-from mixzoo.custom_samplers.maths.elementary import LOG_2PI, exp, log
+from mixzoo.custom_samplers.maths.elementary import LOG_2PI, exp, exp_above, log, total
 from mixzoo.custom_samplers.maths.random import reserve, uniform_at
 from mixzoo.custom_samplers.records import Matrix, Stream, Vector
 
 _TOLERANCE = 1e-15
 _LOG_TOLERANCE = -math.log(_TOLERANCE)
 _ROWS_PER_STRAGGLER = 12  # about the cost of a term summed alone, in terms summed together
+_SHARP, _ROWS_PER_DOUBT = 5.0, 5  # the least psi, and rows for each doubtful one, at which guessing pays
 _WIDE = 40.0  # beyond this width in n, every few terms give the sum to rounding error
 
 
@@ -122,11 +123,41 @@ def log_density(
 
 
 @kernel
+def _guess_latents(delta: Vector, psi: float, d: int, guesses: Vector, doubts: Vector) -> float:
+    """Each row's likeliest n, and a bound on the chance of any other. Returns the sum of those bounds.
+
+    Without the power of n, the terms fall at least geometrically on each side. That power at most multiplies a
+    step down by 2**(d / 2).
+    """
+    for i in range(delta.size):
+        n = np.floor(0.5 + math.sqrt(0.25 + delta[i] * (1.0 / psi)))
+        share = 0.5 * delta[i] / (n * (n + 1.0) * max(n - 1.0, 1.0))
+        up = share * max(n - 1.0, 1.0) - 0.5 * psi
+        down = 0.5 * (psi + d * math.log(2.0)) - share * (n + 1.0) if n > 1.0 else -1e3
+        doubt = exp_above(min(up, 0.0)) + exp_above(min(down, 0.0))
+        guesses[i], doubts[i] = n, doubt if doubt < 0.5 else 1.0
+    return total(doubts[: delta.size])
+
+
+@kernel
 def draw_latent(
     mixing: Matrix, p: float, d: int, q: float, delta: Vector, out: Vector, scratch: Matrix, stream: Stream
 ) -> None:
-    """Invert each row's cumulative sum."""
-    psi = decay_rate(q, p)
+    """Invert each row's cumulative sum. Where few rows leave their n in doubt, only those are summed."""
+    psi, doubts = decay_rate(q, p), scratch[0]
+    if psi < _SHARP or _guess_latents(delta, psi, d, out, doubts) * _ROWS_PER_DOUBT > delta.size:
+        _draw_from_sums(delta, psi, d, out, scratch, stream)
+        return
+    counter = reserve(stream, delta.size)
+    for i in range(delta.size):
+        level = uniform_at(counter, i)
+        if level > 1.0 - doubts[i]:  # the walk begins at the guess
+            whole = _walk_outward(delta[i], psi, d, math.inf)[0]
+            out[i] = _walk_outward(delta[i], psi, d, level * whole)[1]
+
+
+@kernel
+def _draw_from_sums(delta: Vector, psi: float, d: int, out: Vector, scratch: Matrix, stream: Stream) -> None:
     shared = _sum_series(delta, psi, d, scratch)
     peaks, remaining, lengths = scratch[0], scratch[1], scratch[2]
     counter = reserve(stream, delta.size)

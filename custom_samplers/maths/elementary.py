@@ -20,6 +20,8 @@ _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _EXPM1_SERIES = tuple(1 / math.factorial(power + 1) for power in range(13))
+_EXP_ABOVE_SERIES = tuple(1.0001 / math.factorial(power) for power in range(5))
+EXP_ABOVE_RATIO = 1.0002
 _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(11))
 _SINE_SERIES = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(11))
 
@@ -82,6 +84,15 @@ def exp(x: float) -> float:
     """exp(x), flushed to 0 below -708 and held at exp(709) above 709."""
     power, excess = _split_exp(x)
     value = power * excess + power
+    return value if x > -708.0 else 0.0
+
+
+@inlined
+def exp_above(x: float) -> float:
+    """Between exp(x) and EXP_ABOVE_RATIO times it, at a third of the cost. For x <= 0; flushed as `exp` is."""
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    rest = x - (rounded - _ROUNDER) * 0.6931471805599453
+    value = from_bits((to_bits(rounded) + 1023) << 52) * polynomial(rest, _EXP_ABOVE_SERIES)
     return value if x > -708.0 else 0.0
 
 

@@ -10,21 +10,25 @@ from mixzoo.custom_samplers.state import BLOCK, FIRST, Chain
 
 
 @kernel
-def draw_allocations(chain: Chain, shard: int) -> None:
+def allocate_block(chain: Chain, block: int, shard: int) -> None:
     """P(z = j) is proportional to weights[j] f_j(y), with w and the missing cells integrated out of f."""
-    rows = chain.rows
-    for block in range(rows.shards[shard], rows.shards[shard + 1]):
-        terms = mixture_block(chain, block, shard)
-        z = chain.groups.z[rows.blocks[block] : rows.blocks[block + 1]]
-        remaining, counter = chain.scratch.vectors[shard, TOTAL], reserve(chain.streams[shard], z.size)
+    terms = mixture_block(chain, block, shard)
+    z = chain.groups.z[chain.rows.blocks[block] : chain.rows.blocks[block + 1]]
+    remaining, counter = chain.scratch.vectors[shard, TOTAL], reserve(chain.streams[shard], z.size)
+    for i in range(z.size):
+        remaining[i] *= uniform_at(counter, i)
+        z[i] = 0
+    for j in range(chain.design.k + chain.design.noisy - 1):
+        term = terms[j]
         for i in range(z.size):
-            remaining[i] *= uniform_at(counter, i)
-            z[i] = 0
-        for j in range(chain.design.k + chain.design.noisy - 1):
-            term = terms[j]
-            for i in range(z.size):
-                remaining[i] -= term[i]
-                z[i] += remaining[i] > 0.0
+            remaining[i] -= term[i]
+            z[i] += remaining[i] > 0.0
+
+
+@kernel
+def draw_allocations(chain: Chain, shard: int) -> None:
+    for block in range(chain.rows.shards[shard], chain.rows.shards[shard + 1]):
+        allocate_block(chain, block, shard)
 
 
 @kernel

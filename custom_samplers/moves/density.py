@@ -70,6 +70,14 @@ def apply_law(
     call_log_density(chain.log_density, arguments)
 
 
+@inlined
+def sum_law(chain: Chain, shape: float, d: int, q: float, delta: Vector, skew: Vector, task: int) -> float:
+    out = chain.scratch.vectors[task, SPARE, : delta.size]
+    arguments = (chain.design.mixing, shape, d, q, delta, skew, out, chain.scratch.law[task])
+    call_log_density(chain.log_likelihood or chain.log_density, arguments)
+    return out[0] if chain.log_likelihood else total(out)
+
+
 @kernel
 def component_block(
     chain: Chain, j: int, cells: Matrix, start: int, pattern: int, task: int, offset: float, out: Vector
@@ -113,24 +121,19 @@ def component_terms(chain: Chain, block: int, task: int) -> None:
 
 
 @kernel
-def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
-    """Weight times density per component and row, relative to exp(TOP); TOTAL holds each row's sum."""
+def finish_terms(chain: Chain, block: int, task: int) -> None:
+    """Add the rows' own weights, the noise and the known labels to the log terms. TOP holds each row's largest."""
     rows, now, k = chain.rows, chain.now, chain.design.k
     start, stop = rows.blocks[block], rows.blocks[block + 1]
     size, terms, vectors = stop - start, chain.scratch.log_density[task], chain.scratch.vectors[task]
-    if chain.terms == 0:
-        component_terms(chain, block, task)
-    else:
-        call_move(chain.terms, (chain, block))
     if chain.weigh_block != 0:
         call_weigh_block(chain.weigh_block, (chain, start, size, terms))
     if chain.design.noisy:
         term, noise, log_weight = terms[k], rows.noise[start:stop], math.log(now.weights[k])
         for i in range(size):
             term[i] = log_weight + noise[i]
-    top, sums, known = vectors[TOP, :size], vectors[TOTAL, :size], rows.known[start:stop]
+    top, known = vectors[TOP, :size], rows.known[start:stop]
     fill(top, -math.inf)
-    fill(sums, 0.0)
     for j in range(k + chain.design.noisy):
         term = terms[j]
         if rows.labelled:
@@ -138,7 +141,20 @@ def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
                 term[i] = term[i] if (known[i] < 0) | (known[i] == j) else -math.inf
         for i in range(size):
             top[i] = term[i] if term[i] > top[i] else top[i]
-    for j in range(k + chain.design.noisy):
+
+
+@kernel
+def mixture_block(chain: Chain, block: int, task: int) -> Matrix:
+    """Weight times density per component and row, relative to exp(TOP); TOTAL holds each row's sum."""
+    if chain.terms == 0:
+        component_terms(chain, block, task)
+    else:
+        call_move(chain.terms, (chain, block))
+    finish_terms(chain, block, task)
+    size, terms = chain.rows.blocks[block + 1] - chain.rows.blocks[block], chain.scratch.log_density[task]
+    top, sums = chain.scratch.vectors[task, TOP, :size], chain.scratch.vectors[task, TOTAL, :size]
+    fill(sums, 0.0)
+    for j in range(chain.design.k + chain.design.noisy):
         term = terms[j]
         for i in range(size):
             term[i] = exp(term[i] - top[i])

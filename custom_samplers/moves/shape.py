@@ -4,18 +4,18 @@ import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
-from mixzoo.custom_samplers.maths.elementary import copy, fill, total
-from mixzoo.custom_samplers.maths.random import gamma
+from mixzoo.custom_samplers.maths.elementary import copy, fill
+from mixzoo.custom_samplers.maths.overrelaxation import overrelaxer
+from mixzoo.custom_samplers.maths.random import gamma, uniform
 from mixzoo.custom_samplers.moves.density import (
     DELTA,
     SKEW,
-    SPARE,
-    apply_law,
     block_cells,
     count_rows,
     factor_slot,
     measure_block,
     runs_of,
+    sum_law,
 )
 from mixzoo.custom_samplers.moves.own_terms import own_log_density
 from mixzoo.custom_samplers.moves.priors import scalar_log_prior
@@ -28,6 +28,12 @@ from mixzoo.custom_samplers.moves.scale import (
 )
 from mixzoo.custom_samplers.moves.tuned import SHAPE, TRUNCATED_SHAPE, slice_sampler, tally
 from mixzoo.custom_samplers.state import Chain, ScalarPrior
+
+#: Of the updates after tuning, for a law whose likelihood is cheap. The slices reach where no parabola fits.
+_OVERRELAXED_SHARE, _PARABOLIC_FROM = 0.9, 300
+_SIZE_INFORMATION = 0.3  # of a cell about sigma's log size; a normal one has 0.5
+#: The chain, the components, how far sigma follows the ridge, and its prior's terms.
+Context = tuple[Chain, int, int, float, Terms]
 
 
 @inlined
@@ -58,8 +64,8 @@ def ridge_log_scale(chain: Chain, shape: float) -> float:
 
 
 @kernel
-def _shape_log_density(log_shape: float, context: tuple[Chain, int, int, bool, Terms]) -> float:
-    chain, first, last, on_ridge, terms = context
+def _shape_log_density(log_shape: float, context: Context) -> float:
+    chain, first, last, following, terms = context
     shape, groups, vectors = math.exp(log_shape), chain.groups, chain.scratch.vectors[first]
     value = scalar_log_prior(chain.design.shape, first, shape) + log_shape
     if chain.own_terms != 0 and value > -math.inf:
@@ -69,24 +75,30 @@ def _shape_log_density(log_shape: float, context: tuple[Chain, int, int, bool, T
         fill(chain.now.shape[first:last], current)
     if not value > -math.inf:
         return -math.inf
-    log_c = (
-        ridge_log_scale(chain, shape) - ridge_log_scale(chain, chain.now.shape[first]) if on_ridge else 0.0
-    )
+    log_c = following * (ridge_log_scale(chain, shape) - ridge_log_scale(chain, chain.now.shape[first]))
     shrink = math.exp(-log_c)
     for j in range(first, last):
         for shard in range(groups.counts.shape[0]):
             for offset, (start, stop, pattern) in enumerate(runs_of(chain, shard, j)):
                 size, d = stop - start, chain.rows.observed[pattern]
-                measured, delta, out = groups.delta[start:stop], vectors[DELTA, :size], vectors[SPARE, :size]
+                measured, delta = groups.delta[start:stop], vectors[DELTA, :size]
                 for i in range(size):
                     delta[i] = measured[i] * shrink
                 q = groups.run_q[shard, groups.first_run[shard, j] + offset] / shrink
-                apply_law(chain, shape, d, q, delta, groups.skew[start:stop], out, first)
-                value += total(out) - 0.5 * d * size * log_c
+                value += sum_law(chain, shape, d, q, delta, groups.skew[start:stop], first)
+                value -= 0.5 * d * size * log_c
     return value + scale_log_ratio(terms, log_c)
 
 
-_slice_shape = slice_sampler(_shape_log_density)
+@kernel
+def _thickness_log_density(thickness: float, context: Context) -> float:
+    """Of 1 / sqrt(shape), in which the likelihood of a tail's index is nearly normal."""
+    if not thickness > 0.0:
+        return -math.inf
+    return _shape_log_density(-2.0 * math.log(thickness), context) - math.log(thickness)
+
+
+_slice_shape, _overrelax = slice_sampler(_shape_log_density), overrelaxer(_thickness_log_density)
 
 
 @kernel
@@ -97,15 +109,22 @@ def slice_shape(chain: Chain, first: int) -> None:
         return
     on_ridge = chain.design.ridge[0] != 0.0 and can_scale(chain, first, last)
     terms = scale_prior_terms(chain, first, last) if on_ridge else (0.0, 0.0, 0.0)
-    context, rows = (chain, first, last, on_ridge, terms), count_rows(chain, first, last)
-    shape = math.exp(
-        _slice_shape(chain, first, SHAPE, rows, math.log(current), context, chain.streams[first])
+    rows, stream = count_rows(chain, first, last), chain.streams[first]
+    # Sigma follows as far as the rows outweigh its prior, which under strong pooling holds it in place.
+    information = _SIZE_INFORMATION * rows * chain.design.d
+    following = information / (information + abs(terms[0]) + 1e-9) if on_ridge else 0.0
+    context, overrelaxes = (
+        (chain, first, last, following, terms),
+        chain.log_likelihood and chain.gain[0] == 0.0,
     )
+    if overrelaxes and rows >= _PARABOLIC_FROM and uniform(stream) < _OVERRELAXED_SHARE:
+        shape = _overrelax(current**-0.5, context, stream) ** -2.0
+    else:
+        shape = math.exp(_slice_shape(chain, first, SHAPE, rows, math.log(current), context, stream))
     fill(chain.now.shape[first:last], shape)
     if on_ridge:
-        apply_scale(
-            chain, first, last, math.exp(ridge_log_scale(chain, shape) - ridge_log_scale(chain, current))
-        )
+        log_c = following * (ridge_log_scale(chain, shape) - ridge_log_scale(chain, current))
+        apply_scale(chain, first, last, math.exp(log_c))
 
 
 @kernel

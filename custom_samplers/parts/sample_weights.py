@@ -17,7 +17,7 @@ from mixzoo.custom_samplers.moves.sample_weights import (
     weigh_block,
 )
 from mixzoo.custom_samplers.parts import GIBBS, Move, Over, Part, Phase
-from mixzoo.custom_samplers.parts.weights import ALLOCATE, GROUP, noise_log_prior
+from mixzoo.custom_samplers.parts.weights import GROUP, allocation, noise_log_prior
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.state import WEIGH_BLOCK, WEIGHTS_PART, Chain
 
@@ -54,7 +54,7 @@ class SampleWeights(Part):
     log_concentration: np.ndarray
 
     def moves(self, problem: Problem) -> list[Move]:
-        return [*[ALLOCATE] * problem.draws_z, *_MOVES]
+        return [*allocation(problem), *_MOVES]
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
         rows, k, count = chain.rows, problem.design.k, self.sizes.size

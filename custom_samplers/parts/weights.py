@@ -1,15 +1,18 @@
 """One set of weights for all rows: Dirichlet shares, beside the noise's Beta weight."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.maximisation import maximise_weights
 from mixzoo.custom_samplers.moves.allocate import draw_allocations, draw_weights, group_rows
+from mixzoo.custom_samplers.moves.enveloped import draw_enveloped_allocations
 from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import Chain
+from mixzoo.custom_samplers.state import COMPLETE, Chain
 
-ALLOCATE = Move(
+_ALLOCATE = Move(
     draw_allocations,
     Phase.ALLOCATE,
     Over.SHARDS,
@@ -18,6 +21,14 @@ ALLOCATE = Move(
     integrates="w missing",
 )
 GROUP = Move(group_rows, Phase.ALLOCATE, Over.SHARDS, "z cells", {"groups": CARRIED}, integrates="missing")
+_ENVELOPED_FROM = 600  # complete rows, which repay the cost of tabulating the law
+
+
+def allocation(problem: Problem) -> list[Move]:
+    """The draw of z, unless it is held."""
+    if problem.law.dear and (problem.rows.pattern == COMPLETE).sum() >= _ENVELOPED_FROM:
+        return [replace(_ALLOCATE, kernel=draw_enveloped_allocations)] * problem.draws_z
+    return [_ALLOCATE] * problem.draws_z
 
 
 def noise_log_prior(chain: Chain) -> float:
@@ -30,7 +41,7 @@ def noise_log_prior(chain: Chain) -> float:
 class DirichletWeights(Part):
     def moves(self, problem: Problem) -> list[Move]:
         draw = Move(draw_weights, Phase.WEIGHTS, Over.ONCE, "z", {"weights": GIBBS})
-        return [*[ALLOCATE] * problem.draws_z, GROUP, draw]
+        return [*allocation(problem), GROUP, draw]
 
     def climb(self, climber: Climber) -> None:
         maximise_weights(climber.chain, climber.memberships.sum(axis=1))

@@ -11,7 +11,7 @@ from mixzoo.models.family import Family, Latent, Scalar, Tensor
 from mixzoo.models.priors.prior import Prior
 
 # That inverse Gaussian is GIG(-1/2, kappa, kappa).
-LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((-0.5, 0, 0), (0, 1, 1)))
+LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((-0.5, 0, 0), (0, 1, 1)), dear=True)
 
 FAMILY = Family(
     name="nig",

@@ -18,10 +18,12 @@ from mixzoo.models.family import Family, Latent, Tensor
 
 EPSILON = 1e-6
 
+LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((1, EPSILON, 2), (0, 0, 0)), dear=True)
+
 FAMILY = Family(
     name="sal",
     title="shifted asymmetric Laplace",
-    law=lambda d, options: Law(hyperbolic.log_density, hyperbolic.draw_latent, ((1, EPSILON, 2), (0, 0, 0))),
+    law=lambda d, options: LAW,
     log_density=lambda geometry, _: hyperbolic_log_density(geometry, 1.0, EPSILON, 2.0),
     drift="alpha",
     latent=Latent(
