@@ -37,7 +37,8 @@ from mixzoo.custom_samplers.state import Chain
     OWN_COVARIANCE,
     OWN_WEIGHTS,
     POOLING_GIVEN_SIGMA,
-) = map(int64, range(26))
+    RESHAPE,
+) = map(int64, range(27))
 _TARGET_ACCEPTANCE = 0.33
 _TARGET_SHRINKS = 1.6
 

@@ -34,6 +34,7 @@ class Phase(IntEnum):
 
     PREPARE = auto()  # not in a sweep: after the parameters are set from outside
     FROM_CELLS = auto()
+    WITHOUT_LABELS = auto()
     ALLOCATE = auto()
     WITHOUT_LATENT = auto()
     AUGMENT = auto()

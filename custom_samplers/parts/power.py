@@ -11,6 +11,7 @@ from mixzoo.custom_samplers.moves.power import (
     move_power_component,
     move_power_components_together,
 )
+from mixzoo.custom_samplers.moves.reshaping import reshape_component
 from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase
 from mixzoo.custom_samplers.parts.law import AUGMENT, COMPONENT, NormalMixture
 from mixzoo.custom_samplers.pilots import Pilot, normal_stand_in, run_brief_pilot
@@ -21,6 +22,15 @@ from mixzoo.custom_samplers.state import DRIFT, Chain
 _READS = f"{COMPONENT} shape sums strength log_pooling pooled_scale"
 _EACH = dict.fromkeys(("location", "drift", "sigma", "shape"), "Metropolis")
 _TOGETHER = dict.fromkeys(("sigma", "shape", "log_pooling"), "Metropolis") | {"pooled_scale": CARRIED}
+_RESHAPE = Move(
+    reshape_component,
+    Phase.WITHOUT_LABELS,
+    Over.ONCE,
+    reads="cells weights location drift sigma shape strength log_pooling pooled_scale",
+    draws=dict.fromkeys(("location", "drift", "sigma", "shape"), CARRIED),
+    integrates="z",
+    heeds_terms=True,
+)
 
 
 class PowerExponential(NormalMixture):
@@ -29,6 +39,7 @@ class PowerExponential(NormalMixture):
 
     def moves(self, problem: Problem) -> list[Move]:
         return [
+            *[_RESHAPE] * (problem.draws_z and bool(self.joint_moves(problem))),
             *self.joint_moves(problem),
             AUGMENT,
             Move(move_power_component, Phase.COVARIANCE, Over.COMPONENTS, _READS, _EACH, heeds_terms=True),
