@@ -165,6 +165,7 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         steps=np.zeros((k, MOVE_KINDS)),
         tallies=np.zeros((k, MOVE_KINDS, 2), np.int64),
         gain=np.zeros(1),
+        overshooting=np.zeros(1, np.int64),
         attached=np.zeros(TERMS_PART + 1, np.int64),
         log_density=LOG_DENSITY.address(law.log_density),
         draw_latent=DRAW_LATENT.address(law.draw_latent)

@@ -17,8 +17,8 @@ from mixzoo.custom_samplers.state import FIRST, Chain, call_move
 def _run_stage(chain: Chain, stage: Indices, first: int, stride: int) -> None:
     for task in range(first, stage[0], stride):
         for address in stage[1:]:
-            if address != 0:
-                call_move(address, (chain, task))
+            if address > 0 or (address < 0 and not chain.overshooting[0]):
+                call_move(abs(address), (chain, task))
 
 
 @kernel
@@ -47,6 +47,7 @@ class Sampler:
 
     def load(self, flat: np.ndarray) -> None:
         self.chain.now.flat[:] = flat
+        self.chain.overshooting[0] = False  # z is not a draw under these parameters
         run_stages(self.chain, self._preparation)
 
     def set_tuning(self, tuning: bool) -> None:

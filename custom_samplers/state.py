@@ -272,6 +272,7 @@ class Chain(Record):
     steps: Matrix  # (k, MOVE_KINDS) log step sizes
     tallies: IndexCube  # (k, MOVE_KINDS, 2) Metropolis proposals accepted and made, outside tuning
     gain: Vector  # (1,) rate of adaptation; 0 after tuning
+    overshooting: Indices  # (1,) whether draws are overrelaxed for now; see `moves.overshoot`
     attached: Indices  # the address of each part's own record, or 0
     log_density: int  # addresses of the parts' hooks; all but the first may be 0
     draw_latent: int

@@ -2,11 +2,34 @@
 
 import numpy as np
 
-from mixzoo.custom_samplers.compiling import kernel
-from mixzoo.custom_samplers.maths.elementary import total
-from mixzoo.custom_samplers.maths.random import beta, gamma, reserve, uniform_at
-from mixzoo.custom_samplers.moves.density import TOTAL, count_rows, mixture_block
+from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.maths.elementary import fill, total
+from mixzoo.custom_samplers.maths.overrelaxation import overrelax_gamma
+from mixzoo.custom_samplers.maths.random import Counter, beta, gamma, reserve, uniform_at
+from mixzoo.custom_samplers.moves.density import SPARE, TOTAL, count_rows, mixture_block
+from mixzoo.custom_samplers.records import Codes, Matrix, Vector
 from mixzoo.custom_samplers.state import BLOCK, FIRST, Chain
+
+
+@inlined
+def opposite(place: float, whole: float) -> float:
+    """Half a turn on from a place in the current component's stretch of a circle, on which all have their own.
+
+    That keeps the conditional of z, and leaves the component as often as any update can (see Neal 2024).
+    """
+    return place + (0.5 * whole if place < 0.5 * whole else -0.5 * whole)
+
+
+@kernel
+def _aim_opposite(terms: Matrix, z: Codes, counter: Counter, sums: Vector, places: Vector) -> None:
+    """Replace each row's sum by its target."""
+    fill(places[: z.size], 0.0)
+    for j in range(len(terms)):
+        term = terms[j]
+        for i in range(z.size):
+            places[i] += term[i] if j < z[i] else 0.0
+    for i in range(z.size):
+        sums[i] = opposite(places[i] + terms[np.uint32(z[i]), i] * uniform_at(counter, i), sums[i])
 
 
 @kernel
@@ -15,8 +38,12 @@ def allocate_block(chain: Chain, block: int, shard: int) -> None:
     terms = mixture_block(chain, block, shard)
     z = chain.groups.z[chain.rows.blocks[block] : chain.rows.blocks[block + 1]]
     remaining, counter = chain.scratch.vectors[shard, TOTAL], reserve(chain.streams[shard], z.size)
+    if chain.overshooting[0]:
+        _aim_opposite(terms, z, counter, remaining, chain.scratch.vectors[shard, SPARE])
+    else:
+        for i in range(z.size):
+            remaining[i] *= uniform_at(counter, i)
     for i in range(z.size):
-        remaining[i] *= uniform_at(counter, i)
         z[i] = 0
     for j in range(chain.design.k + chain.design.noisy - 1):
         term = terms[j]
@@ -88,7 +115,14 @@ def draw_weights(chain: Chain, task: int) -> None:
     """The noise's weight, and the shares of the rest ~ Dirichlet(concentration + rows)."""
     prior, weights, stream, k = chain.design.weights, chain.now.weights, chain.streams[task], chain.design.k
     draw_noise_weight(chain, task)
-    if prior.free:
+    if prior.free and chain.overshooting[0]:
+        size = gamma(stream, total(prior.concentration[:k]) + count_rows(chain, FIRST, k)) / total(
+            weights[:k]
+        )
+        for j in range(k):
+            shape = prior.concentration[j] + count_rows(chain, j, j + 1)
+            weights[j] = overrelax_gamma(stream, shape, size * weights[j])
+    elif prior.free:
         for j in range(k):
             weights[j] = gamma(stream, prior.concentration[j] + count_rows(chain, j, j + 1))
     factor = (1.0 - weights[k]) / total(weights[:k])

@@ -39,7 +39,7 @@ from mixzoo.custom_samplers.state import (
 
 
 @kernel
-def _inverse_wishart_posterior(chain: Chain, first: int) -> tuple[float, Matrix]:
+def inverse_wishart_posterior(chain: Chain, first: int) -> tuple[float, Matrix]:
     dof, scale = inverse_wishart_prior(chain, first)
     for j in range(first, first + group_size(chain)):
         dof += chain.groups.dof[j]
@@ -48,13 +48,19 @@ def _inverse_wishart_posterior(chain: Chain, first: int) -> tuple[float, Matrix]
 
 
 @kernel
+def from_bartlett(lower: Matrix, factor: Matrix) -> Matrix:
+    """The inverse Wishart draw, given the lower factors of its scale and of a standard Wishart draw."""
+    return outer_square(multiply(lower, transpose(invert_lower(factor))))
+
+
+@kernel
 def _inverse_wishart(stream: Stream, dof: float, scale: Matrix) -> Matrix:
-    return outer_square(multiply(cholesky(scale), transpose(invert_lower(bartlett(stream, dof, len(scale))))))
+    return from_bartlett(cholesky(scale), bartlett(stream, dof, len(scale)))
 
 
 @kernel
 def _draw_bases(chain: Chain, first: int, stream: Stream) -> None:
-    dof, scale = _inverse_wishart_posterior(chain, first)
+    dof, scale = inverse_wishart_posterior(chain, first)
     base = _inverse_wishart(stream, dof, scale)
     for j in range(first, first + group_size(chain)):
         combine(own_volume(chain, j), base, 0.0, base, chain.now.sigma[j])
@@ -230,7 +236,7 @@ def log_evidence(chain: Chain, first: int, last: int) -> float:
     spreads = _diagonals(_scatter_along_axes(chain, first, last))
     for leader in range(first, last, group_size(chain)):
         if prior.full:
-            dof, scale = _inverse_wishart_posterior(chain, leader)
+            dof, scale = inverse_wishart_posterior(chain, leader)
             value -= dof * cholesky_into(scale, scale)
         else:
             for axis in range(1 if prior.spherical else chain.design.d):

@@ -20,11 +20,12 @@ from mixzoo.custom_samplers.maths.elementary import (
     total,
 )
 from mixzoo.custom_samplers.maths.random import reserve, uniform, uniform_at
-from mixzoo.custom_samplers.moves.allocate import allocate_block
+from mixzoo.custom_samplers.moves.allocate import allocate_block, opposite
 from mixzoo.custom_samplers.moves.density import (
     DELTA,
     JACOBIAN,
     SKEW,
+    SPARE,
     TOP,
     TOTAL,
     apply_law,
@@ -32,7 +33,7 @@ from mixzoo.custom_samplers.moves.density import (
     finish_terms,
     measure_block,
 )
-from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Vector, int64
+from mixzoo.custom_samplers.records import Codes, Cube, Indices, Matrix, Vector, int64
 from mixzoo.custom_samplers.state import BLOCK, COMPLETE, Chain
 
 # Knots are the floats of delta + _OFFSET with three bits of mantissa: eight to an octave.
@@ -121,13 +122,15 @@ def _exact_term(chain: Chain, j: int, i: int, chords: Cube, deltas: Matrix, task
 
 
 @kernel
-def _decide(
-    chain: Chain, j: int, i: int, level: float, spare: float, chords: Cube, deltas: Matrix, task: int
-) -> int:
-    """Accept j by the law itself. A rejected row gets a plain Gibbs draw, by inverting `spare` with j first."""
+def _acceptance(chain: Chain, j: int, i: int, chords: Cube, deltas: Matrix, task: int) -> float:
+    """The exact term over its bound."""
     top, bound = chain.scratch.vectors[task, TOP, i], chain.scratch.log_density[task, j, i]
-    if level * exp_above(bound - top) < math.exp(_exact_term(chain, j, i, chords, deltas, task) - top):
-        return j
+    return math.exp(_exact_term(chain, j, i, chords, deltas, task) - top) / exp_above(bound - top)
+
+
+@kernel
+def _draw_exactly(chain: Chain, j: int, i: int, spare: float, chords: Cube, deltas: Matrix, task: int) -> int:
+    """The plain Gibbs draw for one row, by inverting `spare` with j first."""
     count = chain.design.k + chain.design.noisy
     terms, top = np.empty(count), -math.inf
     for place in range(count):
@@ -144,40 +147,76 @@ def _decide(
 
 
 @kernel
-def _allocate_by_bounds(
-    chain: Chain, block: int, chords: Cube, deltas: Matrix, running: Matrix, shard: int
-) -> None:
-    count, terms = chain.design.k + chain.design.noisy, chain.scratch.log_density[shard]
-    z, stream = chain.groups.z[chain.rows.blocks[block] : chain.rows.blocks[block + 1]], chain.streams[shard]
-    top, targets = chain.scratch.vectors[shard, TOP], chain.scratch.vectors[shard, TOTAL]
-    for j in range(count):
-        term, before, after = terms[j], running[j], running[j + 1]
-        for i in range(z.size):
+def _accumulate(chain: Chain, size: int, running: Matrix, shard: int) -> None:
+    """running[j] is the sum of the bounds before component j's."""
+    top = chain.scratch.vectors[shard, TOP]
+    for j in range(len(running) - 1):
+        term, before, after = chain.scratch.log_density[shard, j], running[j], running[j + 1]
+        for i in range(size):
             after[i] = before[i] + exp_above(term[i] - top[i])
-    sums, counter = running[count], reserve(stream, z.size)
-    for i in range(z.size):
-        targets[i], z[i] = sums[i] * uniform_at(counter, i), 0
-    for j in range(1, count):
+
+
+@inlined
+def _locate(targets: Vector, running: Matrix, found: Codes) -> None:
+    for i in range(found.size):
+        found[i] = 0
+    for j in range(1, len(running) - 1):
         before = running[j]
-        for i in range(z.size):
-            z[i] += targets[i] > before[i]
+        for i in range(found.size):
+            found[i] += targets[i] > before[i]
+
+
+@kernel
+def _draw_by_rejection(
+    chain: Chain, z: Codes, chords: Cube, deltas: Matrix, running: Matrix, shard: int
+) -> None:
+    """A rejected row gets a plain Gibbs draw."""
+    targets, sums, stream = chain.scratch.vectors[shard, TOTAL], running[-1], chain.streams[shard]
+    counter = reserve(stream, z.size)
     for i in range(z.size):
-        proposed = np.uint64(np.uint32(z[i]))
+        targets[i] = sums[i] * uniform_at(counter, i)
+    _locate(targets, running, z)
+    for i in range(z.size):
+        j = np.uint64(np.uint32(z[i]))
         # Where the target lies within the proposed term is uniform too, and decides its acceptance.
-        within = targets[i] - running[proposed, i]
-        width = running[proposed + np.uint64(1), i] - running[proposed, i]
-        least = width * chords[proposed, _interval(deltas[proposed, i]), _SURE]
+        within, width = targets[i] - running[j, i], running[j + np.uint64(1), i] - running[j, i]
+        least = width * chords[j, _interval(deltas[j, i]), _SURE]
         if within > least:
             spare = uniform(stream)
-            if spare * (sums[i] - width + least) >= least:  # or else the Gibbs draw would bring it back
-                z[i] = _decide(chain, int64(z[i]), i, within / width, spare, chords, deltas, shard)
+            may_leave = (
+                spare * (sums[i] - width + least) >= least
+            )  # or else the Gibbs draw would bring it back
+            if may_leave and within > width * _acceptance(chain, int64(j), i, chords, deltas, shard):
+                z[i] = _draw_exactly(chain, int64(j), i, spare, chords, deltas, shard)
+
+
+@kernel
+def _overshoot(chain: Chain, z: Codes, chords: Cube, deltas: Matrix, running: Matrix, shard: int) -> None:
+    """Propose the `opposite` under the bounds, and correct by Metropolis."""
+    targets, levels = chain.scratch.vectors[shard, TOTAL], chain.scratch.vectors[shard, SPARE]
+    sums, proposed, counter = running[-1], np.empty_like(z), reserve(chain.streams[shard], 2 * z.size)
+    for i in range(z.size):
+        targets[i], levels[i] = uniform_at(counter, 2 * i), uniform_at(counter, 2 * i + 1)
+    for i in range(z.size):
+        j = np.uint64(np.uint32(z[i]))
+        targets[i] = opposite(
+            running[j, i] + targets[i] * (running[j + np.uint64(1), i] - running[j, i]), sums[i]
+        )
+    _locate(targets, running, proposed)
+    for i in range(z.size):
+        j = np.uint64(np.uint32(proposed[i]))
+        if (levels[i] > chords[j, _interval(deltas[j, i]), _SURE]) & (proposed[i] != z[i]):
+            level = levels[i] * _acceptance(chain, int64(z[i]), i, chords, deltas, shard)
+            if level > _acceptance(chain, int64(j), i, chords, deltas, shard):
+                continue
+        z[i] = proposed[i]
 
 
 @kernel
 def draw_enveloped_allocations(chain: Chain, shard: int) -> None:
     rows, k = chain.rows, chain.design.k
     chords, ready = np.empty((k + 1, _KNOTS, 3)), np.zeros(k, np.int64)
-    deltas, running = np.empty((k + 1, BLOCK)), np.empty((k + 2, BLOCK))
+    deltas, running = np.empty((k + 1, BLOCK)), np.empty((k + 1 + chain.design.noisy, BLOCK))
     chords[k, 0, _SURE] = 1.0 / EXP_ABOVE_RATIO  # the noise's term is exact
     fill(deltas[k], 0.0)
     fill(running[0], 0.0)
@@ -186,6 +225,11 @@ def draw_enveloped_allocations(chain: Chain, shard: int) -> None:
             chain, block, chords, ready, deltas, shard
         ):
             finish_terms(chain, block, shard)
-            _allocate_by_bounds(chain, block, chords, deltas, running, shard)
+            z = chain.groups.z[rows.blocks[block] : rows.blocks[block + 1]]
+            _accumulate(chain, z.size, running, shard)
+            if chain.overshooting[0]:
+                _overshoot(chain, z, chords, deltas, running, shard)
+            else:
+                _draw_by_rejection(chain, z, chords, deltas, running, shard)
         else:
             allocate_block(chain, block, shard)

@@ -103,9 +103,10 @@ def draw_pooled_scale(chain: Chain, task: int) -> None:
         combine(1.0, precisions, 1.0, inner_square(chain.factors.whiten[j]), precisions)
     if chain.design.covariance.learns_pooling:
         context = (chain, precisions)
-        now.log_pooling[0] = _slice_given_sigma(
-            chain, FIRST, POOLING_GIVEN_SIGMA, FIRST, now.log_pooling[0], context, stream
-        )
+        for _ in range(3 if chain.overshooting[0] else 1):  # such a sweep has no `draw_pooling`
+            now.log_pooling[0] = _slice_given_sigma(
+                chain, FIRST, POOLING_GIVEN_SIGMA, FIRST, now.log_pooling[0], context, stream
+            )
     v = d + math.exp(now.log_pooling[0])
     whiten = invert_lower(cholesky(_scale_rate(precisions, v)))
     assign(outer_square(multiply(transpose(whiten), bartlett(stream, d + k * v, d))), now.pooled_scale)

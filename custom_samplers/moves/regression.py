@@ -108,7 +108,7 @@ def given_other(chain: Chain, row: int, j: int) -> tuple[float, Vector]:
 
 
 @kernel
-def _drift_alone(chain: Chain, j: int) -> tuple[float, Vector]:
+def drift_alone(chain: Chain, j: int) -> tuple[float, Vector]:
     """With the location integrated out."""
     (weight, sums), (other_weight, other_sums) = _own_terms(chain, DRIFT, j), _own_terms(chain, LOCATION, j)
     rows = chain.groups.moments[j, 0, 1]
@@ -126,7 +126,7 @@ def draw_coefficients(chain: Chain, task: int) -> None:
     for j in range(chain.design.k):
         if _is_integrated(chain, DRIFT, j):
             jointly = _is_integrated(chain, LOCATION, j)
-            weight, sums = _drift_alone(chain, j) if jointly else given_other(chain, DRIFT, j)
+            weight, sums = drift_alone(chain, j) if jointly else given_other(chain, DRIFT, j)
             draw_coefficient(chain, DRIFT, j, weight, sums, stream)
         for row in (LOCATION, DRIFT):
             if free[row] and not (row == DRIFT and _is_integrated(chain, DRIFT, j)):

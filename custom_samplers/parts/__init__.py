@@ -64,6 +64,7 @@ class Move:
     draws: Mapping[str, str]  # each with its method, as `describe_priors` prints it
     integrates: str = ""
     heeds_terms: bool = False  # whether its target includes `moves.own_terms`
+    gives_way: bool = False  # whether a sweep that overshoots leaves it out; see `moves.overshoot`
 
 
 class Part:

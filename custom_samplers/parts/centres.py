@@ -16,7 +16,9 @@ class NormalCentres(Part):
         drawn = {
             name: GIBBS if free[row] else CARRIED for name, row in (("location", LOCATION), ("drift", DRIFT))
         }
-        moves = [Move(draw_coefficients, Phase.CENTRES, Over.ONCE, "moments sigma strength", drawn)]
+        moves = [
+            Move(draw_coefficients, Phase.CENTRES, Over.ONCE, "moments sigma strength", drawn, gives_way=True)
+        ]
         if problem.design.coefficients.draws_strength.any():
             moves.append(
                 Move(draw_strength, Phase.STRENGTH, Over.ONCE, "location drift sigma", {"strength": GIBBS})

@@ -12,6 +12,7 @@ from mixzoo.custom_samplers.moves import cells, matrix
 from mixzoo.custom_samplers.moves.columns import move_column
 from mixzoo.custom_samplers.moves.covariance import draw_all_covariances
 from mixzoo.custom_samplers.moves.density import refresh
+from mixzoo.custom_samplers.moves.overshoot import overshoot_components
 from mixzoo.custom_samplers.moves.pooling import draw_pooled_scale, draw_pooling, sometimes_move_pooled_scale
 from mixzoo.custom_samplers.moves.regression import reduce_moments
 from mixzoo.custom_samplers.moves.volume import draw_base_size
@@ -22,6 +23,16 @@ from mixzoo.custom_samplers.state import NO_VOLUME, Algebra, Chain, link_algebra
 
 REFRESH = Move(refresh, Phase.PREPARE, Over.COMPONENTS, "sigma drift", {})
 BASE_SIZE = Move(draw_base_size, Phase.POOLED_SCALE, Over.ONCE, "sigma", {"base_size": GIBBS})
+_OVERSHOOT = Move(
+    overshoot_components,
+    Phase.COVARIANCE,
+    Over.ONCE,
+    reads="moments location drift sigma strength log_pooling pooled_scale",
+    draws=dict.fromkeys(("location", "drift", "sigma"), CARRIED),
+)
+_OVERSHOT_FROM = (
+    300  # rows for each component; with fewer, the pooled prior needs the collapsed moves in every sweep
+)
 _POOLING = Move(
     draw_pooling,
     Phase.COVARIANCE,
@@ -29,6 +40,7 @@ _POOLING = Move(
     reads="moments pooled_scale",
     draws={"log_pooling": "slice with Sigma integrated out"},
     integrates="sigma location drift",
+    gives_way=True,
 )
 _SIGMA = Move(
     draw_all_covariances,
@@ -37,6 +49,7 @@ _SIGMA = Move(
     reads="moments log_pooling pooled_scale",
     draws={"sigma": GIBBS},
     integrates="location drift",
+    gives_way=True,
 )
 _SCALE_WITH_SIGMA = Move(
     sometimes_move_pooled_scale,
@@ -45,6 +58,7 @@ _SCALE_WITH_SIGMA = Move(
     reads="moments sigma pooled_scale",
     draws={"pooled_scale": CARRIED, "sigma": CARRIED},
     integrates="location drift",
+    gives_way=True,
 )
 _SCALE = Move(
     draw_pooled_scale,
@@ -79,10 +93,18 @@ class ConjugateCovariance(Covariance):
     def cell_moves(self) -> list[Move]:
         return [_COLUMN, _DRAW]
 
+    def _overshoots(self, problem: Problem) -> bool:
+        """Where each component has a conjugate conditional of its own, which no earlier move integrates over."""
+        design, centres = problem.design, problem.design.coefficients
+        conjugate = (centres.free == 0) | (centres.learned > 0) | (centres.strength > 0).all(axis=1)
+        own = self.is_plain_matrix(problem) and not design.covariance.shared and bool(conjugate.all())
+        return own and problem.parts.warp.is_identity and len(problem.y) >= _OVERSHOT_FROM * design.k
+
     def moves(self, problem: Problem) -> list[Move]:
         prior = problem.design.covariance
         return [
             REFRESH,
+            *[_OVERSHOOT] * self._overshoots(problem),
             *[_POOLING] * (prior.free and prior.learns_pooling and self.integrable),
             *[_SIGMA] * prior.free,
             *[_SCALE_WITH_SIGMA] * (prior.free and prior.learns_scale),
