@@ -86,6 +86,7 @@ class _Column:
     ) -> None:
         self.name, self.place, self.values, self.rng, self.out = table.columns[place], place, values, rng, out
         self.tally, self.alone = Tally(values), len(table.columns) == 1
+        self.is_channel = bool(table.image) and self.tally.values.size > FEW_VALUES
         self.stated = table.limits.get(self.name, (-np.inf, np.inf))
 
     def _constant(self, step: float) -> np.ndarray:
@@ -107,6 +108,15 @@ class _Column:
         for side, own in ((-1, self.values < points), (1, self.values > points)):
             points[own] += side * (high - low) / 2 * _tail(own.mean(), own.sum(), self.rng)
         return points
+
+    def _channel(self) -> np.ndarray:
+        """Black and white are colours, not limits. Their pixels are spread as a normal, which one component fits."""
+        self.out.steps[self.place] = step = self.tally.step * self.tally.has_ties
+        at_ends = (self.values == self.values.min()) | (self.values == self.values.max())
+        noise = np.where(
+            at_ends, 0.3 * self.rng.standard_normal(at_ends.size), self.rng.random(at_ends.size) - 0.5
+        )
+        return self.values + step * noise
 
     def _find_step(self, given: float) -> float:
         tally = self.tally
@@ -151,6 +161,8 @@ class _Column:
         # Alone, two values cannot tell any groups apart but themselves.
         if found and tally.is_two_valued and not self.alone and not np.isfinite(limits or np.inf).any():
             return self._two_valued()
+        if self.is_channel and found and limits is None:
+            return self._channel()
         step = self._find_step(given_step)
         if limits is None:
             limits = self._find_limits() if given_step != 0 else (-np.inf, np.inf)

@@ -50,6 +50,19 @@ def test_what_is_not_a_table_gets_its_remedy(data, remedy):
         mixzoo.t_mixture(data, 2)
 
 
+def test_an_images_black_is_a_colour_unless_limits_are_given():
+    rng, z = np.random.default_rng(0), np.arange(1200).reshape(30, 40) % 4
+    image = (rng.normal(60 * z, 12) * (z > 0)).clip(0, 255).astype(np.uint8)[..., None]
+    fit = mixzoo.fit(mixzoo.t_mixture(image, 4), random_seed=1)
+    assert (
+        fit.converged
+        and not fit.warnings
+        and mixzoo.metrics.adjusted_rand_index(z.ravel(), fit.labels.ravel()) > 0.95
+    )
+    assert abs(fit.idata.posterior["mu"].values[..., fit.labels[0, 0], 0]).max() < 0.2
+    assert "true_values" in mixzoo.t_mixture(image, 4, limits=(0, 255)).named_vars
+
+
 @pytest.mark.parametrize("channels", [1, 3])
 def test_an_image_gets_its_labels_back_in_its_shape(channels, tmp_path):
     left = np.indices((10, 16))[1] < 6

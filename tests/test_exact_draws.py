@@ -8,10 +8,11 @@ import pytest
 from scipy import special, stats
 
 from mixzoo.custom_samplers import ARMS, GIGGibbs
-from mixzoo.custom_samplers.laws import geometric, hyperbolic
+from mixzoo.custom_samplers.laws import geometric, hyperbolic, student
 from mixzoo.custom_samplers.maths import elementary, random
 from mixzoo.custom_samplers.maths.arms import arms_sampler
 from mixzoo.custom_samplers.maths.bessel import log_bessel_power
+from mixzoo.custom_samplers.maths.overrelaxation import overrelax_gamma
 from tests.families import NO_COMPILING
 
 DRAWS, LEVEL = 20_000, 1e-4
@@ -51,7 +52,16 @@ def test_gig_draws_follow_the_cdf(draw, count, order, chi):
 
 @pytest.mark.parametrize("p", [0.001, 0.05, 0.5, 0.95])
 @pytest.mark.parametrize(
-    ("d", "q", "delta"), [(1, 0.0, 0.0), (2, 0.3, 4.0), (8, 0.01, 900.0), (3, 25.0, 1e6)]
+    ("d", "q", "delta"),
+    [
+        (1, 0.0, 0.0),
+        (2, 0.3, 4.0),
+        (8, 0.01, 900.0),
+        (3, 25.0, 1e6),
+        (2, 20.0, 31.0),
+        (3, 20.0, 70.0),
+        (3000, 0.0, 1e5),
+    ],
 )
 def test_geometric_counts_follow_the_cdf(p, d, q, delta):
     n = np.arange(1, 200_000)
@@ -70,6 +80,29 @@ def test_gamma_draws_follow_the_cdf(shape):
     out = np.empty(DRAWS)
     random.fill_gamma(stream(), shape, np.full(DRAWS, 2.0), out, np.empty((2, DRAWS)))
     assert stats.kstest(2 * out, stats.gamma(shape).cdf).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("shape", [0.5, 3.0, 400.0])
+def test_overrelaxed_gammas_keep_the_cdf_and_cross_the_mode(shape):
+    source, before = stream(), np.random.default_rng(0).gamma(shape, size=DRAWS)
+    after = [overrelax_gamma(source, shape, value) for value in before]
+    assert stats.kstest(after, stats.gamma(shape).cdf).pvalue > LEVEL
+    assert (stats.spearmanr(before, after).statistic < -0.5) == (shape >= 3)
+
+
+def test_the_quick_exp_lies_just_above_exp():
+    x = -np.random.default_rng(0).exponential(30, DRAWS)
+    ratios = np.array([elementary.exp_above(value) for value in x]) / np.exp(x)
+    assert ratios.min() > 1 and ratios.max() < elementary.EXP_ABOVE_RATIO
+
+
+@pytest.mark.parametrize("size", [1, 7, 256])
+@pytest.mark.parametrize(("nu", "typical"), [(0.3, 1.0), (5.0, 3.0), (5.0, 1e80), (1e9, 3.0)])
+def test_students_likelihood_is_the_sum_of_its_densities(size, nu, typical):
+    delta, (each, summed) = np.random.default_rng(0).exponential(typical, size), np.empty((2, size))
+    for law, out in ((student.log_density, each), (student.log_likelihood, summed)):
+        law(np.zeros((2, 3)), nu, 3, 0.0, delta, np.zeros(size), out, np.empty((4, size)))
+    assert summed[0] == pytest.approx(each.sum(), rel=1e-12)
 
 
 def test_normal_draws_follow_the_cdf_and_are_uncorrelated():

@@ -15,10 +15,15 @@ from mixzoo.custom_samplers.moves.box_cox import slice_power
 from mixzoo.custom_samplers.moves.cells import draw_cells, imputation, propose_cells
 from mixzoo.custom_samplers.moves.collapsed import begin_proposal, log_target, settle_proposal
 from mixzoo.custom_samplers.moves.density import refresh_drift
-from mixzoo.custom_samplers.moves.power import move_power_component
+from mixzoo.custom_samplers.moves.enveloped import draw_enveloped_allocations
+from mixzoo.custom_samplers.moves.joint import move_jointly
+from mixzoo.custom_samplers.moves.overshoot import overshoot_components
+from mixzoo.custom_samplers.moves.power import move_power_component, move_power_components_together
 from mixzoo.custom_samplers.moves.regression import reduce_moments
 from mixzoo.custom_samplers.moves.shape import slice_shape
 from mixzoo.custom_samplers.moves.tuned import TILT_LENGTH, cool
+from mixzoo.custom_samplers.parts import covariance as covariance_part
+from mixzoo.custom_samplers.parts import weights as weights_part
 from mixzoo.custom_samplers.state import DRIFT
 from tests.families import every_family
 from tests.joint import THRESHOLD, joint_scores, small_spec
@@ -112,6 +117,56 @@ def test_sweeps_keep_the_prior(family, extras):
 def test_sweeps_keep_the_prior_under_every_option(case):
     family, options = OPTIONS[case]
     scores = joint_scores(small_spec(family, **options))
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@pytest.fixture
+def as_if_many_rows(monkeypatch):
+    monkeypatch.setattr(covariance_part, "_OVERSHOT_FROM", 0)
+    monkeypatch.setattr(weights_part, "_ENVELOPED_FROM", 0)
+
+
+# Priors worth many rows, because gamma variables of a small shape are drawn afresh instead.
+FIRM = {
+    "Sigma": mixzoo.InverseWishart.dist(9, [[2.0, 0.6], [0.6, 4.0]]),
+    "weights": pm.Dirichlet.dist([6, 4]),
+}
+MANY_ROWS = {
+    "t": ("t", {"priors": FIRM}),
+    "nig": ("nig", {"noise": True, "missing": True}),
+    "gaussian, labelled": ("gaussian", {"labels": ["a", "b", *[None] * 6], "noise": True, "priors": FIRM}),
+    "gsn": ("gsn", {"priors": FIRM, "labels": ["a", "b", *[None] * 6]}),
+    "laplace": ("laplace", {"covariance": "VVV", "d": 3}),
+    "shared nu": ("t", {"shared": ["nu"], "missing": True}),
+    "fixed location": ("sal", {"priors": {"mu": [[2, 4], [3, 7]], "alpha": CONJUGATE}}),
+    "recorded": ("sal", {"d": 3, "recorded": True, "noise": True}),
+    "samples": ("nig", {"samples": [0, 0, 0, 1, 1, 1, 2, 2]}),
+    "own priors": (
+        "t",
+        {"priors": {"nu": pm.Weibull.dist(2, 8), "mu": pm.StudentT.dist(4, mu=[3, 5], sigma=0.7)}},
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case not in ("t", "nig"))) for case in MANY_ROWS]
+)
+def test_the_moves_for_many_rows_keep_the_prior(case, as_if_many_rows):
+    def check(sampler):
+        kernels = {move.kernel for move in schedule.sweep(sampler.problem)}
+        assert overshoot_components in kernels
+        assert (draw_enveloped_allocations in kernels) == (family in ("gsn", "sal", "nig"))
+
+    family, options = MANY_ROWS[case]
+    scores = joint_scores(small_spec(family, **options), sabotage=check)
+    assert max(scores.values()) < THRESHOLD, scores
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"d": 3, "noise": True, "labels": ["a", "b", *[None] * 6]}])
+def test_the_jumps_of_the_tilt_keep_the_prior_on_their_own(options):
+    others = dict.fromkeys((move_power_component, move_power_components_together, move_jointly), cool)
+    scores = joint_scores(small_spec("mspe", **options), sabotage=swapping(others))
     assert max(scores.values()) < THRESHOLD, scores
 
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.moves.overshoot import overshoot_components
+from mixzoo.custom_samplers.parts import covariance as covariance_part
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.custom_samplers.search.resizing import resize
 from mixzoo.models.edits import close_held
@@ -18,7 +20,7 @@ from tests.joint import small_spec
 ROOT = Path(__file__).parents[1]
 #: Words that belong to one family, and the modules that may use them besides those that register every family.
 OWN_MODULES = {
-    r"mspe|tilt|power.?exponential|\beta\b": r"families/mspe|parts/tilt|/power\.py",
+    r"mspe|tilt|power.?exponential|\beta\b": r"families/mspe|parts/tilt|/power(_jumps)?\.py",
     r"box.?cox|\btbc\b|\.lam\b": r"box_cox",
     r"gsn|geometric": r"families/gsn|geometric|parts/origin|distributions/series",
 }
@@ -30,12 +32,17 @@ REGISTERS = (
 @every_family
 @pytest.mark.parametrize("covariance", STRUCTURES)
 @pytest.mark.parametrize("recorded", [False, True])
-def test_no_move_reads_what_another_integrated_out(family, covariance, recorded):
+def test_no_move_reads_what_another_integrated_out(family, covariance, recorded, monkeypatch):
+    monkeypatch.setattr(covariance_part, "_OVERSHOT_FROM", 0)
     if (family, covariance) == ("mspe", "factor"):
         pytest.skip("refused; see test_wide.py")
     spec = small_spec(family, 3, covariance=covariance, noise=True, recorded=recorded)
     for held in [[], *([name] for name in [*spec.dims, *spec.latents])]:
-        assert schedule.faults(schedule.sweep(lower(spec, close_held(spec, held)))) == [], held
+        moves = schedule.sweep(lower(spec, close_held(spec, held)))
+        assert schedule.faults(moves) == [], held
+        if overshoot_components in [move.kernel for move in moves]:  # then the draw of z reads z
+            assert schedule.faults([move for move in moves if not move.gives_way]) == [], held
+            assert not any("z" in move.integrates.split() for move in moves)
 
 
 @pytest.mark.parametrize(

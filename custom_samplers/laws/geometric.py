@@ -3,7 +3,8 @@
 Its density is a series in n with terms n**(-d / 2) exp(-(delta / n + psi n) / 2), where
 psi = q - 2 log(1 - p). The terms are unimodal, so no fixed cut-off is needed: sums end when a bound on
 the rest is below rounding error. Rows are summed together from n = 1 while that pays, and the few
-that lie far out are summed one by one, outward from their mode.
+that lie far out are summed one by one, outward from their mode. A small psi would need thousands of terms, so
+most of them are then integrated.
 """
 
 import math
@@ -11,7 +12,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
-from mixzoo.custom_samplers.maths.elementary import LOG_2PI, exp, exp_above, log, total
+from mixzoo.custom_samplers.maths.elementary import LOG_2PI, exp, exp_above, log, log_normal_cdf, total
 from mixzoo.custom_samplers.maths.random import reserve, uniform_at
 from mixzoo.custom_samplers.records import Matrix, Stream, Vector
 
@@ -19,6 +20,12 @@ _TOLERANCE = 1e-15
 _LOG_TOLERANCE = -math.log(_TOLERANCE)
 _ROWS_PER_STRAGGLER = 12  # about the cost of a term summed alone, in terms summed together
 _SHARP, _ROWS_PER_DOUBT = 5.0, 5  # the least psi, and rows for each doubtful one, at which guessing pays
+_SMOOTH, _HANDOVER, _HANDOVER_WIDTH = 0.25, 30, 3.5  # below this psi, terms past about this n are integrated
+_LOG_STEP, _RESOLVED, _RESOLVED_COLUMNS = (
+    0.05,
+    500.0,
+    200,
+)  # that integral's grid, and the n psi and d that it resolves
 _WIDE = 40.0  # beyond this width in n, every few terms give the sum to rounding error
 
 
@@ -86,6 +93,29 @@ def _shared_length(lengths: Vector, own_cost: float) -> int:
     return best
 
 
+@inlined
+def _add_terms(n: float, log_weight: float, delta: Vector, psi: float, d: int, scratch: Matrix) -> None:
+    peaks, sums, constant, slope = scratch[0], scratch[1], _log_term(n, 0.0, psi, d) + log_weight, -0.5 / n
+    for i in range(delta.size):
+        sums[i] += exp(constant + slope * delta[i] - peaks[i])
+
+
+@kernel
+def _sum_smooth_series(delta: Vector, psi: float, d: int, length: int, scratch: Matrix) -> None:
+    """A normal window shares each term between two parts.
+
+    The early part is summed. The late part is so smooth that its sum is its integral, taken on a grid in log n.
+    """
+    for whole in range(1, 2 * _HANDOVER):
+        _add_terms(
+            float(whole), log_normal_cdf((_HANDOVER - whole) / _HANDOVER_WIDTH), delta, psi, d, scratch
+        )
+    for place in range(int(math.log(max(length, 2 * _HANDOVER)) / _LOG_STEP) + 2):
+        n = math.exp(place * _LOG_STEP)
+        log_weight = math.log(n * _LOG_STEP) + log_normal_cdf((n - _HANDOVER) / _HANDOVER_WIDTH)
+        _add_terms(n, log_weight, delta, psi, d, scratch)
+
+
 @kernel
 def _sum_series(delta: Vector, psi: float, d: int, scratch: Matrix) -> int:
     """Fill scratch rows with each series' log peak, relative sum and length. Returns the shared length."""
@@ -93,11 +123,13 @@ def _sum_series(delta: Vector, psi: float, d: int, scratch: Matrix) -> int:
     for i in range(delta.size):
         peaks[i], sums[i] = _mode(delta[i], psi, d)[1], 0.0
         lengths[i] = _last_useful_term(delta[i], psi, d)
-    shared = _shared_length(lengths, _ROWS_PER_STRAGGLER * (8.0 + 4.0 * _LOG_TOLERANCE / psi))
-    for n in range(1, shared + 1):
-        constant, slope = _log_term(float(n), 0.0, psi, d), -0.5 / n
-        for i in range(delta.size):
-            sums[i] += exp(constant + slope * delta[i] - peaks[i])
+    if psi < _SMOOTH and d <= _RESOLVED_COLUMNS:
+        shared = int(min(lengths.max(), _RESOLVED / psi)) + 1
+        _sum_smooth_series(delta, psi, d, shared, scratch)
+    else:
+        shared = _shared_length(lengths, _ROWS_PER_STRAGGLER * (8.0 + 4.0 * _LOG_TOLERANCE / psi))
+        for n in range(1, shared + 1):
+            _add_terms(float(n), 0.0, delta, psi, d, scratch)
     for i in range(delta.size):
         if lengths[i] > shared or not 0.5 < sums[i] < 1e100:  # or rounding error swamps huge exponents
             sums[i], lengths[i] = _walk_outward(delta[i], psi, d, math.inf)[0], math.inf

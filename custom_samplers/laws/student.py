@@ -8,7 +8,6 @@ from mixzoo.custom_samplers.maths.elementary import fill, log, log1p, total
 from mixzoo.custom_samplers.maths.random import fill_gamma
 from mixzoo.custom_samplers.records import Matrix, Stream, Vector
 
-
 _FACTORS = 8  # multiplied together before one log is taken
 _NEARLY_NORMAL = 1e5  # above this nu, 1 + delta / nu loses too many digits
 

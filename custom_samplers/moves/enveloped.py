@@ -98,7 +98,7 @@ def _bound_terms(chain: Chain, block: int, chords: Cube, ready: Indices, deltas:
         limit, beyond = _knot(ready[j]), 0
         for i in range(size):
             kept[i], term[i] = measured[i], skew[i] + log_jacobian[i] + offset
-            beyond += not (0.0 <= measured[i]) & (measured[i] < 0.99 * limit)
+            beyond += not (measured[i] >= 0.0) & (measured[i] < 0.99 * limit)
         if beyond:
             farthest = kept[:size].max()
             if not (farthest < _FARTHEST and kept[:size].min() >= 0.0):

@@ -6,7 +6,7 @@ from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
 from mixzoo.custom_samplers.maths.elementary import copy, fill
 from mixzoo.custom_samplers.maths.overrelaxation import overrelaxer
-from mixzoo.custom_samplers.maths.random import gamma, uniform
+from mixzoo.custom_samplers.maths.random import gamma
 from mixzoo.custom_samplers.moves.density import (
     DELTA,
     SKEW,
@@ -29,8 +29,6 @@ from mixzoo.custom_samplers.moves.scale import (
 from mixzoo.custom_samplers.moves.tuned import SHAPE, TRUNCATED_SHAPE, slice_sampler, tally
 from mixzoo.custom_samplers.state import Chain, ScalarPrior
 
-#: Of the updates after tuning, for a law whose likelihood is cheap. The slices reach where no parabola fits.
-_OVERRELAXED_SHARE, _PARABOLIC_FROM = 0.9, 300
 _SIZE_INFORMATION = 0.3  # of a cell about sigma's log size; a normal one has 0.5
 #: The chain, the components, how far sigma follows the ridge, and its prior's terms.
 Context = tuple[Chain, int, int, float, Terms]
@@ -113,11 +111,8 @@ def slice_shape(chain: Chain, first: int) -> None:
     # Sigma follows as far as the rows outweigh its prior, which under strong pooling holds it in place.
     information = _SIZE_INFORMATION * rows * chain.design.d
     following = information / (information + abs(terms[0]) + 1e-9) if on_ridge else 0.0
-    context, overrelaxes = (
-        (chain, first, last, following, terms),
-        chain.log_likelihood and chain.gain[0] == 0.0,
-    )
-    if overrelaxes and rows >= _PARABOLIC_FROM and uniform(stream) < _OVERRELAXED_SHARE:
+    context = (chain, first, last, following, terms)
+    if chain.overshooting[0] and chain.log_likelihood:  # that takes twice the slice's evaluations
         shape = _overrelax(current**-0.5, context, stream) ** -2.0
     else:
         shape = math.exp(_slice_shape(chain, first, SHAPE, rows, math.log(current), context, stream))

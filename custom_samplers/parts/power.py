@@ -11,7 +11,7 @@ from mixzoo.custom_samplers.moves.power import (
     move_power_component,
     move_power_components_together,
 )
-from mixzoo.custom_samplers.moves.reshaping import reshape_component
+from mixzoo.custom_samplers.moves.power_jumps import reshape_component
 from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase
 from mixzoo.custom_samplers.parts.law import AUGMENT, COMPONENT, NormalMixture
 from mixzoo.custom_samplers.pilots import Pilot, normal_stand_in, run_brief_pilot

@@ -13,11 +13,11 @@ from mixzoo.clusters.view import ClusterView
 from mixzoo.fitting.choosing import Choice, choose_mixture
 from mixzoo.fitting.compiled import Next, Sampled, check_memory, run_chains
 from mixzoo.fitting.entry import fit_spec
+from mixzoo.fitting.lengthening import DIVIDED, MOST_STAGES, sweep_work
 from mixzoo.fitting.progress import Update, progress_bar
 from mixzoo.fitting.settings import Settings, split_options
 from mixzoo.models.building import check_count
 from mixzoo.models.edits import close_held
-from mixzoo.models.spec import Spec
 from mixzoo.models.table import as_table
 from mixzoo.results.assembly import from_values
 from mixzoo.results.verdict import issue_warnings
@@ -25,21 +25,13 @@ from mixzoo.results.view import FitView
 
 OPENING = "Preparing (the first run compiles the samplers, for a minute or two)"
 _DRAWS, _TUNE = 400, 100  # per chain
-_MOST_DOUBLINGS = 3
 _WORK = 6e9  # of all sweeps together: about a minute of one core
-_DIVIDED = 1.1  # an R-hat that more draws seldom cure
-
-
-def _sweep_work(spec: Spec) -> float:
-    """A row costs each component about half of its matrix, or all of its loadings; and three more for its own."""
-    products = 2 * spec.d * (spec.factors + 3) if spec.compact else spec.d**2
-    return spec.n * (spec.k + (spec.k + 3) * products / 120)
 
 
 def _sample_until_settled(choice: Choice, k: int | None, settings: Settings, update: Update) -> ClusterView:
     """The budget counts work rather than time, so that a seed gives the same answer on any machine."""
     spec, views = choice.spec, list[ClusterView]()
-    affordable = _WORK / _sweep_work(spec) / settings.chains  # sweeps of each chain
+    affordable = _WORK / sweep_work(spec) / settings.chains  # sweeps of each chain
     if affordable < _DRAWS:
         settings = replace(settings, draws=_DRAWS // 2, tune=min(settings.tune, _TUNE // 2))
     check_memory(spec, settings)
@@ -51,9 +43,9 @@ def _sample_until_settled(choice: Choice, k: int | None, settings: Settings, upd
     def judge(sampled: Sampled) -> Next:
         views[:] = [latest := view(sampled)]
         next_total = 3 * settings.draws * sampled.run.thin
-        if latest.converged or next(stages) == _MOST_DOUBLINGS or next_total > affordable:
+        if latest.converged or next(stages) == MOST_STAGES or next_total > affordable:
             return Next.STOP
-        return Next.REGROUP if latest.diagnostics.rhat > _DIVIDED else Next.GO_ON
+        return Next.LENGTHEN | Next.REGROUP if latest.diagnostics.rhat > DIVIDED else Next.LENGTHEN
 
     sampled = run_chains(spec, settings, choice.search, update, judge)
     return view(sampled) if sampled.run.interrupted else views[0]

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
-from enum import Enum, auto
+from enum import Flag, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler, default_thin
 from mixzoo.custom_samplers.search.modes import Search
 from mixzoo.fitting.kept_draws import KeptDraws, whole_every
-from mixzoo.fitting.progress import Update, progress_bar
+from mixzoo.fitting.progress import Update
 from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.binding import latent_values
@@ -118,9 +118,9 @@ class Sampled(NamedTuple):
     whole: np.ndarray | None  # the draws that have the bulky variables, unless all do
 
 
-class Next(Enum):
-    STOP = auto()
-    GO_ON = auto()
+class Next(Flag):
+    STOP = 0
+    LENGTHEN = auto()  # as many draws, over twice the span
     REGROUP = auto()  # the chains have found different modes, and more draws would not unite them
 
 
@@ -181,10 +181,10 @@ def run_chains(
     settings: Settings,
     search: Search,
     update: Update,
-    judge: Callable[[Sampled], Next] = lambda sampled: Next.STOP,
+    judge: Callable[[Sampled], Next],
     problem: Problem | None = None,
 ) -> Sampled:
-    """Until the judge stops them, the chains go on with as many draws over twice the span."""
+    """The chains go on until the judge stops them."""
     problem = problem or lower(spec)
     search_rng, *chain_rngs = np.random.default_rng(settings.random_seed).spawn(1 + settings.chains)
     with ThreadPoolExecutor(settings.threads) as helpers, ThreadPoolExecutor(settings.threads) as pool:
@@ -199,10 +199,11 @@ def run_chains(
             _run_rounds(chains, settings.tune, True, pool, helpers, update)
             update(description="Sampling")
             _run_rounds(chains, settings.draws, False, pool, helpers, update)
-            while (step := judge(sampled := _collect(chains, cautions, interrupted=False))) is not Next.STOP:
-                for chain in chains:
-                    chain.make_room()
-                if step is Next.REGROUP:
+            while step := judge(sampled := _collect(chains, cautions, interrupted=False)):
+                if Next.LENGTHEN in step:
+                    for chain in chains:
+                        chain.make_room()
+                if Next.REGROUP in step:
                     _regroup(chains)
                     sweeps = settings.tune * chains[0].thin // 2
                     update(description="Moving all chains to the best one's mode", total=sweeps, completed=0)
@@ -216,10 +217,3 @@ def run_chains(
         except KeyboardInterrupt:  # leaving the block waits for the round in progress
             pass
     return _collect(chains, cautions, interrupted=True)
-
-
-def sample_compiled(
-    spec: Spec, settings: Settings, search: Search, problem: Problem | None = None
-) -> Sampled:
-    with progress_bar("Finding starts (the first run compiles)", None, settings.progressbar) as update:
-        return run_chains(spec, settings, search, update, problem=problem)

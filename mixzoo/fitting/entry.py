@@ -11,7 +11,8 @@ from mixzoo.answers.fit import Fit
 from mixzoo.custom_samplers.pilots import STARTS, Mapper
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.search.modes import Modes, Search
-from mixzoo.fitting.compiled import check_memory, sample_compiled
+from mixzoo.fitting.compiled import Sampled, check_memory
+from mixzoo.fitting.lengthening import sample_compiled
 from mixzoo.fitting.point_estimate import estimate_by_em
 from mixzoo.fitting.settings import Settings
 from mixzoo.fitting.through_pymc import sample_with_pymc
@@ -24,6 +25,7 @@ from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.results.assembly import from_pymc, from_values, relabel_under_edits
 from mixzoo.results.verdict import issue_warnings
+from mixzoo.results.view import FitView
 
 #: PyTensor is not thread-safe, and studies fit side by side.
 _PYTENSOR = RLock()
@@ -52,10 +54,12 @@ def _fit_with_terms(
         spaced = np.linspace(-1, -len(best.draws), settings.chains).astype(int)[::-1]
         return Modes(sample, [replace(best, draws=terms.suit(best.draws[spaced])), *others])
 
-    sampled = sample_compiled(terms.spec, settings, suited, terms.problem)
-    with _PYTENSOR:
-        idata, run = from_values(spec, *sampled, relabel=partial(relabel_under_edits, model, edits))
-    return Fit(spec, idata, replace(run, edits=edits.description))
+    def view(sampled: Sampled) -> FitView:
+        with _PYTENSOR:
+            idata, run = from_values(spec, *sampled, relabel=partial(relabel_under_edits, model, edits))
+        return FitView(spec, idata, replace(run, edits=edits.description))
+
+    return Fit._of(sample_compiled(terms.spec, settings, suited, view, terms.problem))
 
 
 def _fit_edited(model: Any, settings: Settings, search: Search | None = None) -> Fit:
@@ -82,7 +86,11 @@ def fit_spec(spec: Spec, settings: Settings, search: Search | None = None) -> Fi
             model = declare(replace(spec, marginalize=False))
         return _fit_edited(model, settings, search)
     check_memory(spec, settings)
-    return Fit(spec, *from_values(spec, *sample_compiled(spec, settings, search or search_for(spec))))
+
+    def view(sampled: Sampled) -> FitView:
+        return FitView(spec, *from_values(spec, *sampled))
+
+    return Fit._of(sample_compiled(spec, settings, search or search_for(spec), view))
 
 
 def fit(
@@ -109,7 +117,8 @@ def fit(
         From `mixzoo.mixture` or a family's factory. Potentials on its parameters are compiled; any other edit
         runs through `pm.sample`, which is slower.
     draws : int, optional
-        Draws to keep from each chain: 1000, or 300 with more than 250 columns.
+        Draws to keep from each chain: 1000, or 300 with more than 250 columns. Unless `draws` or `thin` is
+        given, chains that have nearly converged go on, and keep as many draws over up to 8 times the span.
     tune : int, optional
         Sweeps to discard first, while step sizes adapt: 500, or 150 with more than 250 columns.
     chains : int, default 4

@@ -73,10 +73,10 @@ def chain_verdict(run: Run, found: Diagnostics, chains: int) -> str:
     if found.rhat > MAX_RHAT:
         return (
             f"Not converged: {subject} disagree about {found.least_agreed} ({figures}). "
-            "Try more draws or a larger thin. If that does not help, k may be too small or too large, or the "
+            f"Try a thin above {run.thin}. If that does not help, k may be too small or too large, or the "
             "groups of another shape: mixzoo.cluster finds k, and joins the components of one group."
         )
-    return f"Not converged: {found.slowest} mixes slowly ({figures}). Try more draws, or a larger thin."
+    return f"Not converged: {found.slowest} mixes slowly ({figures}). Try a thin above {run.thin}."
 
 
 def blank_cautions(blank: np.ndarray, index: pd.Index) -> list[str]:
