@@ -276,6 +276,7 @@ def spread_ties(
         column += _PLANE_WIDTH * robust_moments(column)[1] * rng.standard_normal(column.size)
         out.recording.clear(place)
         out.cautions.append(f"{cause}. A little noise keeps the covariances regular; consider dropping it.")
-    out.cautions[:0] = _caution_duplicates(table.values, k, expected=counted or not out.recording.is_exact)
+    expected = counted or bool(table.image) or not out.recording.is_exact
+    out.cautions[:0] = _caution_duplicates(table.values, k, expected)
     out.notes = _describe(table, out, bounded)
     return out if out.notes or out.cautions else Spread(table.values, out.steps, out.recording)

@@ -163,7 +163,7 @@ def test_the_moves_for_many_rows_keep_the_prior(case, as_if_many_rows):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"d": 3, "noise": True, "labels": ["a", "b", *[None] * 6]}])
+@pytest.mark.parametrize("options", [{"d": 1}, {"noise": True, "labels": ["a", "b", *[None] * 6]}])
 def test_the_jumps_of_the_tilt_keep_the_prior_on_their_own(options):
     others = dict.fromkeys((move_power_component, move_power_components_together, move_jointly), cool)
     scores = joint_scores(small_spec("mspe", **options), sabotage=swapping(others))

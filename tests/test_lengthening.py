@@ -14,10 +14,7 @@ from mixzoo.models.lowering import lower
 
 def overlapping(n=280):
     rng = np.random.default_rng(0)
-    return rng.normal(size=n) + GAP * (rng.random(n) < 0.4)
-
-
-GAP = 2.2
+    return rng.normal(size=n) + 2.2 * (rng.random(n) < 0.4)
 
 
 @pytest.fixture

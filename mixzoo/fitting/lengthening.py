@@ -33,7 +33,7 @@ def _has_straggler(view: FitView) -> bool:
     """Whether a chain ends in a mode that fits far worse than another's. Modes that fit alike must stay in view."""
     flats = view.posterior.flat(4 * _COMPARED)
     last = flats.reshape(view.posterior.chains, -1, flats.shape[1])[:, -_COMPARED:]
-    totals = view.posterior.evaluate_fitted(np.vstack(last)).totals.reshape(len(last), -1)
+    totals = view.posterior.evaluate_fitted(last.reshape(-1, flats.shape[1])).totals.reshape(len(last), -1)
     return bool(np.ptp(totals.mean(axis=1)) > _DECISIVE + 4 * np.median(totals.std(axis=1)) / _COMPARED**0.5)
 
 
