@@ -28,7 +28,7 @@ import sys, time, warnings, arviz as az, numpy as np, mixzoo
 warnings.simplefilter("ignore")
 for family in sys.argv[2:]:
     x = np.load(f"{sys.argv[1]}/{family}.npy")
-    mixzoo.fit(mixzoo.mixture(x[:100], 3, family), draws=10, tune=1, starts=1, progressbar=False)
+    mixzoo.fit(mixzoo.mixture(x[:1000], 3, family), draws=10, tune=1, starts=1, progressbar=False)
     model, rates = mixzoo.mixture(x, 3, family), []
     for seed in (1, 2):
         began = time.process_time()

@@ -142,13 +142,18 @@ def large_data(folder: Path) -> None:
 
 def image(folder: Path) -> None:
     pixels = transform.resize(data.astronaut(), (200, 200), preserve_range=True).round()
-    began = time.perf_counter()
-    fit = quiet_fit(pixels, 20, "gsn", 1, {"cores": None})
-    row = (time.perf_counter() - began, int((view_of(fit).sizes > 0).sum()), fit.converged)
+    quiet_fit(pixels[:60], 20, "gsn", 0, {"draws": 10, "tune": 10})  # compiles
+
+    def row(seed: int) -> tuple[object, ...]:
+        began = time.perf_counter()
+        view = view_of(quiet_fit(pixels, 20, "gsn", seed, {"cores": None}))
+        seconds = judged(time.perf_counter() - began, 60, at_most=True)
+        return seed, seconds, int((view.sizes > 0).sum()), view.diagnostics.rhat, view.converged
+
     print_table(
         "GSN, 40,000 pixels, k = 20, default draws, all cores",
-        ["Wall time, s", "Occupied", "Converged"],
-        [row],
+        ["Seed", "Wall time, s", "Occupied", "Worst R-hat", "Converged"],
+        map(row, range(1, 6)),
     )
 
 

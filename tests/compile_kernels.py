@@ -23,10 +23,16 @@ _OTHERS = [
 
 
 def fit_each(cases):
-    x = np.random.default_rng(0).lognormal(size=(40, 2))
+    x = np.random.default_rng(0).lognormal(size=(600, 2))  # enough for the moves of many rows
     with warnings.catch_warnings(action="ignore"):
         for family, method, options in cases:
-            quick_fit(x, 2, family, {"method": method, "draws": 10, "starts": 1}, **options)
+            quick_fit(
+                x[: None if family == "sal" else 40],
+                2,
+                family,
+                {"method": method, "draws": 10, "starts": 1},
+                **options,
+            )
 
 
 if __name__ == "__main__":

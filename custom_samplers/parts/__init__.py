@@ -53,8 +53,8 @@ class Phase(IntEnum):
 class Move:
     """A kernel, with what it does to the chain's state. `schedule.faults` proves a sweep's order from this.
 
-    Quantities are z, w, missing, cells, location, drift, the other fields of `Parameters`, and the summaries in
-    `schedule.SUMMARIES`. Lists of them are separated by spaces.
+    Quantities are z, w, missing, cells, overshooting, location, drift, the other fields of `Parameters`, and the
+    summaries in `schedule.SUMMARIES`. Lists of them are separated by spaces.
     """
 
     kernel: Kernel

@@ -28,7 +28,7 @@ _OVERSHOOT = Move(
     Phase.COVARIANCE,
     Over.ONCE,
     reads="moments location drift sigma strength log_pooling pooled_scale",
-    draws=dict.fromkeys(("location", "drift", "sigma"), CARRIED),
+    draws=dict.fromkeys(("location", "drift", "sigma", "overshooting"), CARRIED),
 )
 _OVERSHOT_FROM = (
     300  # rows for each component; with fewer, the pooled prior needs the collapsed moves in every sweep

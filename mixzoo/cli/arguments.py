@@ -96,7 +96,11 @@ def _add_fit_flags(fit: argparse.ArgumentParser) -> None:
     )
     fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
     fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
-    fit.add_argument("--draws", type=int, help="per chain (default: 1000, or 300 above 250 columns)")
+    fit.add_argument(
+        "--draws",
+        type=int,
+        help="per chain (default: 1000, or 300 above 250 columns, and more sweeps if nearly converged)",
+    )
     fit.add_argument(
         "--tune",
         type=int,
