@@ -18,6 +18,8 @@ from mixzoo.results.lazy_sigma import with_sigma
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.run import Run
 
+_CLEARLY_OCCUPIED = 30  # rows
+
 
 class FitView(Grouping):
     """It adds what concerns the parameters: their draws, diagnostics, criteria and checks."""
@@ -54,6 +56,18 @@ class FitView(Grouping):
     def own_probabilities(self, flats: np.ndarray) -> np.ndarray:
         """Of the fitted rows, averaged over these draws."""
         return self.posterior.evaluate_fitted(flats, given=True).probabilities
+
+    @property
+    def occupied(self) -> np.ndarray:
+        """Weights that the rows alone decide can show it, without the cost of classifying every row."""
+        spec, rows = self.spec, (~self.spec.blank).sum()
+        learned = not (spec.priors["weights"].given or spec.samples or spec.noise or self.run.edits)
+        if (
+            learned
+            and self.idata["posterior"]["weights"].values.mean(axis=(0, 1)).min() * rows > _CLEARLY_OCCUPIED
+        ):
+            return np.arange(spec.k)
+        return super().occupied
 
     @cached_property
     def variables(self) -> list[str]:
