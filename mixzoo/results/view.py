@@ -62,10 +62,7 @@ class FitView(Grouping):
         """Weights that the rows alone decide can show it, without the cost of classifying every row."""
         spec, rows = self.spec, (~self.spec.blank).sum()
         learned = not (spec.priors["weights"].given or spec.samples or spec.noise or self.run.edits)
-        if (
-            learned
-            and self.idata["posterior"]["weights"].values.mean(axis=(0, 1)).min() * rows > _CLEARLY_OCCUPIED
-        ):
+        if learned and self.draws["weights"].values.mean(axis=(0, 1)).min() * rows > _CLEARLY_OCCUPIED:
             return np.arange(spec.k)
         return super().occupied
 
