@@ -1,7 +1,7 @@
 """Short runs from many starts. A Gibbs chain rarely leaves its mode, so these decide the answer."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -133,9 +133,9 @@ def _found_one_mode(pilots: list[Pilot]) -> bool:
     return max(scores) - min(scores) < _SAME_SCORE and spread < _SAME_LOG_DENSITY
 
 
-def _first_alike(glimpses: list[Evaluation]) -> list[int]:
-    """For each, the first that gives nearly all rows the same density and companions: itself, if none before it."""
-    labels, firsts = [glimpse.probabilities.argmax(axis=1) for glimpse in glimpses], list[int]()
+def _count_alike(glimpses: Sequence[Evaluation]) -> Counter[int]:
+    """The sets that give nearly all rows the same density and companions, each counted under its best fit."""
+    labels, counts = [glimpse.probabilities.argmax(axis=1) for glimpse in glimpses], Counter[int]()
 
     def alike(one: int, other: int) -> bool:
         k = glimpses[one].probabilities.shape[1]
@@ -146,9 +146,9 @@ def _first_alike(glimpses: list[Evaluation]) -> list[int]:
             and np.abs(glimpses[one].log_mean - glimpses[other].log_mean).mean() < _ALIKE_LOG_DENSITY
         )
 
-    for place in range(len(glimpses)):
-        firsts.append(next((first for first in sorted(set(firsts)) if alike(first, place)), place))
-    return firsts
+    for place in sorted(range(len(glimpses)), key=lambda place: -glimpses[place].totals.mean()):
+        counts[next((best for best in counts if alike(best, place)), place)] += 1
+    return counts
 
 
 def run_pilots(
@@ -182,8 +182,8 @@ def run_pilots(
 
     attempts = range(-1 if grow else 0, count)  # growth takes longest, so it goes first
     samplers, glimpses = zip(*mapper(begin, attempts, rng.spawn(len(attempts))), strict=True)
-    followers = Counter(_first_alike(list(glimpses)))
-    finished = zip(mapper(finish, [samplers[first] for first in followers]), followers.values(), strict=True)
+    followers = _count_alike(glimpses)
+    finished = zip(mapper(finish, [samplers[best] for best in followers]), followers.values(), strict=True)
     ranked = sorted(finished, key=lambda pair: pair[0].score)
     pilots, ahead = [pilot for pilot, _ in ranked], np.cumsum([0, *(size for _, size in ranked[:-1])])
     leaders = int((ahead < len(attempts) // 3).sum())

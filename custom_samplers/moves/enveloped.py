@@ -1,8 +1,8 @@
-"""The exact draw of z by rejection, for laws whose density is dear.
+"""Exact updates of z, for laws whose density is dear.
 
 A normal mixture's log-density is `skew` plus a convex function of `delta`. Chords between tabulated knots lie above
 that function, and cost a look-up where it costs a series or a Bessel function. A row's component is proposed from
-the chords. The neighbouring chords bound their error, so the law itself is needed for few rows.
+the chords, and accepted or not by the law. The neighbouring chords bound their error, so few rows need the law itself.
 """
 
 import math

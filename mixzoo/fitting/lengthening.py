@@ -17,10 +17,8 @@ from mixzoo.results.view import FitView
 MOST_STAGES = 3  # after the first
 DIVIDED = 1.1  # an R-hat that more draws seldom cure
 _WORK = 2e10  # of all sweeps together: about three minutes of one core
-_COMPARED, _DECISIVE = (
-    16,
-    10.0,
-)  # draws of each chain; a gap in mean log-likelihood, beyond four standard errors
+_COMPARED = 16  # draws of each chain
+_DECISIVE = 10.0  # a gap in their mean log-likelihood, beyond four standard errors
 
 
 def sweep_work(spec: Spec) -> float:
