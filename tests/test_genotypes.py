@@ -13,7 +13,7 @@ from scipy.integrate import trapezoid
 
 import mixzoo
 from mixzoo.cli import main
-from mixzoo.genotyping import calling, model, running, shelves
+from mixzoo.genotyping import calling, model, report, running, shelves
 from mixzoo.tables import streaming
 
 
@@ -190,7 +190,7 @@ def test_an_interrupted_run_resumes_unless_the_request_changed(
         return call(self, shelf, readings)
 
     monkeypatch.setattr(calling.Caller, "__call__", third_is_interrupted)
-    monkeypatch.setattr(running, "write_report", lambda *_: None)
+    monkeypatch.setattr(report, "write_report", lambda *_: None)
     with pytest.raises(KeyboardInterrupt):
         mixzoo.call_genotypes(BY_SAMPLE[::-1] if changed else BY_SAMPLE, out=tmp_path, cores=1)
     assert_frame_equal(mixzoo.call_genotypes(BY_SAMPLE, out=tmp_path, cores=1), expected)
@@ -218,7 +218,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(streaming, "WHOLE_FILE_BYTES", 0)
     monkeypatch.setattr(streaming, "PART_BYTES", 50_000)
     monkeypatch.setattr(shelves, "ROWS_PER_SHELF", 8000)
-    monkeypatch.setattr(running, "write_report", lambda *_: None)
+    monkeypatch.setattr(report, "write_report", lambda *_: None)
     monkeypatch.setattr(model, "_BATCH_CELLS", 1000)
     monkeypatch.setattr(running, "_TEACHING_SNPS", 20)
     peaks = []

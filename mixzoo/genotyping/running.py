@@ -17,7 +17,6 @@ from mixzoo.genotyping.calling import NO_CALL, Caller, angle_histogram, rows_by_
 from mixzoo.genotyping.intensities import Intensities
 from mixzoo.genotyping.prior import learn_prior
 from mixzoo.genotyping.quality import cautions, snp_table
-from mixzoo.genotyping.report import write_report
 from mixzoo.genotyping.shelves import Shelves
 from mixzoo.studies.workers import run_jobs
 from mixzoo.tables.write import write_csv_parts
@@ -103,6 +102,8 @@ def genotype(
                 yield part
 
         if out:
+            from mixzoo.genotyping.report import write_report  # loads matplotlib
+
             # calls.csv goes last: a folder that has it is finished.
             write_csv_parts([snps], out / "snps.csv")
             write_report(out / "report.html", snps, shelves, outcome.notes, outcome.warnings, threshold)
