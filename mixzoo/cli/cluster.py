@@ -1,21 +1,47 @@
 """`mixzoo cluster`."""
 
 import json
+import re
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mixzoo.answers.answer import view_of
+from mixzoo.cli.model_flags import FORMATS, add_model_flags
 from mixzoo.cli.output import beside_identifiers, claim
-from mixzoo.cli.recording import recording_options
+from mixzoo.cli.recording import add_recording_flags, recording_options
 from mixzoo.cli.sources import read_sources
 from mixzoo.cytometry.handing_back import RECIPE, copy_name, write_copies
 from mixzoo.fitting.clustering import OPENING, find_clusters
 from mixzoo.fitting.progress import progress_anywhere
+from mixzoo.models.families import FAMILIES
 from mixzoo.tables import write_csv
 
 _RESULTS = ("assignments.csv", "clusters.csv", "fit.nc", "report.html")
 _OPTIONS = ("family", "covariance", "noise", "method", "draws", "tune", "chains", "cores")
+
+
+def _transform(text: str) -> str | float:
+    return float(text) if re.fullmatch(r"\d+\.?\d*", text) else text
+
+
+def add_cluster_flags(cluster: ArgumentParser) -> None:
+    cluster.add_argument("files", type=Path, nargs="+", metavar="FILE", help=FORMATS)
+    cluster.add_argument("--k", type=int, help="the number of clusters (default: found from the data)")
+    cluster.add_argument(
+        "--family", choices=FAMILIES, help="of the components (default: t, or one that fits much better)"
+    )
+    cluster.add_argument("--draws", type=int, help="per chain (default: until the clusters have converged)")
+    cluster.add_argument("--tune", type=int, help="warm-up draws per chain (default: 100)")
+    add_model_flags(cluster)
+    fcs = cluster.add_argument_group(
+        "FCS files (several files, of any kind, are samples with common clusters)"
+    )
+    fcs.add_argument(
+        "--transform", type=_transform, help="auto (the default), logicle, arcsinh, a cofactor, or none"
+    )
+    fcs.add_argument("--no-compensate", action="store_true", help="ignore the files' spillover matrices")
+    add_recording_flags(cluster)
 
 
 def run_cluster(arguments: Namespace) -> int:

@@ -1,9 +1,8 @@
-"""`mixzoo fit` and `mixzoo predict`."""
+"""`mixzoo fit`."""
 
-import shutil
+import re
 import sys
-import tempfile
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,49 @@ import pandas as pd
 
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
-from mixzoo.answers.loading import load
 from mixzoo.cli.inputs import measurements, read_file
-from mixzoo.cli.means import means_options
+from mixzoo.cli.means import add_means_flags, means_options
+from mixzoo.cli.model_flags import FORMATS, add_model_flags
 from mixzoo.cli.output import beside_identifiers, claim
-from mixzoo.cli.recording import by_group, recording_options
-from mixzoo.cytometry.handing_back import read_as_fitted
+from mixzoo.cli.recording import add_recording_flags, by_group, recording_options
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
-from mixzoo.results.grouping import Grouping
-from mixzoo.results.verdict import blank_cautions
+from mixzoo.models.families import FAMILIES
 from mixzoo.studies.many import fit_many
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
-from mixzoo.tables import choose_columns, write_csv
-from mixzoo.tables.bounds import read_bounds, without_bound_signs
+from mixzoo.tables import write_csv
 
 _FITS = "fits"
+
+
+def _component_counts(text: str) -> list[int]:
+    match = re.fullmatch(r"(\d+)(?:-(\d+))?", text.strip())
+    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= 10_000:
+        raise ArgumentTypeError(f"{text!r} is not a number of at least 1, such as 3, or a range, such as 1-6")
+    return list(range(int(match[1]), int(match[2] or match[1]) + 1))
+
+
+def add_fit_flags(fit: ArgumentParser) -> None:
+    fit.add_argument("file", type=Path, metavar="FILE", help=FORMATS)
+    fit.add_argument(
+        "--k", type=_component_counts, help="components: 3, or a range such as 1-6 (default: select from 1-9)"
+    )
+    fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
+    fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
+    fit.add_argument(
+        "--draws",
+        type=int,
+        help="per chain (default: 1000, or 300 above 250 columns, and more sweeps if nearly converged)",
+    )
+    fit.add_argument(
+        "--tune",
+        type=int,
+        help="warm-up sweeps per chain (default: half the default draws, or as many as --draws, up to 1000)",
+    )
+    add_means_flags(fit)
+    add_model_flags(fit)
+    add_recording_flags(fit)
 
 
 def _options(data: pd.DataFrame, arguments: Namespace) -> dict[str, Any]:
@@ -145,31 +170,3 @@ def run_fit(arguments: Namespace) -> int:
     results += ["abundance.csv"] * (whole and arguments.samples is not None)
     claim(out, ["assignments.csv", *results], arguments.force, arguments.file)
     return (_fit_whole if whole else _fit_groups)(table, data, arguments, out)
-
-
-def run_predict(arguments: Namespace) -> int:
-    answer = load(arguments.fit)
-    view: Grouping = view_of(answer)
-    fitted, attributes = view.spec.table, (answer if isinstance(answer, Fit) else answer.fit).idata.attrs
-    table = read_as_fitted(arguments.file, attributes, fitted.columns)
-    table = read_file(arguments.file, arguments, sys.stderr) if table is None else table
-    by_name = fitted.named or set(fitted.columns) <= set(table.columns)
-    data, _ = choose_columns(
-        without_bound_signs(table, fitted.columns), list(fitted.columns) if by_name else None
-    )
-    if arguments.out:
-        for source in (arguments.file, arguments.fit):
-            claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
-    probabilities, blank = view.classify(data, read_bounds(table, data))
-    for caution in blank_cautions(blank, data.index):
-        print(f"Warning: {caution}", file=sys.stderr)
-    result = beside_identifiers(table, data.columns, view.assignment_table(probabilities, blank, data.index))
-    if arguments.out:
-        write_csv(result, arguments.out)
-        print(f"Wrote {arguments.out}")
-        return 0
-    with tempfile.TemporaryDirectory() as folder:
-        write_csv(result, Path(folder, "assignments.csv"))
-        with open(Path(folder, "assignments.csv"), encoding="utf-8-sig") as text:
-            shutil.copyfileobj(text, sys.stdout)
-    return 0

@@ -1,0 +1,52 @@
+"""`mixzoo predict`."""
+
+import shutil
+import sys
+import tempfile
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mixzoo.answers.answer import view_of
+from mixzoo.answers.fit import Fit
+from mixzoo.answers.loading import load
+from mixzoo.cli.inputs import read_file
+from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cytometry.handing_back import read_as_fitted
+from mixzoo.results.grouping import Grouping
+from mixzoo.results.verdict import blank_cautions
+from mixzoo.tables import choose_columns, write_csv
+from mixzoo.tables.bounds import read_bounds, without_bound_signs
+
+
+def add_predict_flags(predict: ArgumentParser) -> None:
+    predict.add_argument("fit", type=Path, metavar="FIT", help="a fit.nc")
+    predict.add_argument("file", type=Path, metavar="FILE", help="with the columns that were fitted")
+    predict.add_argument("--out", type=Path, metavar="FILE", help="default: print the CSV")
+
+
+def run_predict(arguments: Namespace) -> int:
+    answer = load(arguments.fit)
+    view: Grouping = view_of(answer)
+    fitted, attributes = view.spec.table, (answer if isinstance(answer, Fit) else answer.fit).idata.attrs
+    table = read_as_fitted(arguments.file, attributes, fitted.columns)
+    table = read_file(arguments.file, arguments, sys.stderr) if table is None else table
+    by_name = fitted.named or set(fitted.columns) <= set(table.columns)
+    data, _ = choose_columns(
+        without_bound_signs(table, fitted.columns), list(fitted.columns) if by_name else None
+    )
+    if arguments.out:
+        for source in (arguments.file, arguments.fit):
+            claim(arguments.out.parent, [arguments.out.name], arguments.force, source)
+    probabilities, blank = view.classify(data, read_bounds(table, data))
+    for caution in blank_cautions(blank, data.index):
+        print(f"Warning: {caution}", file=sys.stderr)
+    result = beside_identifiers(table, data.columns, view.assignment_table(probabilities, blank, data.index))
+    if arguments.out:
+        write_csv(result, arguments.out)
+        print(f"Wrote {arguments.out}")
+        return 0
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(result, Path(folder, "assignments.csv"))
+        with open(Path(folder, "assignments.csv"), encoding="utf-8-sig") as text:
+            shutil.copyfileobj(text, sys.stdout)
+    return 0
