@@ -7,15 +7,15 @@ import pandas as pd
 
 from mixzoo.custom_samplers import schedule
 from mixzoo.custom_samplers.parts.own_terms import OwnTerms
-from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower, lower_without_rows
-from mixzoo.models.own_terms import beneath_terms, custom_variables, quantities_behind
 from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
 
 def _steps(spec: Spec, held: Collection[str], compiled: set[str]) -> dict[str, str]:
     """By the name of each prior, as the schedule declares them."""
+    from mixzoo.models.own_terms import beneath_terms, quantities_behind
+
     problem, steps = lower_without_rows(spec, held), {}
     if read := quantities_behind(spec, compiled):
         problem = OwnTerms(None, np.zeros(0), read).added_to(lower_without_rows(beneath_terms(spec, read)))
@@ -32,6 +32,9 @@ def _steps(spec: Spec, held: Collection[str], compiled: set[str]) -> dict[str, s
 
 def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | None = None) -> pd.DataFrame:
     """One row per prior, then the latents. `compiled` has the variables that compiled terms read."""
+    from mixzoo.models.edits import close_held
+    from mixzoo.models.own_terms import custom_variables, quantities_behind
+
     compiled = compiled or (set() if held else custom_variables(spec))
     held = () if quantities_behind(spec, compiled) else close_held(spec, held)
     rows, steps = {}, _steps(spec, held, compiled)

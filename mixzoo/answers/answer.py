@@ -93,7 +93,7 @@ class Answer[View: Grouping]:
         return summary_text(self._view)
 
     def _repr_html_(self) -> str:
-        from mixzoo.display import summary_html
+        from mixzoo.display.markup import summary_html
 
         return summary_html(self._view)
 

@@ -10,15 +10,12 @@ import xarray as xr
 
 from mixzoo.answers.answer import Answer
 from mixzoo.clusters.view import ClusterView
-from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import check_count
 from mixzoo.models.memory import require_memory
 from mixzoo.models.spec import Spec
 from mixzoo.results import verdict
-from mixzoo.results.assembly import from_pymc
 from mixzoo.results.checks import Check
 from mixzoo.results.criteria import Criteria
-from mixzoo.results.log_prior import log_prior
 from mixzoo.results.run import Run
 from mixzoo.results.storage import write_fit
 from mixzoo.results.view import FitView
@@ -85,6 +82,9 @@ class Fit(Answer[FitView]):
         idata : xarray.DataTree
             Its draws, which are left as they were.
         """
+        from mixzoo.models.binding import inspect_model
+        from mixzoo.results.assembly import from_pymc
+
         edits = inspect_model(model)
         fit = cls(edits.spec, *from_pymc(model, edits, idata))
         if "x" in idata.children.get("log_likelihood", ()):  # it may be conditional on the latents
@@ -173,6 +173,8 @@ class Fit(Answer[FitView]):
 
     def add_log_likelihood(self) -> xr.DataTree:
         """Add the groups that `az.loo`, `az.compare` and `az.psense` need to `idata`, and return it."""
+        from mixzoo.results.log_prior import log_prior
+
         self._view.require_draws("The pointwise log-likelihood")
         self._view.store_log_likelihood()
         if not self._view.run.edits and (prior := log_prior(self._view.spec, self._view.draws)) is not None:
@@ -213,13 +215,13 @@ class Fit(Answer[FitView]):
         **options
             Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
         """
-        from mixzoo.display import plot_fit
+        from mixzoo.display.plots import plot_fit
 
         return plot_fit(self._view, kind, **options)
 
     def dashboard(self) -> Any:
         """The verdict, then tabs of plots and diagnostics, as a Jupyter widget."""
-        from mixzoo.display import build_dashboard
+        from mixzoo.display.dashboard import build_dashboard
 
         return build_dashboard(self._view)
 
@@ -231,7 +233,7 @@ class Fit(Answer[FitView]):
         path : str or path-like
             The file to write.
         """
-        from mixzoo.display import write_report
+        from mixzoo.display.report import write_report
 
         return write_report(self._view, path)
 

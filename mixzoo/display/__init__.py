@@ -1,20 +1,20 @@
-"""Fits for the eye: plots, the Jupyter dashboard and the HTML report."""
+"""Fits for the eye: plots, the Jupyter dashboard and the HTML report.
 
-from mixzoo.display.cluster_pages import build_cluster_dashboard, write_cluster_report
-from mixzoo.display.dashboard import build_dashboard
-from mixzoo.display.markup import summary_html
-from mixzoo.display.plots import plot_clustering, plot_fit
-from mixzoo.display.report import write_report
-from mixzoo.display.studies import plot_selection, plot_sensitivity
+Each module is imported when it is used, since most load matplotlib, and some ArviZ or ipywidgets.
+"""
 
-__all__ = [
-    "build_cluster_dashboard",
-    "build_dashboard",
-    "plot_clustering",
-    "plot_fit",
-    "plot_selection",
-    "plot_sensitivity",
-    "summary_html",
-    "write_cluster_report",
-    "write_report",
-]
+from importlib import import_module
+from typing import Any
+
+_MODULES = {
+    "build_cluster_dashboard": "cluster_pages",
+    "plot_clustering": "plots",
+    "plot_selection": "studies",
+    "write_cluster_report": "cluster_pages",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -11,16 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mixzoo.display.palette import GREY, INK, colour, marker  # noqa: F401
 from mixzoo.results.grouping import Grouping
 
-# Okabe and Ito's colours, then Paul Tol's. No twenty colours suit every eye, so markers differ too.
-_COLOURS = (
-    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288",
-    "#999933", "#882255", "#44AA99", "#663333", "#EE99AA", "#225522", "#AA4499",
-    "#DDCC77", "#004488", "#BBCC33", "#CC3311", "#77AADD", "#997700",
-)  # fmt: skip
-_MARKERS = "os^DvP<p>"
-INK, GREY = "#222222", "#8A8A8A"
 #: For any text that comes from the user, where `$` is a dollar sign.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LEGEND_INCHES_PER_LINE, _NOTE_CHARACTERS_PER_INCH = 0.21, 14
@@ -45,15 +38,6 @@ class Picture(Figure):
             adopt: Any = lambda *_, **__: self  # noqa: E731
             pyplot.figure(FigureClass=adopt)
         pyplot.show()
-
-
-def colour(component: int) -> str:
-    """Noise is component -1."""
-    return GREY if component < 0 else _COLOURS[component % len(_COLOURS)]
-
-
-def marker(component: int) -> str:
-    return "x" if component < 0 else _MARKERS[component % len(_MARKERS)]
 
 
 def shorten(text: object, width: int) -> str:

@@ -1,9 +1,8 @@
-"""Whether the chains agree: ArviZ's trace, rank and ESS plots, and its R-hat, one parameter at a time."""
+"""Whether the chains agree: traces, ArviZ's rank and ESS plots, and R-hat, one parameter at a time."""
 
 import warnings
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -58,8 +57,16 @@ def parameter_entries(fit: Grouping, name: str, columns: list[int]) -> pd.DataFr
     return pd.DataFrame(list(rows.values()), list(rows), headings).rename_axis("parameter")
 
 
+def _draw_traces(draws: np.ndarray, panels: list[Axes], colours: list[str]) -> None:
+    for axes, entry in zip(panels, np.moveaxis(draws, -1, 0), strict=True):
+        for chain, shade in zip(entry, colours, strict=True):
+            axes.plot(chain, color=shade, linewidth=0.6, alpha=0.75)
+
+
 def _run_arviz(view: str, draws: np.ndarray, figure: Figure, panels: list[Axes], colours: list[str]) -> None:
     """On our own panels and with nameless entries, so that ArviZ meets neither pyplot nor users' text."""
+    import arviz as az
+
     if view == "rank":  # its test of uniformity is slow on long chains
         draws = draws[:, :: -(-draws.shape[1] // _MOST_DRAWS_RANKED)]
     dims = ("chain", "draw", "entry")
@@ -77,10 +84,7 @@ def _run_arviz(view: str, draws: np.ndarray, figure: Figure, panels: list[Axes],
         "visuals": {"title": False, "xlabel": False},
     }
     tree = xr.DataTree.from_dict({"posterior": data})
-    if view == "trace":
-        options["visuals"] |= {"trace": {"width": 0.6, "alpha": 0.75}, "ticklabels": False}
-        az.plot_trace(tree, **options)
-    elif view == "rank":
+    if view == "rank":
         options["visuals"] |= {"remove_axis": False}
         az.plot_rank(tree, **options)
     else:
@@ -96,7 +100,10 @@ def plot_chains(entries: pd.DataFrame, view: str, most: int) -> Figure:
     figure, panels = wrapped_panels(len(shown), 3, 3.2, 2.3)
     with np.errstate(divide="ignore", invalid="ignore"), warnings.catch_warnings():  # a chain may be stuck
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")  # not the user's to act on
-        _run_arviz(view, draws, figure, panels, colours)
+        if view == "trace":
+            _draw_traces(draws, panels, colours)
+        else:
+            _run_arviz(view, draws, figure, panels, colours)
     for axes, name in zip(panels, shown.index, strict=True):
         axes.set_title(shorten(name, 38), fontsize=9, **PLAIN)
         axes.set_xlabel({"trace": "draw", "rank": "fractional rank", "ess": "quantile"}[view])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mixzoo.display.canvas import colour
+from mixzoo.display.palette import colour
 from mixzoo.results.grouping import Grouping
 
 _SUMMARY_COLUMNS = 10

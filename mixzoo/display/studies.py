@@ -1,10 +1,9 @@
 """Plots that compare fits: a selection's criterion, and a sensitivity analysis's shifts."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -23,15 +22,18 @@ from mixzoo.display.canvas import (
     wrapped_panels,
 )
 
-if TYPE_CHECKING:
-    from mixzoo.studies.selection import Selection
-    from mixzoo.studies.sensitivity import Sensitivity
-
 _MOST_PARAMETERS = 6
 _CLOSE_UP = 60.0  # on the deviance scale, well beyond a decisive difference
 
 
-def plot_selection(selection: Selection) -> Figure:
+class Ranking(Protocol):
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def criterion(self) -> str: ...
+
+
+def plot_selection(selection: Ranking) -> Figure:
     table, criterion = selection.table, selection.criterion
     ran, chosen = table[np.isfinite(table[criterion].astype(float))], table.iloc[0]
     best, spread = ran[criterion].min(), np.ptp(ran[criterion].to_numpy(float))
@@ -79,8 +81,7 @@ def plot_selection(selection: Selection) -> Figure:
     )
 
 
-def plot_sensitivity(result: Sensitivity) -> Figure:
-    table = result.table
+def plot_sensitivity(table: pd.DataFrame) -> Figure:
     distinct = table.drop_duplicates(
         ["prior", "mean", "sd", "shift"]
     )  # a symmetric matrix repeats its entries

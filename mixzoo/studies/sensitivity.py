@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,11 +16,8 @@ from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
-from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import rebuild
-from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import exchangeable_groups
-from mixzoo.models.own_terms import custom_variables, quantities_behind
 from mixzoo.models.sketching import start_from
 from mixzoo.models.spec import Spec
 from mixzoo.results.assembly import BULKY_GROUP
@@ -46,9 +42,9 @@ class Sensitivity:
 
     def plot(self) -> Any:
         """The shifts and intervals of the parameters that moved most."""
-        from mixzoo.display import plot_sensitivity
+        from mixzoo.display.studies import plot_sensitivity
 
-        return plot_sensitivity(self)
+        return plot_sensitivity(self.table)
 
     def __repr__(self) -> str:
         largest = self.table.loc[self.table["shift"].abs().groupby(self.table["prior"], sort=False).idxmax()]
@@ -71,6 +67,9 @@ def _variants(spec: Spec, alternatives: Any) -> dict[str, Spec]:
 
 def _refits(specs: list[Spec], settings: Settings) -> Iterator[Fit]:
     """The baseline, then the others side by side. They start from its partition, so a change is the prior's doing."""
+    from mixzoo.models.edits import close_held
+    from mixzoo.models.own_terms import custom_variables, quantities_behind
+
     yield (baseline := fit_spec(specs[0], settings))
     z = view_of(baseline).probabilities.argmax(axis=1)
     # PyMC may fork, which is not safe beside other threads.
@@ -106,6 +105,8 @@ def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
 
 
 def _describe(posterior: xr.Dataset) -> pd.DataFrame:
+    import arviz as az
+
     draws = az.dataset_to_dataframe(posterior)
     draws = draws.loc[:, np.isfinite(draws).all()]
     return pd.DataFrame(
@@ -143,6 +144,8 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
     >>> len(study.fits)
     3
     """
+    from mixzoo.models.binding import inspect_model
+
     edits, settings = inspect_model(model), Settings(**fit_options)
     if edits.description:
         raise ValueError(
