@@ -8,7 +8,6 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
-from scipy.stats import rankdata
 
 from mixzoo.custom_samplers.problem import Problem, unflatten
 
@@ -27,6 +26,13 @@ def _views(y: np.ndarray) -> list[np.ndarray]:
     left, singular, _ = np.linalg.svd(y, full_matrices=False)
     kept = singular >= 1e-6 * singular[0]
     return [y, left[:, kept], left[:, kept] * np.sqrt(singular[kept])]
+
+
+def _ranks(y: np.ndarray) -> np.ndarray:
+    """By column. Ties share their mean rank."""
+    pairs = zip(np.sort(y, axis=0).T, y.T, strict=True)
+    sums = [order.searchsorted(column) + order.searchsorted(column, "right") for order, column in pairs]
+    return (np.column_stack(sums) + 1) / 2
 
 
 def _lloyd(y: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -103,7 +109,7 @@ def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarr
     scaled, white, between = views
     # Ranks resist heavy tails. Components that grow from one origin differ in direction.
     rays = y / np.maximum(np.linalg.norm(y, axis=1, keepdims=True), 1e-12)
-    robust = rankdata(y, axis=0) if problem.design.coefficients.free[0] else rays
+    robust = _ranks(y) if problem.design.coefficients.free[0] else rays
     kinds = [(_k_means, scaled), (_k_means, white), (_ward, between), (_k_means, robust), (_k_means, between)]
     kinds += [(_random_centres, white), (_k_means, scaled), (_k_means, white), (_random_centres, scaled)]
     piled = problem.parts.recording.unscattered(y)

@@ -1,20 +1,29 @@
 """The worst R-hat and bulk ESS of a posterior.
 
-ArviZ takes milliseconds for each entry, and a wide fit has thousands. So all entries are screened at once,
-and ArviZ measures the few that look worst.
+Both are those of Vehtari et al. ("Rank-normalization, folding, and localization"), and equal ArviZ's. A wide fit has
+thousands of entries, so all are screened by batch means, and those that look worst are measured.
 """
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import arviz as az
 import numpy as np
 import xarray as xr
 from scipy import fft, special
 
 MAX_RHAT, MIN_ESS = 1.02, 100
-_FEWEST_DRAWS, _SUSPECTS, _CELLS_AT_ONCE = 4, 3, 2**20
+_FEWEST_DRAWS, _CELLS_AT_ONCE = 4, 2**20
 _BATCHES, _SHORTLIST = 16, 6
+
+
+class Quantity(NamedTuple):
+    """One entry of a variable."""
+
+    variable: str = ""
+    coordinates: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.variable}[{', '.join(self.coordinates)}]" if self.coordinates else self.variable
 
 
 class Diagnostics(NamedTuple):
@@ -22,30 +31,12 @@ class Diagnostics(NamedTuple):
 
     rhat: float
     ess: float
-    least_agreed: str = ""  # the variable with that R-hat
-    slowest: str = ""  # and with that ESS
+    least_agreed: Quantity = Quantity()  # the one with that R-hat
+    slowest: Quantity = Quantity()  # and with that ESS
 
     @property
     def passed(self) -> bool:
         return bool(self.rhat <= MAX_RHAT and self.ess >= MIN_ESS)
-
-
-def _entries(
-    draws: xr.Dataset, names: Iterable[str], occupied: np.ndarray
-) -> Iterator[tuple[str, np.ndarray]]:
-    """Batches of shape (entries, chain, draw), of all that varies."""
-    for name in names:
-        variable = draws[name].variable.isel(component=occupied, missing_dims="ignore")
-        values = np.asarray(variable.values, float)
-        if variable.dims[-2:] == ("feature", "feature_bis") and name == "Sigma":
-            values = values[..., *np.tril_indices(values.shape[-1])]
-        chains, length = values.shape[:2]
-        values, step = values.reshape(chains * length, -1).T, max(_CELLS_AT_ONCE // (chains * length), 1)
-        for start in range(0, len(values), step):
-            batch = np.ascontiguousarray(values[start : start + step])
-            batch = batch[np.isfinite(batch).all(axis=1) & (batch != batch[:, :1]).any(axis=1)]
-            if batch.size:
-                yield name, batch.reshape(-1, chains, length)
 
 
 def _halves(values: np.ndarray) -> np.ndarray:
@@ -54,63 +45,110 @@ def _halves(values: np.ndarray) -> np.ndarray:
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """The normal quantiles of each entry's ranks. Ties share their mean rank."""
     rows = values.reshape(len(values), -1)
-    scores, count = np.empty(rows.shape, np.float32), rows.shape[1]
-    np.put_along_axis(
-        scores, rows.argsort(axis=1), special.ndtri((np.arange(count) + 0.625) / (count + 0.25)), 1
-    )
+    order, count = rows.argsort(axis=1), rows.shape[1]
+    scores = np.empty(rows.shape)
+    untied = special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    for row, places, out in zip(rows, order, scores, strict=True):
+        ordered = row[places]
+        if (ordered[1:] == ordered[:-1]).any():
+            ranks = (ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") - 1) / 2
+            out[places] = special.ndtri((ranks + 0.625) / (count + 0.25))
+        else:
+            out[places] = untied
     return scores.reshape(values.shape)
 
 
-def _screen(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers that rise with each entry's R-hat, and with its autocorrelation time."""
-    values = _halves(values)
-    bulk = _normal_scores(values)
-    tail = _normal_scores(np.abs(values - np.median(values, axis=(1, 2), keepdims=True)))
-    between = [scores.mean(axis=2).var(axis=1, ddof=1) for scores in (bulk, tail)]
-    length = values.shape[2]
-    size = fft.next_fast_len(2 * length, real=True)
-    power = (np.abs(fft.rfft(bulk - bulk.mean(axis=2, keepdims=True), size)) ** 2).mean(axis=1)
-    covariances = fft.irfft(power, size)[:, : length // 2 * 2] / length + between[0][:, None]
-    pairs = (covariances / covariances[:, :1]).reshape(len(values), -1, 2).sum(axis=2)
-    return np.maximum(*between), np.minimum.accumulate(np.maximum(pairs, 0), axis=1).sum(axis=1)
+def _plain_rhat(values: np.ndarray) -> np.ndarray:
+    between, within = values.mean(axis=2).var(axis=1, ddof=1), values.var(axis=2, ddof=1).mean(axis=1)
+    return np.sqrt(between / within + 1 - 1 / values.shape[2])
 
 
-def _suspect(values: np.ndarray) -> np.ndarray:
+def _plain_ess(values: np.ndarray) -> np.ndarray:
+    """By Geyer's initial monotone sequence."""
+    entries, chains, length = values.shape
+    means, size = values.mean(axis=2, keepdims=True), fft.next_fast_len(2 * length, real=True)
+    power = (np.abs(fft.rfft(values - means, size)) ** 2).mean(axis=1)
+    covariances = fft.irfft(power, size)[:, : max((length - 1) // 2, 1) * 2] / length
+    within = covariances[:, :1]
+    correlations = 1 - (within * length / (length - 1) - covariances) / (within + means.var(axis=1, ddof=1))
+    correlations[:, 0] = 1
+    pairs = correlations.reshape(entries, -1, 2).sum(axis=2)
+    summed = np.logical_and.accumulate(pairs > 0, axis=1)
+    summed[:, -1] = False
+    stop = np.arange(entries), summed.sum(axis=1)
+    last = correlations[:, ::2][stop]
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * summed).sum(axis=1) - 1
+    time += np.where((last > 0) | (pairs[stop] >= 0), last, 0)
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+
+
+def rhat_and_ess(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each entry of (entries, chain, draw). One chain counts as two, which are its halves."""
+    halves = _halves(values)
+    bulk = scores = _normal_scores(halves)
+    if values.shape[1] == 1:
+        halves = _halves(halves)
+        scores = _normal_scores(halves)
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a chain may be stuck
+        rhat, ess = np.fmax(_plain_rhat(scores), _plain_rhat(folded)), _plain_ess(bulk)
+    return np.nan_to_num(rhat, nan=np.inf, posinf=np.inf), np.nan_to_num(ess)
+
+
+def _entries(variable: xr.DataArray, occupied: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of all that varies: flat places, and values of shape (entries, chain, draw). Only a batch is copied."""
+    values, wanted = variable.values, np.ones(variable.shape[2:], bool)
+    if "component" in variable.dims:
+        by_component = np.moveaxis(wanted, variable.dims.index("component") - 2, 0)
+        by_component[~np.isin(np.arange(len(by_component)), occupied)] = False
+    if variable.name == "Sigma" and variable.dims[-2:] == ("feature", "feature_bis"):
+        wanted = np.tril(wanted)
+    values, wanted = np.moveaxis(values[..., None], (0, 1), (-2, -1)), wanted[..., None]
+    every, step = np.flatnonzero(wanted), max(_CELLS_AT_ONCE // (values.shape[-2] * values.shape[-1]), 1)
+    for start in range(0, every.size, step):
+        places = every[start : start + step]
+        batch = np.ascontiguousarray(values[np.unravel_index(places, wanted.shape)], float)
+        varies = np.isfinite(batch).all(axis=(1, 2)) & (batch != batch[:, :1, :1]).any(axis=(1, 2))
+        if varies.any():
+            yield places[varies], batch[varies]
+
+
+def _suspects(values: np.ndarray) -> np.ndarray:
     """The entries whose batch means, of the value or of its square, vary most. Ranking costs many times more."""
     length = values.shape[2] // _BATCHES * _BATCHES
     if len(values) <= 4 * _SHORTLIST or length < 4 * _BATCHES:
-        return values
-    centred = (values[..., :length] - values.mean(axis=(1, 2), keepdims=True)).reshape(
-        len(values), -1, length // _BATCHES
-    )
+        return np.arange(len(values))
+    centred = values[..., :length] - values.mean(axis=(1, 2), keepdims=True)
+    centred = centred.reshape(len(values), -1, length // _BATCHES)
     means, squares = centred.mean(axis=2), np.vecdot(centred, centred)
     total = squares.sum(axis=1, keepdims=True)
     halves = [each.reshape(len(values), -1, _BATCHES // 2).mean(axis=2) for each in (means, squares)]
-    scores = [each.var(axis=1) / total[:, 0] for each in (means, halves[0])] + [
-        (each / total).var(axis=1) for each in (squares, halves[1])
-    ]
-    return values[np.unique([np.argsort(-score)[:_SHORTLIST] for score in scores])]
+    scores = [each.var(axis=1) / total[:, 0] for each in (means, halves[0])]
+    scores += [(each / total).var(axis=1) for each in (squares, halves[1])]
+    return np.unique([np.argsort(-score)[:_SHORTLIST] for score in scores])
+
+
+def _quantity(variable: xr.DataArray, place: int) -> Quantity:
+    places = zip(variable.dims[2:], np.unravel_index(place, variable.shape[2:]), strict=True)
+    return Quantity(str(variable.name), tuple(str(variable[dim].values[at]) for dim, at in places))
 
 
 def diagnose(draws: xr.Dataset, names: Iterable[str], occupied: np.ndarray) -> Diagnostics:
-    """Over the named variables, leaving out components that are not `occupied`. One chain is cut in two."""
-    chains, length = draws.sizes["chain"], draws.sizes["draw"]
-    if length < _FEWEST_DRAWS * (2 if chains == 1 else 1):
+    """Over the named variables, leaving out components that are not `occupied`."""
+    if draws.sizes["draw"] < _FEWEST_DRAWS * (2 if draws.sizes["chain"] == 1 else 1):
         return Diagnostics(np.nan, np.nan)
-    suspects: tuple[list[tuple[float, str, np.ndarray]], ...] = [], []
-    for name, entries in _entries(draws, names, occupied):
-        batch = _suspect(entries)
-        for found, scores in zip(suspects, _screen(batch), strict=True):
-            found += [(scores[at], name, batch[at].copy()) for at in np.argsort(-scores)[:_SUSPECTS]]
-            found[:] = sorted(found, key=lambda entry: -entry[0])[:_SUSPECTS]
-    if not suspects[0]:
-        return Diagnostics(1.0, np.inf)
-    disagreeing, slow = (np.stack([values for *_, values in found]) for found in suspects)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a chain may be stuck
-        rhats = az.rhat(disagreeing if chains > 1 else _halves(disagreeing), chain_axis=1, draw_axis=2)
-        sizes = az.ess(slow, chain_axis=1, draw_axis=2)
-    rhats = np.nan_to_num(rhats, nan=np.inf, posinf=np.inf)
-    return Diagnostics(
-        float(rhats.max()), float(sizes.min()), suspects[0][rhats.argmax()][1], suspects[1][sizes.argmin()][1]
-    )
+    worst = Diagnostics(0.0, np.inf)
+    for variable in (draws[name] for name in names):
+        for places, values in _entries(variable, occupied):
+            suspects = _suspects(values)
+            places, (rhat, ess) = places[suspects], rhat_and_ess(values[suspects])
+            if rhat.max() > worst.rhat:
+                quantity = _quantity(variable, places[rhat.argmax()])
+                worst = worst._replace(rhat=float(rhat.max()), least_agreed=quantity)
+            if ess.min() < worst.ess:
+                worst = worst._replace(
+                    ess=float(ess.min()), slowest=_quantity(variable, places[ess.argmin()])
+                )
+    return worst._replace(rhat=worst.rhat or 1.0)
