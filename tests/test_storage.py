@@ -1,5 +1,7 @@
 """Saved fits."""
 
+import shutil
+import tracemalloc
 from pathlib import Path
 
 import arviz as az
@@ -12,6 +14,7 @@ import xarray as xr
 
 import mixzoo
 from tests.families import QUICK, every_family, quick_fit, two_groups
+from tests.full_disk import file_size_limit
 
 X = two_groups()[0]
 SHORT = {"draws": 20, "tune": 10, "starts": 1}
@@ -100,18 +103,70 @@ def test_bad_files_get_clear_errors(tmp_path):
             mixzoo.load(tmp_path / f"{name}.nc")
 
 
-def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
-    def fail_midway(self, path, **_):
-        Path(path).write_text("half")
-        raise OSError("disk full")
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    quick_fit(X, fit=SHORT | {"draws": 200}).save(path)
+    return path
 
-    fit = round_trip(quick_fit(X, fit=SHORT), tmp_path)
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_midway)
-    with pytest.raises(OSError, match="disk full"):
-        fit.save(tmp_path / "fit.nc")
-    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"] and mixzoo.load(
-        tmp_path / "fit.nc"
-    ).k == 2
+
+@pytest.mark.parametrize("share", [0, 0.02, 0.5, 0.95, 0.9999])
+def test_a_failed_save_says_why_and_leaves_only_the_earlier_file(saved, tmp_path, share):
+    fit, path = mixzoo.load(saved), tmp_path / "fit.nc"
+    fit.save(path)
+    before = path.read_bytes()
+    with pytest.raises(OSError, match=r"fit\.nc: it is larger"), file_size_limit(int(share * len(before))):
+        fit.save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == before
+
+
+def test_damage_anywhere_is_caught(saved, tmp_path):
+    whole, path = saved.read_bytes(), tmp_path / "fit.nc"
+    for start in [*range(0, len(whole), 4096), len(whole) - 8]:
+        zeros = (whole[:start] + bytes(4096) + whole[start + 4096 :])[: len(whole)]
+        one_bit = whole[:start] + bytes([whole[start] ^ 1]) + whole[start + 1 :]
+        for damaged in {zeros, one_bit, whole[:start]} - {whole}:
+            path.write_bytes(damaged)
+            with pytest.raises(ValueError, match="truncated or damaged"):
+                mixzoo.load(path)
+
+
+def test_a_fit_that_another_program_annotated_or_rewrote_opens(saved, tmp_path):
+    edited, rewritten = shutil.copy(saved, tmp_path), tmp_path / "rewritten.nc"
+    with h5py.File(edited, "a") as file:
+        file.attrs["author"] = "me"
+    xr.load_datatree(saved).to_netcdf(rewritten)
+    assert mixzoo.load(edited).idata.attrs["author"] == "me"
+    assert mixzoo.load(rewritten).idata.posterior.equals(mixzoo.load(saved).idata.posterior)
+
+
+def peak_bytes(action):
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_large_foreign_file_is_refused_unread(tmp_path):
+    with h5py.File(tmp_path / "cells.h5", "w") as file:
+        file.create_dataset("X", (5000, 5000), float)  # 200 MB once read, and nothing on disk
+
+    def refuse():
+        with pytest.raises(ValueError, match="not a mixzoo fit"):
+            mixzoo.load(tmp_path / "cells.h5")
+
+    assert peak_bytes(refuse) < 5e6
+
+
+def test_draws_are_compressed_without_loss_or_a_copy(saved, tmp_path):
+    fit, halves = mixzoo.load(saved), np.random.default_rng(0).normal(size=(2, 2001, 20, 20))
+    matrices = (halves + halves.swapaxes(-1, -2)).swapaxes(0, 1)  # a view, as draws are
+    fit.idata["more"] = xr.Dataset({"matrices": (("a", "b", "c", "d"), matrices)})
+    assert peak_bytes(lambda: fit.save(tmp_path / "fit.nc")) < matrices.nbytes / 3
+    assert (tmp_path / "fit.nc").stat().st_size < 0.75 * matrices.nbytes
+    np.testing.assert_array_equal(mixzoo.load(tmp_path / "fit.nc").idata["more"]["matrices"], matrices)
 
 
 def test_format_version_1_opens_whole():

@@ -2,23 +2,28 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.spec import Spec
 from mixzoo.results.assembly import BULKY_GROUP
+from mixzoo.results.checksum import SIGNATURE, fails_checksum
 from mixzoo.results.encoding import arrays_of, decode, encode
 from mixzoo.results.lazy_sigma import without_sigma
+from mixzoo.results.netcdf_writing import write_netcdf
 from mixzoo.results.run import Run
 from mixzoo.tables import atomic_path
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _VERSION, _GROUP = "mixzoo_format_version", "mixzoo"
-_HDF5, _OLDER_NETCDF = b"\x89HDF", b"CDF"
+_OLDER_NETCDF = b"CDF"
 
 
 def write_fit(
@@ -40,7 +45,7 @@ def write_fit(
         text = np.frombuffer(json.dumps(clusters).encode(), np.uint8)
         tree[_GROUP]["clusters"] = xr.DataArray(text, dims="cluster_byte")
     with atomic_path(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(tree, temporary)
 
 
 class CutShortError(ValueError):
@@ -52,39 +57,51 @@ def _damaged(path: Path, cut_short: bool = False) -> ValueError:
     return kind(f"{path} is truncated or damaged. Copy it again, or repeat the fit.")
 
 
-def _open(path: Path) -> xr.DataTree:
-    if not path.is_file():
-        raise ValueError(f"There is no file {path}. Give the path of a saved fit, such as results/fit.nc.")
-    with path.open("rb") as file:
-        start = file.read(len(_HDF5))
-    if start.startswith(_OLDER_NETCDF):
-        return xr.DataTree()
-    if not _HDF5.startswith(start):
-        raise ValueError(f"{path} is not a netCDF file. Give a file that fit.save or `mixzoo fit` wrote.")
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            return tree.load()
+        yield
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         if code := getattr(error, "errno", None):  # the system refused, and the file may be sound
             raise ValueError(
                 f"{path} cannot be opened ({os.strerror(code)}). Close any program that has it open, and try again."
             ) from error
-        raise _damaged(path, len(start) < len(_HDF5) or "truncated file" in str(error)) from error
+        raise _damaged(path, "truncated file" in str(error)) from error
+
+
+def _format_version(path: Path) -> Any:
+    """None for netCDF or HDF5 that is not ours. No array is loaded."""
+    if not path.is_file():
+        raise ValueError(f"There is no file {path}. Give the path of a saved fit, such as results/fit.nc.")
+    with path.open("rb") as file:
+        start = file.read(len(SIGNATURE))
+        if fails_checksum(file):
+            raise _damaged(path)
+    if start.startswith(_OLDER_NETCDF):
+        return None
+    if not SIGNATURE.startswith(start):
+        raise ValueError(f"{path} is not a netCDF file. Give a file that fit.save or `mixzoo fit` wrote.")
+    if start != SIGNATURE:
+        raise _damaged(path, cut_short=True)
+    with _reading(path), h5py.File(path, "r") as root:
+        return root.attrs[_VERSION].item() if _VERSION in root.attrs else None
 
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[Spec, xr.DataTree, Run, dict[str, Any] | None]:
     """The last is the record of the clusters, if a clustering was saved."""
     path = Path(path).expanduser()
-    tree = _open(path)
-    if _VERSION not in tree.attrs:
+    version = _format_version(path)
+    if version is None:
         raise ValueError(
             f"{path} is not a mixzoo fit. For ArviZ data, use Fit.from_idata(model, az.from_netcdf(path))."
         )
-    version = tree.attrs.pop(_VERSION)
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{path} has format version {version}, but this mixzoo reads up to {FORMAT_VERSION}. Upgrade mixzoo."
         )
+    with _reading(path), xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
+        tree = opened.load()
+    del tree.attrs[_VERSION]
     try:
         arrays = {str(name): array.values for name, array in tree[_GROUP].data_vars.items()}
         spec, run = decode(arrays["description"].tobytes(), arrays)

@@ -1,6 +1,9 @@
 """Write files whole or not at all, and CSV that a spreadsheet does not run as formulas."""
 
+import errno
+import glob
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,7 +14,27 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 _LONG = 200_000  # rows, beyond which pandas is too slow
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Patterns for Python or Arrow. A number, or signs alone such as the no-call allele "-", compute nothing.
+_FORMULA_START = r"[-=+@\t\r]"
+_INERT = r"[-+](?:[-+/. ]*|[0-9., ]+(?:[eE][+-]?[0-9]+)?%?|(?i:inf|nan))"
+_NO_ROOM = {
+    errno.ENOSPC: "the disk is full. Free some space",
+    errno.EDQUOT: "your disk quota is used up. Free some space",
+    errno.EFBIG: "it is larger than a file may be here. Raise the limit (ulimit -f)",
+}
+_TOKEN_BYTES = 6
+
+
+def _temporary_name(target: Path, token: str) -> str:
+    return f".{target.stem[:40]}.{token}.tmp{target.suffix}"
+
+
+def remove_temporaries(path: Path) -> None:
+    """Those that a process left when it was killed while writing `path`."""
+    target = path.resolve()
+    pattern = glob.escape(_temporary_name(target, "/")).replace("/", "[0-9a-f]" * 2 * _TOKEN_BYTES)
+    for temporary in target.parent.glob(pattern):
+        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -29,13 +52,19 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = given.resolve()  # A link keeps pointing at the new content.
     if not target.parent.is_dir():
         raise ValueError(f"Cannot write {given}: the folder {given.parent} does not exist.")
-    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(6)}.tmp{target.suffix}")
+    temporary = target.with_name(_temporary_name(target, secrets.token_hex(_TOKEN_BYTES)))
     try:
         yield temporary
         # Without this, a power cut could leave the new name on an empty file.
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         temporary.replace(target)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        explained = OSError(f"Cannot write {given}: {_NO_ROOM[error.errno]}, or write to another place.")
+        explained.errno = error.errno
+        raise explained from None
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -72,7 +101,7 @@ def write_csv_parts(parts: Iterable[pd.DataFrame], path: str | os.PathLike[str])
 def _safe_cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind not in "biuf":
         column = column.astype("str")
-        risky = column.str.match(r"[-=+@\t\r]") & ~column.str.fullmatch(r"-[0-9.,]+(?:[eE][+-]?[0-9]+)?")
+        risky = column.str.match(_FORMULA_START) & ~column.str.fullmatch(_INERT)
         column = column.mask(risky, "'" + column) if risky.any() else column
     return pa.array(column, from_pandas=True)
 
@@ -80,7 +109,7 @@ def _safe_cells(column: pd.Series) -> pa.Array:
 def _as_text(value: object) -> object:
     if not isinstance(value, str):
         return value
-    text = f"'{value}" if value.startswith(FORMULA_STARTS) else value
+    text = f"'{value}" if re.match(_FORMULA_START, value) and not re.fullmatch(_INERT, value) else value
     # The csv module may leave a bare carriage return unquoted, where it would start a new row.
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
