@@ -1,6 +1,7 @@
 """The commands. Only the chosen one's module is imported, so none waits for another's libraries."""
 
 import argparse
+import shlex
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
@@ -51,4 +52,5 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             command.set_defaults(run=getattr(module, f"run_{name}"))
             if name in _READ_FILES:
                 _add_file_flags(command)
+    parser.set_defaults(command_line=shlex.join(["mixzoo", *(word for word in argv if word != "--force")]))
     return parser.parse_args(argv)

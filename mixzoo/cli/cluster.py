@@ -7,8 +7,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mixzoo.answers.answer import view_of
+from mixzoo.cli.inputs import labels_in
 from mixzoo.cli.model_flags import FORMATS, add_model_flags
-from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cli.output import beside_identifiers, results_folder
 from mixzoo.cli.recording import add_recording_flags, recording_options
 from mixzoo.cli.sources import read_sources
 from mixzoo.cytometry.handing_back import RECIPE, copy_name, write_copies
@@ -49,36 +50,35 @@ def run_cluster(arguments: Namespace) -> int:
         arguments,
         {"--labels": arguments.labels, "--samples": arguments.samples, "--counts": arguments.counts},
     )
-    table, data, first = sources.table, sources.data, arguments.files[0]
-    out = arguments.out or Path(f"{first.stem if len(arguments.files) == 1 else 'samples'}_mixzoo")
+    contents, data = sources.contents, sources.data
     copies = [*map(copy_name, sources.fcs_files)]
     results = [*["abundance.csv"] * (sources.samples is not None), *_RESULTS]
-    for source in arguments.files:
-        claim(out, [*results, *copies], arguments.force, source)
+    folder = results_folder(arguments, arguments.files, [*results, *copies])
     options = {name: getattr(arguments, name) for name in _OPTIONS} | {"random_seed": arguments.seed}
     options |= {
         "samples": sources.samples,
         "factors": "auto" if arguments.factors is None else arguments.factors,
     }
-    options |= recording_options(table, data, arguments)
+    options |= recording_options(contents.typed, data, arguments)
     if arguments.labels is not None:
-        options["labels"] = table[arguments.labels].to_numpy()
+        options["labels"] = labels_in(contents, arguments.labels)
     sys.stdout.flush()
     with progress_anywhere(OPENING) as update:
-        found = find_clusters(data, arguments.k, options, update)
+        found, out = find_clusters(data, arguments.k, options, update), folder.path
         update(description="Writing the results", total=None)
         if sources.panel:
             found.fit.idata.attrs[RECIPE] = json.dumps(sources.panel.recipe)
-        found.save(out / "fit.nc")  # first: the other files can be made again from it
-        write_csv(beside_identifiers(table, data.columns, found.assignments), out / "assignments.csv")
-        write_csv(found.summary().reset_index(), out / "clusters.csv")
-        if sources.samples is None:
-            (out / "abundance.csv").unlink(missing_ok=True)  # it would describe a fit that --force replaced
-        else:
-            write_csv(found.abundance, out / "abundance.csv")
-        if copies:
-            write_copies(sources.fcs_files, found.labels, sources.samples.codes, found.k, out)
-        found.report(out / "report.html")
+        if view_of(found).run.interrupted:
+            folder.leave_unfinished()
+        with folder.writing():
+            found.save(out / "fit.nc")  # first: the other files can be made again from it
+            write_csv(beside_identifiers(contents, data, found.assignments), out / "assignments.csv")
+            write_csv(found.summary().reset_index(), out / "clusters.csv")
+            if sources.samples is not None:
+                write_csv(found.abundance, out / "abundance.csv")
+            if copies:
+                write_copies(sources.fcs_files, found.labels, sources.samples.codes, found.k, out)
+            found.report(out / "report.html")
     written = [*results[:-1], *[f"{len(copies)} FCS file(s) with a cluster channel"] * bool(copies)]
     print(f"\n{found!r}\n\nWrote {', '.join(written)} in {out}\nReport: {out / 'report.html'}")
     return 130 if view_of(found).run.interrupted else 0

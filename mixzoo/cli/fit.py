@@ -6,24 +6,27 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
-from mixzoo.cli.inputs import measurements, read_file
+from mixzoo.cli.inputs import labels_in, measurements, read_file
 from mixzoo.cli.means import add_means_flags, means_options
 from mixzoo.cli.model_flags import FORMATS, add_model_flags
-from mixzoo.cli.output import beside_identifiers, claim
+from mixzoo.cli.output import beside_identifiers, results_folder
 from mixzoo.cli.recording import add_recording_flags, by_group, recording_options
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
 from mixzoo.models.families import FAMILIES
-from mixzoo.studies.many import fit_many
+from mixzoo.studies.many import fit_many, result_path
 from mixzoo.studies.selection import DEFAULT_FAMILIES, DEFAULT_KS, select
 from mixzoo.tables import write_csv
+from mixzoo.tables.contents import Contents
 
 _FITS = "fits"
+_GROUP_FACTS = ["rows", "occupied", "converged", "warnings", "error"]
 
 
 def _component_counts(text: str) -> list[int]:
@@ -63,18 +66,22 @@ def _options(data: pd.DataFrame, arguments: Namespace) -> dict[str, Any]:
     return options | {"random_seed": arguments.seed} | means_options(data, arguments)
 
 
-def _by_row(arguments: Namespace) -> dict[str, str]:
-    """The options that a column gives, with that column."""
+def _by_row(contents: Contents, arguments: Namespace) -> dict[str, np.ndarray]:
+    """The options that a column gives."""
+    readers = {"labels": labels_in, "samples": Contents.names_in}
     return {
-        name: column for name in ("labels", "samples") if (column := getattr(arguments, name)) is not None
+        name: read(contents, column)
+        for name, read in readers.items()
+        if (column := getattr(arguments, name)) is not None
     }
 
 
-def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
-    options: dict[str, Any] = _options(data, arguments) | {
-        name: table[column].to_numpy() for name, column in _by_row(arguments).items()
-    }
-    options |= recording_options(table, data, arguments)
+def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> int:
+    options = _options(data, arguments) | _by_row(contents, arguments)
+    options |= recording_options(contents.typed, data, arguments)
+    names = ["assignments.csv", "fit.nc", "report.html"]
+    names += ["selection.csv"] * (len(arguments.k or ()) != 1) + ["abundance.csv"] * ("samples" in options)
+    folder = results_folder(arguments, [arguments.file], names)
     fit, selection = None, None
     if arguments.k and len(arguments.k) == 1:
         settings, options = split_options(options)
@@ -89,73 +96,83 @@ def _fit_whole(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, ou
             **options,
         )
         fit = selection.best
-    # The fit goes first: the other files can be made again from it.
-    fit.save(out / "fit.nc")
-    write_csv(beside_identifiers(table, data.columns, fit.assignments), out / "assignments.csv")
-    if arguments.samples is not None:
-        write_csv(fit.abundance, out / "abundance.csv")
-    if selection:
-        write_csv(selection.table, out / "selection.csv")
-    else:
-        (out / "selection.csv").unlink(missing_ok=True)  # it would describe the fit that --force replaced
+    if view_of(fit).run.interrupted:
+        folder.leave_unfinished()
+    out = folder.path
+    with folder.writing():
+        fit.save(out / "fit.nc")  # first: the other files can be made again from it
+        write_csv(beside_identifiers(contents, data, fit.assignments), out / "assignments.csv")
+        if arguments.samples is not None:
+            write_csv(fit.abundance, out / "abundance.csv")
+        if selection:
+            write_csv(selection.table, out / "selection.csv")
+        fit.report(out / "report.html")
     print(f"\n{selection or fit!r}\n")
-    fit.report(out / "report.html")
     print(f"Wrote {out / 'assignments.csv'} and {out / 'fit.nc'}\nReport: {out / 'report.html'}")
     return 130 if view_of(fit).run.interrupted else 0
 
 
-def _group_row(key: Any, outcome: Fit | Exception) -> dict[str, Any]:
+def _group_row(outcome: Fit | Exception) -> dict[str, Any]:
     if isinstance(outcome, Exception):
-        return {"group": key, "error": str(outcome)}
+        return {"error": str(outcome)}
     facts = {
         "rows": view_of(outcome).spec.counted,
         "occupied": view_of(outcome).occupied.size,
         "converged": outcome.converged,
     }
-    return {"group": key, **facts, "warnings": " ".join(outcome.warnings), "error": ""}
+    return {**facts, "warnings": " ".join(outcome.warnings), "error": ""}
 
 
-def _fit_groups(table: pd.DataFrame, data: pd.DataFrame, arguments: Namespace, out: Path) -> int:
-    keys, data = table[arguments.by].reset_index(drop=True), data.reset_index(drop=True)
-    if keys.isna().any():
-        raise ValueError(
-            f"The --by column {arguments.by!r} is blank in data row {keys.isna().argmax() + 1}; fill it in."
-        )
-    rows, options = keys.groupby(keys, sort=False, observed=True).indices, _options(data, arguments)
-    options |= by_group(recording_options(table, data, arguments), rows)
-    for name, column in _by_row(arguments).items():
-        values = table[column].to_numpy()
-        options[name] = {key: values[places] for key, places in rows.items()}
-    if arguments.force:
-        for saved in (out / _FITS).glob("*.nc"):
-            saved.unlink()
+def _fit_each(
+    data: pd.DataFrame, rows: dict[Any, np.ndarray], options: dict[str, Any], arguments: Namespace, out: Path
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The assignments, and the table of groups."""
     groups, parts = {}, []
     datasets = ((key, data.iloc[places]) for key, places in rows.items())
-    for key, outcome in fit_many(
-        datasets, arguments.k[0], arguments.family or "t", out=out / _FITS, **options
-    ):
-        groups[key] = _group_row(key, outcome)
+    for key, outcome in fit_many(datasets, arguments.k[0], arguments.family or "t", out=out, **options):
+        groups[key] = _group_row(outcome)
         if isinstance(outcome, Exception):
             print(f"{arguments.by} {key} failed: {outcome}", file=sys.stderr)
         else:
             parts.append(outcome.assignments)
     if not parts:
         raise ValueError("No group could be fitted; the reasons are above.")
-    assignments = pd.concat(parts).astype({"cluster": "Int64"}).reindex(data.index)
-    summary = pd.DataFrame([groups[key] for key in rows]).convert_dtypes()
-    write_csv(beside_identifiers(table, data.columns, assignments), out / "assignments.csv")
-    write_csv(summary, out / "groups.csv")
-    print(f"Fitted {len(parts)} of {len(rows)} groups; {summary['converged'].sum()} converged.")
+    summary = pd.DataFrame([groups[key] for key in rows], columns=_GROUP_FACTS).convert_dtypes()
+    summary.insert(0, "group", pd.Series([*rows], dtype=object))
+    return pd.concat(parts).astype({"cluster": "Int64"}).reindex(data.index), summary
+
+
+def _fit_groups(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> int:
+    codes, keys = pd.factorize(contents.names_in(arguments.by))
+    if (codes < 0).any():
+        raise ValueError(
+            f"The --by column {arguments.by!r} is blank in data row {codes.argmin() + 1}; fill it in."
+        )
+    rows = dict(
+        zip(keys, np.split(codes.argsort(stable=True), np.bincount(codes).cumsum()[:-1]), strict=True)
+    )
+    options = _options(data, arguments) | by_group(recording_options(contents.typed, data, arguments), rows)
+    for name, values in _by_row(contents, arguments).items():
+        options[name] = {key: values[places] for key, places in rows.items()}
+    fits = [result_path(Path(_FITS), key).as_posix() for key in rows]
+    folder = results_folder(arguments, [arguments.file], ["assignments.csv", "groups.csv"], fits)
+    out = folder.path
+    with folder.writing():
+        assignments, summary = _fit_each(data, rows, options, arguments, out / _FITS)
+        write_csv(beside_identifiers(contents, data, assignments), out / "assignments.csv")
+        write_csv(summary, out / "groups.csv")
+    fitted = summary["rows"].count()
+    print(f"Fitted {fitted} of {len(rows)} groups; {summary['converged'].sum()} converged.")
     print(f"Wrote assignments.csv, groups.csv (with each group's warnings) and {_FITS}/ in {out}")
-    return int(len(parts) < len(rows))
+    return int(fitted < len(rows))
 
 
 def run_fit(arguments: Namespace) -> int:
     if arguments.by is not None and len(arguments.k or ()) != 1 and arguments.means is None:
         raise ValueError("--by needs one number of components, such as --k 3.")
-    table = read_file(arguments.file, arguments, sys.stdout)
+    contents = read_file(arguments.file, arguments, sys.stdout)
     data = measurements(
-        table,
+        contents.typed,
         arguments.columns,
         {
             "--labels": arguments.labels,
@@ -164,9 +181,5 @@ def run_fit(arguments: Namespace) -> int:
             "--counts": arguments.counts,
         },
     )
-    out = arguments.out or Path(f"{arguments.file.stem}_mixzoo")
-    whole = arguments.by is None
-    results = ["fit.nc", "report.html", "selection.csv"] if whole else ["groups.csv"]
-    results += ["abundance.csv"] * (whole and arguments.samples is not None)
-    claim(out, ["assignments.csv", *results], arguments.force, arguments.file)
-    return (_fit_whole if whole else _fit_groups)(table, data, arguments, out)
+    contents = contents.without_written(data.columns)
+    return (_fit_whole if arguments.by is None else _fit_groups)(contents, data, arguments)

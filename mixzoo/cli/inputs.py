@@ -5,21 +5,31 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
 import pandas as pd
 
 from mixzoo.cli.arguments import READING_FLAGS
-from mixzoo.tables import choose_columns, read_table
+from mixzoo.tables import choose_columns
 from mixzoo.tables.bounds import without_bound_signs
+from mixzoo.tables.contents import Contents
+from mixzoo.tables.options import checked_options
+from mixzoo.tables.read import read_contents
 
 _NAMED = 40  # columns
 
 
-def read_file(path: Path, arguments: Namespace, log: TextIO) -> pd.DataFrame:
+def read_file(path: Path, arguments: Namespace, log: TextIO) -> Contents:
     flags = {name: getattr(arguments, name) for name in READING_FLAGS if getattr(arguments, name) is not None}
-    table = read_table(path, **flags)
-    for note in table.attrs.get("notes", ()):
+    contents = read_contents(path, checked_options(**flags))
+    for note in contents.typed.attrs["notes"]:
         print(f"Note: {note}", file=log)
-    return table
+    return contents
+
+
+def labels_in(contents: Contents, column: str) -> np.ndarray:
+    """-1 marks an unknown label, however it is written."""
+    is_known = ~contents.typed[[column]].isin([-1, "-1"])
+    return Contents(contents.typed[[column]].where(is_known), contents.written).names_in(column)
 
 
 def measurements(

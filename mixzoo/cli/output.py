@@ -1,36 +1,37 @@
-"""Where results go, checked before any work is done."""
+"""Where results go, and what goes out beside them."""
 
-import tempfile
+from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
+from mixzoo.tables.contents import Contents
+from mixzoo.tables.folder import ResultsFolder, check_targets, make_writable
+
 
 def claim(folder: Path, names: Iterable[str], force: bool, source: Path) -> None:
-    """Make sure that the named results can be written into the folder, and that nothing is lost if they are."""
-    targets = [folder / name for name in names]
-    for target in targets:
-        if target.exists() and target.samefile(source):
-            raise ValueError(f"The results would replace the input, {str(source)!r}. Choose another --out.")
-        if target.is_dir():
-            raise ValueError(f"{str(target)!r} is a folder, where a file must go. Choose another --out.")
-        if target.exists() and not force:
-            raise ValueError(f"{str(target)!r} exists. Add --force to replace it, or choose another --out.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write to the folder {str(folder)!r} ({error.strerror}). Choose another --out."
-        ) from None
+    check_targets([folder / name for name in names], [source], force)
+    make_writable(folder)
 
 
-def beside_identifiers(table: pd.DataFrame, used: Iterable[str], assignments: pd.DataFrame) -> pd.DataFrame:
+def results_folder(
+    arguments: Namespace, sources: list[Path], names: Iterable[str], resumable: Iterable[str] = ()
+) -> ResultsFolder:
+    path = arguments.out or Path(f"{sources[0].stem if len(sources) == 1 else 'samples'}_mixzoo")
+    return ResultsFolder(
+        path,
+        names,
+        force=arguments.force,
+        sources=sources,
+        request=arguments.command_line,
+        resumable=resumable,
+    )
+
+
+def beside_identifiers(contents: Contents, data: pd.DataFrame, assignments: pd.DataFrame) -> pd.DataFrame:
     """The assignments in file order, after the columns that were not clustered, which identify the rows."""
-    kept = table.drop(columns=list(used))
-    if not isinstance(table.index, pd.RangeIndex):
-        kept = kept.reset_index(names=table.index.name or "row_name", allow_duplicates=True)
+    kept = contents.written.drop(columns=data.columns, errors="ignore")
     taken = set(assignments.columns) | set(kept.columns)
     clashes = {}
     for name in kept.columns.intersection(assignments.columns):

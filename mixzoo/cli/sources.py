@@ -16,11 +16,12 @@ from mixzoo.cytometry.panel import Panel, read_panel, refuse_other_panels
 from mixzoo.cytometry.reading import is_fcs
 from mixzoo.tables import choose_columns
 from mixzoo.tables.bounds import without_bound_signs
+from mixzoo.tables.contents import Contents
 
 
 @dataclass(frozen=True)
 class Sources:
-    table: pd.DataFrame  # all rows, with whatever identifies them
+    contents: Contents  # all rows, with whatever identifies them
     data: pd.DataFrame
     samples: Any
     panel: Panel | None = None
@@ -41,7 +42,7 @@ def sample_names(paths: Sequence[Path]) -> list[str]:
     )
 
 
-def _stacked(frames: list[pd.DataFrame], names: list[str]) -> tuple[pd.DataFrame, pd.Categorical]:
+def _stacked(frames: Sequence[pd.DataFrame], names: list[str]) -> tuple[pd.DataFrame, pd.Categorical]:
     table = pd.concat(frames, ignore_index=True)
     samples = pd.Categorical.from_codes(np.repeat(range(len(names)), list(map(len, frames))), pd.Index(names))
     return table, samples
@@ -72,12 +73,14 @@ def _read_cytometry(arguments: Namespace, roles: Mapping[str, str | None]) -> So
     numbers = np.concatenate([np.arange(1, len(each) + 1) for each in events])
     table = _identified(data, sample=samples, event=numbers)
     data.attrs = {"format": "fcs", "limits": panel.limits}
-    return Sources(table, data, samples, panel, dict(zip(names, arguments.files, strict=True)))
+    return Sources(
+        Contents(table, table), data, samples, panel, dict(zip(names, arguments.files, strict=True))
+    )
 
 
 def _read_tables(arguments: Namespace, roles: Mapping[str, str | None]) -> Sources:
     names, paths = sample_names(arguments.files), arguments.files
-    tables = [read_file(path, arguments, sys.stdout) for path in paths]
+    tables, texts = zip(*(read_file(path, arguments, sys.stdout) for path in paths), strict=True)
     taken = [name for name in roles.values() if name is not None]
     columns, left_out = [], dict[str, str]()
     for path, table in zip(paths, tables, strict=True):
@@ -94,8 +97,9 @@ def _read_tables(arguments: Namespace, roles: Mapping[str, str | None]) -> Sourc
     data = measurements(table, columns[0], roles)
     for name, reason in left_out.items():
         print(f"Left out {name}: {reason}")
-    own = samples if arguments.samples is None else table[arguments.samples]
-    return Sources(_identified(table, sample=samples), data, own)
+    contents = Contents(table, _identified(pd.concat(texts, ignore_index=True), sample=samples))
+    own = samples if arguments.samples is None else contents.names_in(arguments.samples)
+    return Sources(contents.without_written(data.columns), data, own)
 
 
 def read_sources(arguments: Namespace, roles: Mapping[str, str | None]) -> Sources:
@@ -115,6 +119,7 @@ def read_sources(arguments: Namespace, roles: Mapping[str, str | None]) -> Sourc
         raise ValueError("--transform and --no-compensate apply only to FCS files. Leave them out.")
     if len(arguments.files) > 1:
         return _read_tables(arguments, roles)
-    table = read_file(arguments.files[0], arguments, sys.stdout)
-    data = measurements(table, arguments.columns, roles)
-    return Sources(table, data, None if arguments.samples is None else table[arguments.samples])
+    contents = read_file(arguments.files[0], arguments, sys.stdout)
+    data = measurements(contents.typed, arguments.columns, roles)
+    samples = None if arguments.samples is None else contents.names_in(arguments.samples)
+    return Sources(contents.without_written(data.columns), data, samples)

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from .cells import is_missing, is_number, is_word
+from .contents import Contents
 from .decoding import NOT_A_TABLE, decode
-from .grid import PADDING, Grid, could_be_row_names, frame_of, grid_of
+from .grid import PADDING, Grid, contents_of, could_be_row_names, grid_of
 from .header import SAMPLE_ROWS, Row, find_layout
 from .options import WHITESPACE, Options, flag
 from .separator import find_separator, split_rows
@@ -22,7 +23,7 @@ CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)  # around a table pa
 OTHER_FORMATS = re.compile(r'\s*(?:<(?:\?xml|!doctype|html|table)|%PDF|\{\\rtf|\[?\s*\{\s*")', re.IGNORECASE)
 
 
-def read_delimited(content: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
+def read_delimited(content: bytes, options: Options, notes: list[str]) -> Contents:
     options.allow_only({"sep", "decimal", "thousands", "encoding", "header"}, "a text file")
     text = decode(content, options.encoding, notes)
     if OTHER_FORMATS.match(text):
@@ -49,7 +50,7 @@ def read_delimited(content: bytes, options: Options, notes: list[str]) -> pd.Dat
         _refuse_swallowed_rows(grid, sep)
     if names is not None and grid:
         names = _aligned_names(names, grid, sep)
-    return frame_of(names, grid, replace(options, sep=sep), notes)
+    return contents_of(names, grid, replace(options, sep=sep), notes)
 
 
 def _lines(text: str) -> Iterator[str]:

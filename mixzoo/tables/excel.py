@@ -7,20 +7,21 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from .cells import is_number
-from .grid import PADDING, frame_of, grid_of
+from .contents import Contents
+from .grid import PADDING, contents_of, grid_of
 from .header import SAMPLE_ROWS, Row, find_layout
 from .names import listed
 from .options import Options
+from .roles import names_only_identifiers
 from .values import find_decimal, numerals_of
 
 ERROR_CELL = re.compile(rb'<c r="[A-Z]+(\d+)"[^>]* t="e"')
 
 
-def read_excel(content: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
+def read_excel(content: bytes, options: Options, notes: list[str]) -> Contents:
     """One sheet, read by the same rules as text, so that a workbook and its CSV agree."""
     options.allow_only({"decimal", "thousands", "header", "sheet"}, "a workbook")
     try:
@@ -44,7 +45,7 @@ def read_excel(content: bytes, options: Options, notes: list[str]) -> pd.DataFra
     decimal = options.decimal or _decimal_of_text_cells(body, names, options, notes)
     spelled = [[_spell(cell, decimal) for cell in row] for row in body]
     grid = grid_of([row if any(row) else [] for row in spelled])
-    return frame_of(names, grid, replace(options, decimal=decimal), notes)
+    return contents_of(names, grid, replace(options, decimal=decimal), notes)
 
 
 def _choose_sheet(workbook: CalamineWorkbook, wanted: str | int | None, notes: list[str]) -> CalamineSheet:
@@ -113,7 +114,7 @@ def _decimal_of_text_cells(
     numerals = {}
     for position, cells in enumerate(texts):
         name = (names[position] if names else "") or f"column_{position + 1}"
-        if (found := numerals_of(name, cells, notes=[])) is not None:
+        if not names_only_identifiers(name) and (found := numerals_of(name, cells, notes=[])) is not None:
             numerals[name] = found
     return find_decimal(numerals, options, notes)
 
@@ -121,7 +122,7 @@ def _decimal_of_text_cells(
 def _spell(cell: object, decimal: str) -> str:
     """The cell as text that reads back to exactly its value."""
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell).replace(".", decimal)
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(cell).replace(".", decimal)
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return str(cell.date())
     return str(cell).strip(PADDING)

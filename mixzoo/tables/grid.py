@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .cells import is_number, is_word
+from .contents import Contents
 from .names import ROW_NAME, listed, unique_names
 from .options import Options
 from .values import typed_frame
@@ -29,8 +29,8 @@ def grid_of(rows: Sequence[Sequence[str]]) -> Grid:
     return [pa.array(cells, pa.large_string()) for cells in zip_longest(*rows)]
 
 
-def frame_of(names: list[str] | None, grid: Grid, options: Options, notes: list[str]) -> pd.DataFrame:
-    """The typed table. ``names`` lines up with ``grid``, though either may be longer."""
+def contents_of(names: list[str] | None, grid: Grid, options: Options, notes: list[str]) -> Contents:
+    """``names`` lines up with ``grid``, though either may be longer."""
     if not grid:
         raise ValueError("It has no data rows.")
     grid = _data_rows(names, [pc.utf8_trim(cells, PADDING) for cells in grid], notes)
@@ -43,7 +43,9 @@ def frame_of(names: list[str] | None, grid: Grid, options: Options, notes: list[
     if names is not None and len(pairs) > 1 and not pairs[0][0]:
         pairs[:1] = _row_names(pairs[0][1], notes)
     final_names = unique_names([name for name, _ in pairs], notes)
-    return typed_frame(dict(zip(final_names, (cells for _, cells in pairs), strict=True)), options, notes)
+    columns = dict(zip(final_names, (cells for _, cells in pairs), strict=True))
+    written = pa.table({name: cells.fill_null("") for name, cells in columns.items()})
+    return Contents(typed_frame(columns, options, notes), written.to_pandas())
 
 
 def _is_filled(cells: pa.Array) -> np.ndarray:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from .contents import Contents
 from .delimited import read_delimited
 from .excel import read_excel
 from .fcs import SIGNATURE as FCS_SIGNATURE
@@ -18,7 +19,13 @@ from .fcs import read_stored_events
 from .options import Options, checked_options
 from .parquet import read_parquet
 
-Reader = Callable[[bytes, Options, list[str]], pd.DataFrame]
+Reader = Callable[[bytes, Options, list[str]], Contents]
+
+
+def _read_fcs(content: bytes, options: Options, notes: list[str]) -> Contents:
+    events = read_stored_events(content, options, notes)
+    return Contents(events, events)
+
 
 DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\x1f\x8b": gzip.decompress,
@@ -28,7 +35,7 @@ DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
 BINARY_FORMATS: dict[bytes, tuple[str, Reader]] = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("excel", read_excel),
     rb"PAR1[\x00-\x08\x0e-\x1f]": ("parquet", read_parquet),
-    FCS_SIGNATURE: ("fcs", read_stored_events),
+    FCS_SIGNATURE: ("fcs", _read_fcs),
 }
 
 
@@ -79,18 +86,21 @@ def read_table(
     >>> mixzoo.read_table("plate.csv")["signal"].tolist()
     [0.5, 1.25]
     """
-    options = checked_options(sep, decimal, thousands, encoding, header, sheet)
+    return read_contents(path, checked_options(sep, decimal, thousands, encoding, header, sheet)).typed
+
+
+def read_contents(path: str | os.PathLike[str], options: Options) -> Contents:
     notes: list[str] = []
     try:
         content = content_of(Path(path).expanduser())
         format_name, reader = _format_of(content)
-        frame = reader(content, options, notes)
-        if frame.empty:
+        contents = reader(content, options, notes)
+        if contents.typed.empty:
             raise ValueError("It has no data rows.")
     except ValueError as error:
         raise ValueError(f"Cannot read {os.fspath(path)}: {error}") from error.__cause__
-    frame.attrs = {"notes": notes, "format": format_name}
-    return frame
+    contents.typed.attrs = {"notes": notes, "format": format_name}
+    return contents
 
 
 def content_of(path: Path) -> bytes:

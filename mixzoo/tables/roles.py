@@ -1,7 +1,7 @@
 """Recognise numeric columns that are not measurements.
 
 Dropping a measurement does more harm than keeping an identifier, so names match by whole words, and
-only over whole numbers: an ``ID`` of 2.5 is an inner diameter.
+most only over whole numbers: an ``ID`` of 2.5 is an inner diameter.
 """
 
 import re
@@ -15,6 +15,9 @@ IDENTIFIER = re.compile(
     rf"|{ENTITY}(?: ?(?:id|no|nr|num|number|code|name|index))?"
     r"|(?:row|case|serial|accession|event|obs|observation) ?(?:id|no|nr|num|number|names?|index)"
     r"|(?:cell|gene|well|plate)id|(?:zip|post|postal) ?code|zip|phone(?: number)?|unnamed 0"
+)
+ONLY_IDENTIFIER = re.compile(
+    rf"(?:.* )?(?:{ENTITY} ?(?:id|code|name)|identifier|uuid|barcode)|{ENTITY} ?(?:no|nr|num|number)|id {ENTITY}"
 )
 # These may name a measurement too, so the values must also be distinct.
 POSSIBLE_IDENTIFIER = re.compile(r"index|idx|row|obs|observation|case|key|serial|nr")
@@ -42,16 +45,27 @@ def role_by_name(name: str) -> str | None:
     return "named as an identifier" if IDENTIFIER.fullmatch(words) else None
 
 
+def names_only_identifiers(name: str) -> bool:
+    """Whether no measurement would have this name. ``ID`` may be a diameter, and ``Id`` a current."""
+    words = _words(name)
+    is_id = words.split()[-1:] == ["id"] and not re.search(r"ID|^Id\W*$", name)
+    return is_id or bool(ONLY_IDENTIFIER.fullmatch(words))
+
+
 def role_of_numbers(name: str, values: np.ndarray, cytometry: bool) -> str | None:
     """Why these numbers, none of them missing, are not a measurement; None if they may be one."""
     if cytometry and CYTOMETRY_CLOCK.fullmatch(_words(name)):
         return "the cytometer's acquisition time or volume"
     if _are_dates(name, values):
         return "dates written as numbers"
+    if names_only_identifiers(name):
+        return "named as an identifier"
     if not (np.isfinite(values) & (values == np.floor(values))).all():
         return None
     if role := role_by_name(name):
         return role
+    if ((values >= 1e15) & (values < 1e16)).all() and (values % 1000).any():
+        return "identifier codes of 16 digits"
     if len(values) >= SHORTEST_COUNT and (np.diff(values) == 1).all():
         if values[0] in (0, 1):
             return "row numbers"

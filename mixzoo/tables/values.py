@@ -17,11 +17,13 @@ from .cells import (
     number_pattern,
 )
 from .options import Options, flag
+from .roles import names_only_identifiers, role_by_name
 
 PROBE_CELLS = 50
 MISSING_MARKERS = pa.array(MISSING_NUMBERS)
 # Leading zeros, or more digits than a float holds, would be lost in a number.
 CODE = r"^(?:0\d+|\d{17,})$"
+_PRINTED_NUMBER = r"^-?(?:0|[1-9]\d*)(?:\.0|\.\d*[1-9])?$"
 
 
 def typed_frame(columns: Mapping[str, pa.Array], options: Options, notes: list[str]) -> pd.DataFrame:
@@ -36,7 +38,7 @@ def typed_frame(columns: Mapping[str, pa.Array], options: Options, notes: list[s
     numerals = {
         name: found
         for name, cells in {**columns, **unsigned}.items()
-        if (found := numerals_of(name, cells, notes)) is not None
+        if (found := numerals_of(name, cells, notes)) is not None and not _are_identifiers(name, found)
     }
     decimal = options.decimal or find_decimal(numerals, options, notes)
     typed = {}
@@ -49,6 +51,21 @@ def typed_frame(columns: Mapping[str, pa.Array], options: Options, notes: list[s
                 *(part.cast(pa.string()) for part in (signs, numbers)), ""
             ).to_pandas()
     return pd.DataFrame(typed)
+
+
+def _are_identifiers(name: str, numerals: pa.Array) -> bool:
+    """Whether the column is named as identifiers or labels are, and numbers would respell or merge its cells."""
+    if names_only_identifiers(name):
+        if not _all_match(numerals, _PRINTED_NUMBER):
+            return True
+    elif not role_by_name(name):
+        return False
+    cells = pc.unique(numerals.drop_null())
+    numbers = _cast(cells, pa.int64())
+    if numbers is None and pc.any(pc.match_substring_regex(cells, r"^(?:0\d+|\d{16,}|\d+[eE]\d+)$")).as_py():
+        return True
+    numbers = _cast(cells, pa.float64()) if numbers is None else numbers
+    return numbers is not None and pc.count_distinct(numbers).as_py() < len(cells)
 
 
 def _has_bounds(cells: pa.Array) -> bool:
@@ -124,6 +141,8 @@ def _numbers(numerals: pa.Array, decimal: str, thousands: str | None) -> pa.Arra
         return floats
     if pc.any(pc.match_substring_regex(numerals, CODE)).as_py():
         return None
+    if numerals.null_count and pc.any(pc.match_substring_regex(numerals, r"^\d{16}$")).as_py():
+        return None  # with gaps, pandas would make floats of them
     integers = _cast(pc.utf8_ltrim(plain, "+"), pa.int64())
     return floats if integers is None else integers
 
