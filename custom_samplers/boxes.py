@@ -9,7 +9,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.stats import qmc
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import copy, exp, fill, log, total
@@ -59,6 +58,8 @@ _boxes = reader(Boxes)
 @cache
 def node_rules(d: int) -> np.ndarray:
     """Gauss-Legendre drawn out towards the ends for one interval; else Sobol points, at midpoints on each axis."""
+    from scipy.stats import qmc  # slow to import
+
     rules = np.zeros((len(_SIZES), d + 1, BLOCK))
     for rule, size in enumerate(_SIZES):
         if rule < 2:

@@ -1,5 +1,6 @@
 """The functions that return models."""
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import pymc as pm
@@ -12,12 +13,17 @@ from mixzoo.models.declaration import declare
 from mixzoo.models.description import prior_table
 from mixzoo.models.own_terms import compilable_variables
 from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, MSPEOptions, Options, spelled_out
+from mixzoo.results.pymc_densities import wrap_pymc
+
+
+def _model(data: Any, k: int, family: str, options: Mapping[str, Any]) -> pm.Model:
+    return declare(build_spec(data, k, family, options), on_load=wrap_pymc)
 
 
 @spelled_out(AnyOptions)
 def mixture(data: Any, k: int, family: str = "t", **options: Unpack[AnyOptions]) -> pm.Model:
     """A mixture of `k` components of the named family, as a PyMC model."""
-    return declare(build_spec(data, k, family, options))
+    return _model(data, k, family, options)
 
 
 @spelled_out(Options)
@@ -26,7 +32,7 @@ def gaussian_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
 
     Each has the density N(x; mu, Sigma).
     """
-    return declare(build_spec(data, k, "gaussian", options))
+    return _model(data, k, "gaussian", options)
 
 
 @spelled_out(Options)
@@ -36,7 +42,7 @@ def t_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
     Each has a density proportional to (1 + delta / nu)**(-(nu + d) / 2), where
     delta = (x - mu)' inv(Sigma) (x - mu).
     """
-    return declare(build_spec(data, k, "t", options))
+    return _model(data, k, "t", options)
 
 
 @spelled_out(LaplaceOptions)
@@ -45,7 +51,7 @@ def laplace_mixture(data: Any, k: int, **options: Unpack[LaplaceOptions]) -> pm.
 
     Each has a density proportional to exp(-sqrt(lambda2 delta)), where delta = (x - mu)' inv(Sigma) (x - mu).
     """
-    return declare(build_spec(data, k, "laplace", options))
+    return _model(data, k, "laplace", options)
 
 
 @spelled_out(GSNOptions)
@@ -54,7 +60,7 @@ def gsn_mixture(data: Any, k: int, **options: Unpack[GSNOptions]) -> pm.Model:
 
     Each has the density sum over n >= 1 of p (1 - p)**(n - 1) N(x; origin + n mu, n Sigma).
     """
-    return declare(build_spec(data, k, "gsn", options))
+    return _model(data, k, "gsn", options)
 
 
 @spelled_out(Options)
@@ -64,7 +70,7 @@ def sal_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
     Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1): the integral of
     N(x; mu + w alpha, w Sigma) exp(-w). Its pole at mu is rounded off.
     """
-    return declare(build_spec(data, k, "sal", options))
+    return _model(data, k, "sal", options)
 
 
 @spelled_out(MSPEOptions)
@@ -74,7 +80,7 @@ def mspe_mixture(data: Any, k: int, **options: Unpack[MSPEOptions]) -> pm.Model:
     Each has a density proportional to exp(-delta**beta / 2) Phi(psi' Sigma**-1/2 (x - mu)), where
     delta = (x - mu)' inv(Sigma) (x - mu).
     """
-    return declare(build_spec(data, k, "mspe", options))
+    return _model(data, k, "mspe", options)
 
 
 @spelled_out(Options)
@@ -83,7 +89,7 @@ def tbc_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
 
     Each has the density t(y; mu, Sigma, nu) prod |x|**(lam - 1), where y = (sign(x) |x|**lam - 1) / lam.
     """
-    return declare(build_spec(data, k, "tbc", options))
+    return _model(data, k, "tbc", options)
 
 
 @spelled_out(Options)
@@ -93,7 +99,7 @@ def nig_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
     Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W inverse Gaussian of mean 1 and
     shape kappa.
     """
-    return declare(build_spec(data, k, "nig", options))
+    return _model(data, k, "nig", options)
 
 
 def describe_priors(model: pm.Model | Fit) -> None:

@@ -1,5 +1,7 @@
 """Declare a `Spec` as a PyMC model. The model is the truth that the kernels are tested against."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -29,7 +31,8 @@ def _latents(spec: Spec, weights: Tensor, shape: Tensor) -> tuple[Tensor, Tensor
     return z, register(spec.latent.name, dist, (spec.n,), ("row",))
 
 
-def declare(spec: Spec) -> pm.Model:
+def declare(spec: Spec, on_load: Callable[[], None] | None = None) -> pm.Model:
+    """`on_load` runs now, and in any process that unpickles the model."""
     scope = Scope()
     if spec.marginalize:  # otherwise the step refuses them, and EM may still use the model
         refuse_fractions(spec.counts)
@@ -40,6 +43,9 @@ def declare(spec: Spec) -> pm.Model:
             part.derive(scope)
         shape = spec.family.component(scope.values).shape
         latents = None if spec.marginalize else _latents(spec, scope.weights, shape)
-        observe_rows(spec, scope, latents)
+        rows = observe_rows(spec, scope, latents)
     Declaration.attach(spec, model)
+    rows.declaration, rows.on_load = model["x"].tag.mixzoo, on_load
+    if on_load:
+        on_load()
     return model

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.graph.traversal import ancestors
 
 from mixzoo.models.building import rebuild
+from mixzoo.models.on_demand import OnDemand, pm
 from mixzoo.models.priors.choosing import slots
 from mixzoo.models.spec import Spec
 
+_traversal = OnDemand("pytensor.graph.traversal")
 Signature = tuple[str, frozenset[str]]  # a variable's role, and the named variables that it reads directly
 
 
@@ -22,7 +22,7 @@ def signatures(model: Any) -> dict[str, Signature]:
     named = set(model.named_vars.values())
     found = {}
     for name, var in model.named_vars.items():
-        reached = ancestors(var.owner.inputs, blockers=named) if var.owner else []
+        reached = _traversal.ancestors(var.owner.inputs, blockers=named) if var.owner else []
         found[name] = role_of.get(name, "data"), frozenset(other.name for other in reached if other in named)
     return found
 
@@ -115,7 +115,7 @@ def without_transforms(model: Any) -> Any:
     given = model.rvs_to_initial_values
     model.rvs_to_initial_values = dict.fromkeys(given)
     try:
-        plain = remove_value_transforms(model)
+        plain = pm.model.transform.conditioning.remove_value_transforms(model)
     finally:
         model.rvs_to_initial_values = given
     for rv, value in given.items():

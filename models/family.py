@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -117,7 +117,8 @@ class Family:
 
     def component(self, values: Mapping[str, Any], origin: Any = 0.0) -> Component:
         """Sort parameters, given by their public names, into roles."""
-        zero = 0.0 * values["mu"]
+        mu = values["mu"]
+        zero = np.broadcast_to(0.0, mu.shape) if isinstance(mu, np.ndarray) else 0.0 * mu
         return Component(
             location=values[self.location] if self.location else zero + origin,
             drift=values[self.drift] if self.drift else zero,
@@ -125,3 +126,13 @@ class Family:
             shape=values[self.shape.name] if self.shape else zero[..., 0],
             warp=next((values[scalar.name] for scalar in self.warp.scalars), None),
         )
+
+
+class PublicDistribution:
+    """One component, for any PyMC model. A subclass gives the docstring, and names the parameters in `dist`.
+
+    Its file must load without PyMC, so `distributions.component` makes the class that users get from it.
+    """
+
+    family: ClassVar[Family]
+    from_values: ClassVar[Callable[..., Tensor]]

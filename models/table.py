@@ -25,6 +25,7 @@ class Table:
     named: bool  # whether the user named the columns
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that the data's reader stated
     image: tuple[int, ...] = ()  # height and width, if the rows are an image's pixels
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # what the reader left in attrs["mixzoo"]
 
     def in_shape(self, by_row: np.ndarray) -> np.ndarray:
         return by_row.reshape(*self.image, *by_row.shape[1:]) if self.image else by_row
@@ -62,7 +63,12 @@ def _as_frame(data: Any, like: Table | None) -> pd.DataFrame:
         rows, columns = data.shape
         remedy = "Choose some columns, as in adata[:, markers], or pass adata.obsm['X_pca']."
         require_memory(_COPIES * 8 * rows * columns, f"An AnnData of {rows:,} x {columns:,}", remedy)
-        return data.to_df()
+        if (matrix := data.X) is None:
+            raise ValueError("The AnnData has no X. Pass adata.to_df(layer), or an entry of adata.obsm.")
+        if hasattr(matrix, "to_memory"):  # sparse, and still on disk
+            matrix = matrix.to_memory()
+        cells = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+        return pd.DataFrame(cells, data.obs_names, data.var_names)
     if isinstance(data, xr.DataArray) and data.ndim in (1, 2):
         data = data.to_pandas()
     if isinstance(data, pd.Series) and like is not None and _is_one_row(data, like):
@@ -147,7 +153,10 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     values = np.empty(frame.shape)
     for place, name in enumerate(columns):
         values[:, place] = _as_numbers(name, frame.iloc[:, place])
-    return Table(values, columns, frame.index, named, _stated_limits(data, columns, values), image)
+    provenance = data.attrs.get("mixzoo", {}) if isinstance(data, pd.DataFrame) else {}
+    return Table(
+        values, columns, frame.index, named, _stated_limits(data, columns, values), image, provenance
+    )
 
 
 def _stated_limits(data: Any, columns: tuple[str, ...], values: np.ndarray) -> dict[str, tuple[float, float]]:

@@ -18,9 +18,9 @@ from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import components_of, to_values, write_values
 from mixzoo.models.declaration import declare
-from mixzoo.models.distributions.likelihood import draw_mixture_rows
 from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower
+from mixzoo.models.mixture_draws import draw_mixture_rows
 from mixzoo.models.own_terms import compile_terms
 from tests.families import NO_COMPILING
 

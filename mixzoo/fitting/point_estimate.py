@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-import pymc as pm
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
@@ -15,9 +14,9 @@ from mixzoo.custom_samplers.state import Design
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.conversion import to_values
-from mixzoo.models.declaration import declare
 from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows
+from mixzoo.models.on_demand import pm
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.results.run import Run
@@ -87,6 +86,8 @@ def _mode_under_custom_priors(
     spec: Spec, values: dict[str, np.ndarray]
 ) -> tuple[dict[str, np.ndarray], bool]:
     """From EM's estimate under stand-in priors, by PyMC's optimiser on the marginal model."""
+    from mixzoo.models.declaration import declare  # it loads PyMC
+
     model = declare(replace(spec.with_points(), marginalize=True))
     varied = [
         rv for rv in model.free_RVs if rv.name not in ("log_pooling", "shrinkage", "sharing", *spec.strengths)

@@ -5,12 +5,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
 from mixzoo.custom_samplers.acceptance import PREFIX, caution_low_rates
 from mixzoo.models.edits import Edits, free_parents, own_terms_density, swap_components
 from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.on_demand import pm
 from mixzoo.models.parts.recording import INTERVAL
 from mixzoo.models.spec import Spec
 from mixzoo.results.relabelling import WHOLE, relabel_posterior

@@ -2,11 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
 
-import arviz as az
 import numpy as np
 import xarray as xr
 
@@ -20,7 +17,6 @@ from mixzoo.results.posterior import Posterior
 CRITERIA = ("waic", "loo", "bic", "bicm", "icl", "wicl")
 POINT_CRITERIA = ("bic", "icl")
 _ROW_DRAWS, _ROW_DRAWS_AT_ONCE = 10**8, 10**7
-_DOUBTFUL_VARIANCE = 0.4  # Vehtari, Gelman and Gabry's limit for a row's share of WAIC's penalty
 
 
 def needs_draws(what: str) -> ValueError:
@@ -79,16 +75,16 @@ class Criteria(Mapping[str, float]):
         return self._posterior.affordable(_ROW_DRAWS)
 
     @cached_property
-    def _evaluation(self) -> Evaluation:
+    def evaluation(self) -> Evaluation:
         return self._posterior.evaluate_fitted(self._flats())
 
     @cached_property
     def _overlap(self) -> float:
-        return -2 * np.log(self._evaluation.probabilities.max(axis=1)) @ self._spec.row_weights
+        return -2 * np.log(self.evaluation.probabilities.max(axis=1)) @ self._spec.row_weights
 
     @property
     def _waic(self) -> float:
-        return self._evaluation.waic
+        return self.evaluation.waic
 
     @property
     def _wicl(self) -> float:
@@ -101,7 +97,7 @@ class Criteria(Mapping[str, float]):
         weights = spec.row_weights
         best = posterior.evaluate_fitted(posterior.point[None]).log_mean @ weights
         if "waic" in self:
-            best = np.fmax(best, self._evaluation.totals.max())
+            best = np.fmax(best, self.evaluation.totals.max())
         return -2 * best + count_parameters(spec, posterior.named(posterior.point)) * math.log(weights.sum())
 
     @property
@@ -110,13 +106,15 @@ class Criteria(Mapping[str, float]):
 
     @property
     def _bicm(self) -> float:
-        totals = self._evaluation.totals
+        totals = self.evaluation.totals
         return -2 * (totals.mean() + totals.var()) + 2 * totals.var() * math.log(self._spec.counted)
 
     @cached_property
     def _loo(self) -> float:
         """A block of rows at a time, since each row's term depends on that row alone."""
-        flats, totals = self._flats(), self._evaluation.totals.reshape(self._posterior.chains, -1)
+        import arviz as az
+
+        flats, totals = self._flats(), self.evaluation.totals.reshape(self._posterior.chains, -1)
         efficiency = float(np.nan_to_num(az.ess(totals, method="mean", relative=True), nan=1.0))
         blocks = np.linspace(0, self._spec.n, 1 + math.ceil(self._spec.n * len(flats) / _ROW_DRAWS_AT_ONCE))
         parts = (
@@ -127,66 +125,3 @@ class Criteria(Mapping[str, float]):
             az.loo(xr.DataTree.from_dict({"log_likelihood": part}), pointwise=False, reff=efficiency).elpd
             for part in parts
         )
-
-
-@dataclass(kw_only=True, repr=False)
-class _WAICData(az.ELPDData):  # type: ignore[misc]
-    _kind: ClassVar[str] = "waic"
-
-
-def _pointwise_terms(idata: Any, var_name: str | None) -> tuple[xr.DataArray, xr.DataArray, int]:
-    """Each row's log mean likelihood and variance of the log-likelihood, and the number of draws."""
-    if isinstance(criteria := getattr(idata, "criteria", None), Criteria):  # a Fit needs no pointwise group
-        if "waic" not in criteria:
-            raise needs_draws("WAIC")
-        found, rows = criteria._evaluation, {"row": np.arange(criteria._spec.n)}
-        return xr.DataArray(found.log_mean, rows), xr.DataArray(found.variance, rows), found.totals.size
-    if not isinstance(idata, xr.DataTree) or "log_likelihood" not in idata.children:
-        raise ValueError(
-            "WAIC needs a log_likelihood group. Pass the Fit itself, or fit.add_log_likelihood()."
-        )
-    group = idata["log_likelihood"].to_dataset()
-    names = list(group.data_vars) if var_name is None else [var_name]
-    if len(names) != 1 or names[0] not in group:
-        raise ValueError(f"Choose var_name from the log-likelihoods: {list(group.data_vars)}.")
-    values = group[names[0]]
-    top = values.max(SAMPLE_DIMS)
-    log_mean = top + xr.ufuncs.log(xr.ufuncs.exp(values - top).mean(SAMPLE_DIMS))
-    return log_mean, values.var(SAMPLE_DIMS, ddof=1), values.sizes["chain"] * values.sizes["draw"]
-
-
-def waic(idata: Any, var_name: str | None = None) -> Any:
-    """WAIC, on the log scale.
-
-    Parameters
-    ----------
-    idata : Fit or xarray.DataTree
-        A fit, or ArviZ data with a log-likelihood.
-    var_name : str, optional
-        The observed variable, if there are several.
-
-    Returns
-    -------
-    ELPDData
-        Its `warning` is set if some row's log-likelihood has a variance above 0.4; prefer LOO then.
-
-    Examples
-    --------
-    >>> x = np.random.default_rng(0).normal([[0, 0]] * 30 + [[9, 9]] * 20)
-    >>> fit = mixzoo.fit(mixzoo.t_mixture(x, k=2), draws=50, tune=50, random_seed=1)
-    >>> mixzoo.waic(fit).n_data_points
-    50
-    """
-    log_mean, variance, draws = _pointwise_terms(idata, var_name)
-    terms = log_mean - variance
-    return _WAICData(
-        elpd=float(terms.sum()),
-        se=math.sqrt(terms.size * float(terms.var())),
-        p=float(variance.sum()),
-        n_samples=draws,
-        n_data_points=terms.size,
-        scale="log",
-        warning=bool((variance > _DOUBTFUL_VARIANCE).any()),
-        good_k=None,
-        elpd_i=terms,
-    )

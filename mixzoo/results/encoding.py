@@ -94,6 +94,7 @@ def encode(spec: Spec, run: Run) -> bytes:
             "columns": table.columns,
             "named": table.named,
             "image": table.image,
+            "provenance": table.provenance,
             "index": _encode_index(table.index),
         },
         "frame": _fields(spec.frame),
@@ -128,6 +129,7 @@ def decode(text: bytes, arrays: Mapping[str, np.ndarray]) -> tuple[Spec, Run]:
         _decode_index(names["index"]),
         names["named"],
         image=tuple(names.get("image", ())),
+        provenance=names.get("provenance", {}),
     )
     if "counted_index" in stored:
         given = replace(table, values=arrays["counted"], index=_decode_index(stored["counted_index"]))

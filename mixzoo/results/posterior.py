@@ -9,9 +9,9 @@ import xarray as xr
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
 from mixzoo.custom_samplers.problem import unflatten
 from mixzoo.models.conversion import components_of, mean_draw, to_values, write_values
-from mixzoo.models.distributions.likelihood import draw_mixture_rows
 from mixzoo.models.family import Component
 from mixzoo.models.lowering import log_jacobian, lower_without_rows, with_rows
+from mixzoo.models.mixture_draws import draw_mixture_rows
 from mixzoo.models.recording import Intervals
 from mixzoo.models.spec import Spec
 

@@ -3,14 +3,15 @@
 import warnings
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mixzoo.models.on_demand import OnDemand
 from mixzoo.models.principal import WIDE
 from mixzoo.results.grouping import Grouping
 
+az = OnDemand("arviz")
 _PRINTED_COLUMNS, _TELLING = 10, 6
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-import pymc as pm
 
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
 from mixzoo.answers.loading import load
 from mixzoo.fitting.settings import Settings
+from mixzoo.models.on_demand import pm
 from mixzoo.models.spec import Spec
 from mixzoo.results.encoding import arrays_of, decode, encode
 from mixzoo.results.storage import CutShortError

@@ -35,7 +35,7 @@ class Selection:
 
     def plot(self) -> Any:
         """The criterion against k, with a line per family and structure."""
-        from mixzoo.display import plot_selection
+        from mixzoo.display.studies import plot_selection
 
         return plot_selection(self)
 

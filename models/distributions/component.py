@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, _support_point
+from pymc.distributions.distribution import Continuous, DistributionMeta, _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
 from mixzoo.models.distributions.densities import measure
-from mixzoo.models.family import Family, Tensor
+from mixzoo.models.families import DISTRIBUTIONS
+from mixzoo.models.family import Family, PublicDistribution, Tensor
 from mixzoo.models.simulation import draw_rows
 
-_FAMILIES: dict[str, Family] = {}  # by the op's name, so that the op itself pickles as plain text
+#: By the op's name, so that the op itself pickles as plain text.
+_FAMILIES = {name: each.family for name, each in DISTRIBUTIONS.items()}
 
 
 def _parameters(family: Family) -> dict[str, str]:
@@ -37,11 +39,6 @@ class ComponentRV(RandomVariable):
             size = np.broadcast_shapes(*(value.shape[: value.ndim - core] for value, core in cores))
         family = _FAMILIES[self.name]
         return draw_rows(family, rng, family.component(self.values(parameters)), tuple(size))
-
-
-def component_rv(name: str, family: Family) -> ComponentRV:
-    _FAMILIES[name] = family
-    return ComponentRV(name=name, signature=",".join(_parameters(family).values()) + "->(d)", dtype="floatX")
 
 
 @_logprob.register(ComponentRV)
@@ -72,8 +69,6 @@ def _component_support_point(op: ComponentRV, rv: Tensor, rng: Any, size: Any, *
 
 
 class ComponentDistribution(Continuous):
-    """Subclasses set `rv_op = component_rv(...)`, and name their parameters in `dist`."""
-
     @classmethod
     def from_values(cls, values: dict[str, Any], **kwargs: Any) -> Tensor:
         names = _parameters(_FAMILIES[cls.rv_op.name])
@@ -82,3 +77,17 @@ class ComponentDistribution(Continuous):
             if tensor.ndim < core:
                 raise ValueError(f"{name} must have shape {names[name]}, even when d is 1.")
         return super().dist(tensors, **kwargs)
+
+
+def _complete(outline: type[PublicDistribution]) -> type:
+    name, signature = outline.__name__, ",".join(_parameters(outline.family).values()) + "->(d)"
+    members = {
+        "__doc__": outline.__doc__,
+        "__module__": "mixzoo",
+        "dist": vars(outline)["dist"],
+        "rv_op": ComponentRV(name=name, signature=signature, dtype="floatX"),
+    }
+    return DistributionMeta(name, (ComponentDistribution,), members)
+
+
+globals().update({name: _complete(outline) for name, outline in DISTRIBUTIONS.items()})

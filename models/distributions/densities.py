@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 
 from mixzoo.models.family import Component, Family, Geometry, Tensor
+from mixzoo.models.on_demand import pt
 
 LOG_2PI = math.log(2 * math.pi)
 

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pytensor.tensor.random.op import RandomVariable
 
-from mixzoo.custom_samplers.steps.gig import draw_gig
+from mixzoo.custom_samplers.maths.gig_arrays import draw_gig
 from mixzoo.models.distributions.densities import log_gig_integral
 from mixzoo.models.family import Tensor
 

@@ -1,32 +1,19 @@
 """The observed rows of a mixture, given z and w or with both summed out."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
+import mixzoo.custom_samplers.steps.mixture  # noqa: F401  it offers itself to pm.sample
+from mixzoo.models.distributions.bespoke import Bespoke
 from mixzoo.models.distributions.densities import measure, normal_log_density
 from mixzoo.models.family import Component, Tensor
+from mixzoo.models.mixture_draws import draw_mixture_rows
 from mixzoo.models.parts import Scope
-from mixzoo.models.simulation import draw_rows
 from mixzoo.models.spec import Spec
-
-
-def draw_mixture_rows(
-    spec: Spec, rng: np.random.Generator, components: Component, z: np.ndarray, w: np.ndarray | None = None
-) -> np.ndarray:
-    """(rows, d) from the given components; z = k is noise."""
-    x = np.empty((z.size, spec.d))
-    for j in np.unique(z):
-        rows = z == j
-        size = (int(rows.sum()),)
-        if j == spec.k:
-            x[rows] = rng.uniform(spec.frame.low, spec.frame.high, (*size, spec.d))
-        else:
-            component = Component(*(None if part is None else part[j] for part in components))
-            x[rows] = draw_rows(spec.family, rng, component, size, None if w is None else w[rows])
-    return x
 
 
 def _log_densities(
@@ -48,47 +35,62 @@ def _log_densities(
     return pt.concatenate([densities, noise[:, None]], axis=1)
 
 
-def observe_rows(spec: Spec, scope: Scope, latents: tuple[Tensor, Tensor] | None) -> None:
-    """Declare `x`. A missing cell or an interval holds a placeholder, which the density ignores."""
-    values, labelled = scope.values, spec.known >= 0
-    names, true_values = list(values), scope.true_values[:1] if scope.true_values else ()
+@dataclass(eq=False, repr=False)
+class MixtureRows:
+    """Its parameters are those in `names`, then z and w or else the weights, then any true values."""
 
-    def split(arguments: Any) -> tuple[Component, Any]:
-        """PyTensor gives each parameter a leading axis to match the rows'."""
-        named = {name: argument[0] for name, argument in zip(names, arguments, strict=False)}
-        return spec.family.component(named, spec.frame.origin), arguments[len(names) :]
+    spec: Spec
+    names: list[str]
+    cells: np.ndarray
+    unknown: np.ndarray | None  # the cells that the true values replace
+    declaration: Any = None
+    on_load: Callable[[], None] | None = None  # to run in a process that unpickles the model
 
-    def logp(x: Tensor, *arguments: Tensor) -> Tensor:
-        components, rest = split(arguments)
-        if scope.true_values:
-            x = x[scope.true_values[1].nonzero()].set(rest[-1][0])
-        if latents:
-            return _log_densities(spec, scope.cells, x, components, rest[1])[pt.arange(spec.n), rest[0]]
-        terms = _log_densities(spec, scope.cells, x, components, None) + pt.log(rest[0])
-        if labelled.any():
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.on_load:
+            self.on_load()
+
+    def _split(self, arguments: Any) -> tuple[Component, Any]:
+        named = {name: argument[0] for name, argument in zip(self.names, arguments, strict=False)}
+        return self.spec.family.component(named, self.spec.frame.origin), arguments[len(self.names) :]
+
+    def logp(self, x: Tensor, *arguments: Tensor) -> Tensor:
+        spec, (components, rest) = self.spec, self._split(arguments)
+        if self.unknown is not None:
+            x = x[self.unknown.nonzero()].set(rest[-1][0])
+        if not spec.marginalize:
+            return _log_densities(spec, self.cells, x, components, rest[1])[pt.arange(spec.n), rest[0]]
+        terms = _log_densities(spec, self.cells, x, components, None) + pt.log(rest[0])
+        if (labelled := spec.known >= 0).any():
             return pt.switch(labelled, terms[np.arange(spec.n), spec.known], pt.logsumexp(terms, axis=1))
         return pt.logsumexp(terms, axis=1)
 
-    def random(*arguments: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
-        components, rest = split(arguments)
-        if latents:
-            return spec.record(
-                draw_mixture_rows(spec, rng, components, rest[0], rest[1] if spec.latent else None)
-            )
-        edges = rest[0].cumsum(axis=-1)  # one row of weights, or one for each
-        z = np.where(labelled, spec.known, (edges <= rng.random((spec.n, 1)) * edges[:, -1:]).sum(axis=-1))
-        return spec.record(draw_mixture_rows(spec, rng, components, z))
+    def random(self, rng: np.random.Generator, *arguments: np.ndarray) -> np.ndarray:
+        spec, (components, rest) = self.spec, self._split(arguments)
+        if spec.marginalize:
+            edges = rest[0].cumsum(axis=-1)  # one row of weights, or one for each
+            drawn = (edges <= rng.random((spec.n, 1)) * edges[:, -1:]).sum(axis=-1)
+            z, w = np.where(spec.known >= 0, spec.known, drawn), None
+        else:
+            z, w = rest[0], rest[1] if spec.latent else None
+        return spec.record(draw_mixture_rows(spec, rng, components, z, w))
 
+    def support_point(self) -> np.ndarray:
+        return np.nan_to_num(self.spec.observed, nan=1.0)
+
+
+def observe_rows(spec: Spec, scope: Scope, latents: tuple[Tensor, Tensor] | None) -> MixtureRows:
+    """Declare `x`. A missing cell or an interval holds a placeholder, which the density ignores."""
+    values, true_values = scope.values, scope.true_values[:1] if scope.true_values else ()
+    rows = MixtureRows(spec, list(values), scope.cells, scope.true_values and scope.true_values[1])
     cores = [("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1] for value in values.values()]
-    pm.CustomDist(
+    Bespoke(
         "x",
-        *values.values(),
-        *(latents or [scope.weights]),
-        *true_values,
-        logp=logp,
-        random=random,
-        signature=",".join([*cores, "(),()" if latents else "(m)", *["(c)"] * len(true_values)]) + "->(d)",
-        class_name="MixtureRows",
-        observed=np.nan_to_num(spec.observed, nan=1.0),
+        rows,
+        [*values.values(), *(latents or [scope.weights]), *true_values],
+        ",".join([*cores, "(),()" if latents else "(m)", *["(c)"] * len(true_values)]) + "->(d)",
+        observed=rows.support_point(),
         dims=("row", "feature"),
     )
+    return rows

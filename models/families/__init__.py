@@ -3,12 +3,13 @@
 import numpy as np
 
 from mixzoo.models.families import box_cox_t, gaussian, gsn, laplace, mspe, nig, sal, student
-from mixzoo.models.family import Family
+from mixzoo.models.family import Family, PublicDistribution
 
 FAMILIES = {
     module.FAMILY.name: module.FAMILY
     for module in (gaussian, student, laplace, gsn, sal, mspe, box_cox_t, nig)
 }
+DISTRIBUTIONS = {each.__name__: each for each in PublicDistribution.__subclasses__()}
 
 
 def find_family(name: object) -> Family:

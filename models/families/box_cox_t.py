@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.families import student
-from mixzoo.models.family import Scalar, Tensor
+from mixzoo.models.family import PublicDistribution, Scalar, Tensor
 from mixzoo.models.parts.box_cox import BoxCoxPart, BoxCoxWarp
 from mixzoo.models.priors.prior import Prior
 
@@ -21,7 +20,7 @@ FAMILY = replace(
 )
 
 
-class BoxCoxT(ComponentDistribution):
+class BoxCoxT(PublicDistribution):
     """x such that (sign(x) |x|**lam - 1) / lam is multivariate t with location mu, scale Sigma and nu degrees.
 
     lam = 0 is the logarithm, and needs x > 0. nu = inf gives the normal version.
@@ -44,7 +43,7 @@ class BoxCoxT(ComponentDistribution):
     (5, 2)
     """
 
-    rv_op = component_rv("BoxCoxT", FAMILY)
+    family = FAMILY
 
     @classmethod
     def dist(cls, mu: Any, Sigma: Any, nu: Any, lam: Any, **kwargs: Any) -> Tensor:

@@ -2,16 +2,12 @@
 
 from typing import Any
 
-import pymc as pm
-import pytensor.tensor as pt
-
 from mixzoo.custom_samplers.laws import Law, geometric
 from mixzoo.custom_samplers.moves.geometric_rate import draw_geometric_rate
-from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.distributions.densities import LOG_2PI
-from mixzoo.models.distributions.series import log_series
 from mixzoo.models.families.gaussian import vague_priors
-from mixzoo.models.family import Family, Geometry, Latent, Scalar, Tensor
+from mixzoo.models.family import Family, Geometry, Latent, PublicDistribution, Scalar, Tensor
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts.origin import CentresFromOrigin
 from mixzoo.models.priors.prior import Prior
 
@@ -19,6 +15,8 @@ LIMITS = (1e-3, 1.0)  # the series' length grows as 1 / p
 
 
 def log_density(geometry: Geometry, p: Tensor) -> Tensor:
+    from mixzoo.models.distributions.series import log_series  # it loads PyTensor
+
     log_failure = pt.log(pt.maximum(1 - p, 1e-300))
     series = log_series(geometry.delta, geometry.q - 2 * log_failure, geometry.observed)
     return pt.log(p) - log_failure + geometry.skew - geometry.observed / 2 * LOG_2PI + series
@@ -59,7 +57,7 @@ FAMILY = Family(
 )
 
 
-class GSN(ComponentDistribution):
+class GSN(PublicDistribution):
     """The geometric skew normal: the sum of n draws from N(mu, Sigma), with n ~ Geometric(p) on 1, 2, ...
 
     The density is the sum over n of p (1 - p)**(n - 1) N(x; n mu, n Sigma). At p = 1 it is normal.
@@ -80,7 +78,7 @@ class GSN(ComponentDistribution):
     (5, 2)
     """
 
-    rv_op = component_rv("GSN", FAMILY)
+    family = FAMILY
 
     @classmethod
     def dist(cls, mu: Any, Sigma: Any, p: Any, **kwargs: Any) -> Tensor:

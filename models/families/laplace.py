@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pymc as pm
-
 from mixzoo.custom_samplers.laws import Law, hyperbolic
 from mixzoo.custom_samplers.moves.shape import draw_gamma_rate
-from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.distributions.densities import hyperbolic_log_density
 from mixzoo.models.families.gaussian import vague_priors
-from mixzoo.models.family import Family, Latent, Scalar, Tensor
+from mixzoo.models.family import Family, Latent, PublicDistribution, Scalar, Tensor
+from mixzoo.models.on_demand import pm
 from mixzoo.models.priors.prior import fixed
 
 
@@ -43,7 +41,7 @@ FAMILY = Family(
 )
 
 
-class MLaplace(ComponentDistribution):
+class MLaplace(PublicDistribution):
     """The multivariate Laplace distribution, with density proportional to exp(-sqrt(lambda2 * delta)).
 
     delta = (x - mu)' inv(Sigma) (x - mu). The covariance is (d + 1) Sigma / lambda2.
@@ -64,7 +62,7 @@ class MLaplace(ComponentDistribution):
     (5, 2)
     """
 
-    rv_op = component_rv("MLaplace", FAMILY)
+    family = FAMILY
 
     @classmethod
     def dist(cls, mu: Any, Sigma: Any, lambda2: Any = 2.0, **kwargs: Any) -> Tensor:

@@ -4,12 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
-from pymc.distributions.dist_math import normal_lcdf
 
 from mixzoo.custom_samplers.laws.power import POWER_EXPONENTIAL
-from mixzoo.models.distributions.component import ComponentDistribution, component_rv
-from mixzoo.models.family import Component, Family, Geometry, Scalar, Tensor
+from mixzoo.models.family import Component, Family, Geometry, PublicDistribution, Scalar, Tensor
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts.tilt import PowerLaw, TiltedCentres, polar_rotation
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.simulation import matrix_root
@@ -21,7 +19,7 @@ def log_density(geometry: Geometry, beta: Tensor) -> Tensor:
     d = geometry.d
     constant = pt.gammaln(1 + d / 2) - pt.gammaln(1 + d / (2 * beta)) - d / 2 * math.log(math.pi)
     symmetric = constant - d / (2 * beta) * math.log(2) - geometry.delta**beta / 2
-    return symmetric + math.log(2) + normal_lcdf(0.0, 1.0, geometry.skew)
+    return symmetric + math.log(2) + pm.distributions.dist_math.normal_lcdf(0.0, 1.0, geometry.skew)
 
 
 def draw_residual(rng: np.random.Generator, component: Component) -> np.ndarray:
@@ -74,7 +72,7 @@ FAMILY = Family(
 )
 
 
-class MSPE(ComponentDistribution):
+class MSPE(PublicDistribution):
     """The multivariate skewed power exponential: density proportional to exp(-delta**beta / 2) Phi(s).
 
     delta = (x - mu)' inv(Sigma) (x - mu) and s = psi' Sigma**-1/2 (x - mu), with the symmetric root.
@@ -98,7 +96,7 @@ class MSPE(ComponentDistribution):
     (5, 2)
     """
 
-    rv_op = component_rv("MSPE", FAMILY)
+    family = FAMILY
 
     @classmethod
     def dist(cls, mu: Any, Sigma: Any, beta: Any, psi: Any, **kwargs: Any) -> Tensor:

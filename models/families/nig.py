@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import pymc as pm
-
 from mixzoo.custom_samplers.laws import Law, hyperbolic
-from mixzoo.models.distributions.component import ComponentDistribution, component_rv
 from mixzoo.models.distributions.densities import hyperbolic_log_density
-from mixzoo.models.family import Family, Latent, Scalar, Tensor
+from mixzoo.models.family import Family, Latent, PublicDistribution, Scalar, Tensor
+from mixzoo.models.on_demand import pm
 from mixzoo.models.priors.prior import Prior
 
 # That inverse Gaussian is GIG(-1/2, kappa, kappa).
@@ -26,7 +24,7 @@ FAMILY = Family(
 )
 
 
-class NIG(ComponentDistribution):
+class NIG(PublicDistribution):
     """The normal inverse Gaussian: mu + W alpha + sqrt(W) N(0, Sigma), W inverse Gaussian with mean 1, shape kappa.
 
     The mean is mu + alpha, and the covariance Sigma + alpha alpha' / kappa. Small kappa gives heavy tails.
@@ -49,7 +47,7 @@ class NIG(ComponentDistribution):
     (5, 2)
     """
 
-    rv_op = component_rv("NIG", FAMILY)
+    family = FAMILY
 
     @classmethod
     def dist(cls, mu: Any, Sigma: Any, alpha: Any, kappa: Any, **kwargs: Any) -> Tensor:

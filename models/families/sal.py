@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mixzoo.custom_samplers.laws import Law, hyperbolic
-from mixzoo.custom_samplers.steps.gig import draw_gig
-from mixzoo.models.distributions.component import ComponentDistribution, component_rv
+from mixzoo.custom_samplers.maths.gig_arrays import draw_gig
 from mixzoo.models.distributions.densities import hyperbolic_log_density
-from mixzoo.models.distributions.gig import GIG
-from mixzoo.models.family import Family, Latent, Tensor
+from mixzoo.models.family import Family, Latent, PublicDistribution, Tensor
+from mixzoo.models.on_demand import OnDemand
 
+_gig = OnDemand("mixzoo.models.distributions.gig")
 EPSILON = 1e-6
 
 LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((1, EPSILON, 2), (0, 0, 0)), dear=True)
@@ -28,7 +28,7 @@ FAMILY = Family(
     drift="alpha",
     latent=Latent(
         "W",
-        lambda _, d: GIG.dist(1.0, EPSILON, 2.0),
+        lambda _, d: _gig.GIG.dist(1.0, EPSILON, 2.0),
         lambda rng, shape, d: draw_gig(rng, 1.0, np.full(shape.shape, EPSILON), 2.0),
     ),
     set_back=1e-3,
@@ -37,12 +37,14 @@ _PURE = replace(
     FAMILY,
     log_density=lambda geometry, _: hyperbolic_log_density(geometry, 1.0, 0.0, 2.0),
     latent=Latent(
-        "W", lambda _, d: GIG.dist(1.0, 0.0, 2.0), lambda rng, shape, d: rng.exponential(size=shape.shape)
+        "W",
+        lambda _, d: _gig.GIG.dist(1.0, 0.0, 2.0),
+        lambda rng, shape, d: rng.exponential(size=shape.shape),
     ),
 )
 
 
-class SAL(ComponentDistribution):
+class SAL(PublicDistribution):
     """The shifted asymmetric Laplace: mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1).
 
     The mean is mu + alpha, and the covariance Sigma + alpha alpha'. For d >= 2 the density is infinite at mu.
@@ -63,7 +65,7 @@ class SAL(ComponentDistribution):
     (5, 2)
     """
 
-    rv_op = component_rv("SAL", _PURE)
+    family = _PURE
 
     @classmethod
     def dist(cls, mu: Any, Sigma: Any, alpha: Any, **kwargs: Any) -> Tensor:

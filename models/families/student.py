@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy import special
 
 from mixzoo.custom_samplers.laws.student import student_law
 from mixzoo.models.distributions.densities import normal_log_density
 from mixzoo.models.family import Family, Geometry, Latent, Scalar, Tensor
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.priors.prior import Prior
 
 

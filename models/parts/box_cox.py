@@ -7,14 +7,13 @@ from numbers import Real
 from typing import Any, cast
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy import special
 
 from mixzoo.custom_samplers.moves.box_cox import Recipe, standardisations
 from mixzoo.custom_samplers.parts.box_cox import BoxCox
 from mixzoo.custom_samplers.state import LOCATION
 from mixzoo.models.family import Component, Tensor, Warp
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior

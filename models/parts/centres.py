@@ -4,13 +4,12 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.parts import Part as CompiledPart
 from mixzoo.custom_samplers.parts.centres import NormalCentres
 from mixzoo.custom_samplers.state import DRIFT, LOCATION, CoefficientPrior, Design
 from mixzoo.models.family import Tensor
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.priors.prior import Prior

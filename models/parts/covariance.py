@@ -6,16 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.parts import Part as CompiledPart
 from mixzoo.custom_samplers.parts.compact import CompactCovariance
 from mixzoo.custom_samplers.parts.covariance import ConjugateCovariance
 from mixzoo.custom_samplers.state import NO_VOLUME, SHARED_AXES, UNROTATED, CovariancePrior, Design
-from mixzoo.models.distributions.matrices import InverseWishart, Orientation
 from mixzoo.models.family import Tensor
 from mixzoo.models.low_rank import LowRank
+from mixzoo.models.on_demand import OnDemand, pm, pt
 from mixzoo.models.parts import Dims, Part, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter, register
 from mixzoo.models.principal import WIDE
@@ -23,6 +21,7 @@ from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot
 from mixzoo.models.simulation import outer
 
+_matrices = OnDemand("mixzoo.models.distributions.matrices")
 MAX_LOG_POOLING = math.log(1000)
 _NAMED_SCALE = 0.1  # a named structure's prior scatter, as a share of one row's in a k-th of the volume
 #: So many priors together outweigh the rows on the overall size of a heavy-tailed component, and must suit it.
@@ -136,7 +135,7 @@ class Covariance(Part):
         unit = stretch[0] if prior.standardised and not spec.frame.moves else np.ones(spec.d)
         if prior.kind == "InverseWishart":
             unit = stretch if prior.standardised and structure.variable == "Sigma" else unit
-            return InverseWishart.dist(prior["nu"], prior["scale"] * outer(unit))
+            return _matrices.InverseWishart.dist(prior["nu"], prior["scale"] * outer(unit))
         if prior.kind == "InverseGamma":
             return pm.InverseGamma.dist(
                 prior["alpha"], prior["beta"] * (unit[0] if structure.spherical else unit) ** 2
@@ -159,7 +158,7 @@ class Covariance(Part):
         if "orientation" in spec.dims:
             axes = register(
                 "orientation",
-                Orientation.dist(spec.d),
+                _matrices.Orientation.dist(spec.d),
                 spec.shape_of("orientation"),
                 spec.dims["orientation"],
             )
@@ -170,7 +169,7 @@ class Covariance(Part):
         if spec.pooled:
             v = d + pt.exp(declare_parameter(spec, "log_pooling"))
             scale = v * declare_parameter(spec, "pooled_scale") * outer(stretch)
-            return declare_parameter(spec, "Sigma", InverseWishart.dist(v, scale))
+            return declare_parameter(spec, "Sigma", _matrices.InverseWishart.dist(v, scale))
         Sigma, diagonal = self.declare_matrices(stretch)
         if spec.structure.variable == "Sigma":
             return Sigma

@@ -6,12 +6,11 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.state import Design
 from mixzoo.models.family import Scalar, Tensor
 from mixzoo.models.low_rank import LowRank
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Request, Units, Values, Views
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.variables import declare_parameter, register

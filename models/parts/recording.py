@@ -1,17 +1,36 @@
 """The true values of cells that were rounded, censored or bounded: one more latent."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers import parts as compiled
 from mixzoo.models.family import Tensor
+from mixzoo.models.on_demand import OnDemand, pm, pt
 from mixzoo.models.parts import Part, Scope
 from mixzoo.models.recording import Intervals, overlay
 
 TRUE_VALUES, INTERVAL = "true_values", "interval"  # the variable, and its dim
+_bespoke = OnDemand("mixzoo.models.distributions.bespoke")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WithinIntervals:
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
+
+    def ends(self, *_: Tensor) -> tuple[Tensor, Tensor]:
+        return pt.as_tensor(self.lower), pt.as_tensor(self.upper)
+
+    def logp(self, value: Tensor) -> Tensor:
+        return pt.switch((value >= self.lower) & (value <= self.upper), 0.0, -np.inf)
+
+    def random(self, rng: np.random.Generator) -> np.ndarray:
+        return self.start.copy()  # simulated rows do not read it
+
+    def support_point(self) -> np.ndarray:
+        return self.start
 
 
 class RecordingPart(Part):
@@ -37,26 +56,10 @@ class RecordingPart(Part):
         scope.cells, intervals = self.own
         if intervals is None:
             return
-        lower, upper, start = (values[intervals.mask] for values in (*intervals, scope.cells))
-
-        def logp(value: Tensor) -> Tensor:
-            return pt.switch((value >= lower) & (value <= upper), 0.0, -np.inf)
-
-        def random(rng: np.random.Generator, size: Any) -> np.ndarray:
-            return start.copy()  # simulated rows do not read it
-
-        pm.modelcontext(None).add_coord(INTERVAL, np.arange(start.size))
-        values = pm.CustomDist(
-            TRUE_VALUES,
-            logp=logp,
-            random=random,
-            support_point=lambda rv, size: pt.as_tensor(start),
-            class_name="WithinIntervals",
-            dims=INTERVAL,
-            default_transform=pm.distributions.transforms.Interval(
-                bounds_fn=lambda *_: (pt.as_tensor(lower), pt.as_tensor(upper))
-            ),
-        )
+        within = WithinIntervals(*(values[intervals.mask] for values in (*intervals, scope.cells)))
+        pm.modelcontext(None).add_coord(INTERVAL, np.arange(within.start.size))
+        transform = pm.distributions.transforms.Interval(bounds_fn=within.ends)
+        values = _bespoke.Bespoke(TRUE_VALUES, within, [], "->()", dims=INTERVAL, default_transform=transform)
         scope.true_values = values, intervals.mask
 
     def compiled(self) -> compiled.Recording:

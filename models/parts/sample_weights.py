@@ -13,13 +13,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.moves.sample_weights import FLOOR
 from mixzoo.custom_samplers.parts import Part as CompiledPart
 from mixzoo.custom_samplers.parts import sample_weights as compiled
 from mixzoo.custom_samplers.state import Design
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.parts.weights import Weights

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.parts.power import PowerExponential
 from mixzoo.custom_samplers.state import DRIFT, CoefficientPrior
 from mixzoo.models.family import Tensor
+from mixzoo.models.on_demand import pt
 from mixzoo.models.parts import Units, Values, Views
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.law import LawPart

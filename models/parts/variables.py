@@ -6,11 +6,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
 
 from mixzoo.models.family import Tensor
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.priors.prior import Prior
 
 if TYPE_CHECKING:
@@ -19,7 +17,8 @@ if TYPE_CHECKING:
 
 def register(name: str, dist: Tensor, shape: tuple[int, ...], dims: tuple[str, ...], **kwargs: Any) -> Tensor:
     size = shape[: len(shape) - dist.owner.op.ndim_supp]
-    return pm.modelcontext(None).register_rv(change_dist_size(dist, size), name, dims=dims or None, **kwargs)
+    sized = pm.distributions.shape_utils.change_dist_size(dist, size)
+    return pm.modelcontext(None).register_rv(sized, name, dims=dims or None, **kwargs)
 
 
 def _cuts_support(prior: Prior, dist: Tensor) -> bool:

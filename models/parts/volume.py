@@ -8,11 +8,10 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.state import EQUAL_VOLUME, Design
 from mixzoo.models.family import Tensor
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Units, Values, Views
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.variables import declare_parameter

@@ -3,10 +3,10 @@
 from typing import ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.parts import Warp
 from mixzoo.models.family import Component, Scalar
+from mixzoo.models.on_demand import pt
 from mixzoo.models.parts import Scope, Values, Views
 from mixzoo.models.parts.scalar import ScalarPart
 from mixzoo.models.scaling import Frame

@@ -4,13 +4,12 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from mixzoo.custom_samplers.parts import Part as CompiledPart
 from mixzoo.custom_samplers.parts.weights import DirichletWeights
 from mixzoo.custom_samplers.state import Design, WeightPrior
 from mixzoo.models.family import Scalar
+from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.priors.prior import Prior, fixed

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pytensor.graph.basic import Variable
 
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family
+from mixzoo.models.on_demand import is_symbolic
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot, read_prior
 from mixzoo.models.spec import Spec
@@ -34,11 +34,7 @@ def is_per_component(given: Any) -> bool:
     """Whether a scalar's prior has a value for each component."""
     if isinstance(given, Prior):
         return any(np.size(value) > 1 for value in given.arguments.values())
-    return (
-        given.ndim > 0
-        if isinstance(given, Variable)
-        else isinstance(given, list | tuple) or np.ndim(given) > 0
-    )
+    return given.ndim > 0 if is_symbolic(given) else isinstance(given, list | tuple) or np.ndim(given) > 0
 
 
 def default_priors(spec: Spec) -> dict[str, Prior]:

@@ -6,12 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pymc as pm
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.pytensorf import rvs_in_graph
-from pytensor.graph.basic import Variable
 
 from mixzoo.models.family import Scalar
+from mixzoo.models.on_demand import is_symbolic, pm
 from mixzoo.models.priors.known import KNOWN
 from mixzoo.models.priors.prior import ConjugateNormal, Prior, fixed, format_array
 
@@ -121,7 +118,8 @@ def _has_density_at(dist: Any, shape: tuple[int, ...], value: float) -> bool:
 def _check_support(slot: Slot, dist: Any, shape: tuple[int, ...], text: str) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            draws = pm.draw(change_dist_size(dist, 20, expand=True), random_seed=0, mode=_NO_COMPILING)
+            several = pm.distributions.shape_utils.change_dist_size(dist, 20, expand=True)
+            draws = pm.draw(several, random_seed=0, mode=_NO_COMPILING)
     except (NotImplementedError, ValueError, np.linalg.LinAlgError) as error:
         raise ValueError(
             f"Cannot draw from the prior {text} for {slot.name!r} ({error}). Give a proper prior."
@@ -142,7 +140,7 @@ def _read_distribution(slot: Slot, dist: Any) -> Prior:
     if not hasattr(op, "ndim_supp") or dist.name is not None:
         raise TypeError(f"The prior for {slot.name!r} must be made with `.dist(...)`, outside any model.")
     parameters = op.dist_params(dist.owner) if op.signature else []
-    if rvs_in_graph(parameters):
+    if pm.pytensorf.rvs_in_graph(parameters):
         raise ValueError(
             f"The prior for {slot.name!r} has random parameters. Give it numbers, and add any further "
             "level to the model with pm.Potential."
@@ -196,10 +194,10 @@ def read_prior(slot: Slot, given: Any) -> Prior:
         return given
     if isinstance(given, ConjugateNormal):
         prior = _read_conjugate(slot, given)
-    elif isinstance(given, Variable):
+    elif is_symbolic(given):
         prior = _read_distribution(slot, given)
     elif isinstance(given, list | tuple) and any(
-        isinstance(part, Variable | ConjugateNormal) for part in given
+        is_symbolic(part) or isinstance(part, ConjugateNormal) for part in given
     ):
         prior = _read_list(slot, list(given))
     else:
