@@ -7,7 +7,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from mixzoo.custom_samplers.sampler import Sampler
 from mixzoo.models.conversion import to_values, write_values
@@ -22,6 +21,7 @@ from mixzoo.models.edits import (
     swap_components,
 )
 from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower
+from mixzoo.models.on_demand import pm
 from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
