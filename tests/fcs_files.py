@@ -43,6 +43,17 @@ def fcs_bytes(events, layout=None, keywords=(), *, order="little", version="3.1"
     return (opening.encode() + segment).ljust(first) + data + b"00000000"
 
 
+def named(*channels):
+    """The keywords of channels given as "detector" or "detector=label"."""
+    pairs = enumerate((channel.partition("=") for channel in channels), 1)
+    return {
+        f"$P{n}{key}": text
+        for n, (name, _, label) in pairs
+        for key, text in (("N", name), ("S", label))
+        if text
+    }
+
+
 SPILL = np.array([[1, 0.2, 0.0], [0.05, 1, 0.3], [0.0, 0.1, 1]])
 POPULATIONS = np.array([[20_000, 0, 0], [20_000, 8000, 0], [0, 0, 30_000]])
 

@@ -3,12 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from mixzoo.tables.fcs import FcsFile
+from mixzoo.tables.fcs_counters import is_counter
 from mixzoo.tables.fcs_keywords import damaged, number
 from mixzoo.tables.names import unique_names
+
+Instrument = Literal["flow", "spectral", "mass"]
 
 _BOOKKEEPING = re.compile(
     r"time(?:[ _-]?(?:stamp|[lm]sw)|\W.*)?|t[lm]sw|hdr-\w+|(?:event|cell)[ _]?(?:length|#|count|number)"
@@ -18,16 +22,27 @@ _BOOKKEEPING = re.compile(
 _PULSE_SHAPE = re.compile(r"center|offset|width|residual|amplitude|beaddist", re.IGNORECASE)
 _BOOKKEEPING_TYPES = ("time", "index", "classification")  # of $PnTYPE
 _SCATTER = re.compile(r"[a-z]?[FS]SC|[FS]S(?![a-z])|(?:forward|side)[ _]scatter", re.IGNORECASE)
-_ISOTOPE = re.compile(r"\(?[A-Z][a-z]?\d{2,3}\)?D[di]")
-_MASS_CYTOMETER = re.compile(r"cytof|dvs|helios", re.IGNORECASE)
+# Nd142Di, CD4(Nd145)Dd, Nd(144.912)-Dual
+_ION_DETECTOR = re.compile(
+    r"[A-Z][a-z]?(?:\(?\d{2,3}(?::\d+)?\)?D[di]|\(\d{2,3}(?:\.\d+)?\)-?(?:Dual|D[di]))$"
+)
+_TAGS = "La|Ce|Pr|Nd|Sm|Eu|Gd|Tb|Dy|Ho|Er|Tm|Yb|Lu|Ir|Pt"
+_TAG = re.compile(
+    rf"(?<![A-Za-z\d])(?:(?:{_TAGS})\(?1[3-9]\d|1[3-9]\d(?:{_TAGS}))(?![a-z\d])"
+)  # Nd142, 142Nd
+_MASS_CYTOMETER = re.compile(r"cytof|dvs|helios|fluidigm", re.IGNORECASE)
+_SPECTRAL_CYTOMETER = re.compile(
+    r"aurora|northern ?lights|\bNL-|ID7000|SA3800|SP6800|FACSDiscover", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
 class Channel:
     place: int
     detector: str  # $PnN
+    label: str  # $PnS
     name: str  # the marker's, if the file has one
-    kind: str  # "marker", "scatter" or "bookkeeping"
+    kind: str  # "marker", "scatter", "bookkeeping" or "counter"
     reach: float  # $PnR
     decades: float  # of a logarithmic amplifier; 0 for a linear one
     floor: float  # the intensity of a logarithmic amplifier's channel 0
@@ -40,13 +55,27 @@ class Channel:
         return stored / self.gain
 
     @property
+    def is_measurement(self) -> bool:
+        return self.kind in ("marker", "scatter")
+
+    @property
     def top(self) -> float:
         return float(self.intensity(np.asarray(self.reach)))
 
 
-def is_mass_cytometry(file: FcsFile) -> bool:
-    named = _MASS_CYTOMETER.search(file.keywords.get("$CYT", ""))
-    return bool(named) or any(map(_ISOTOPE.fullmatch, file.channels))
+def instrument_of(file: FcsFile) -> Instrument:
+    """Exports often lose $CYT, so a mass cytometer is also known by the isotopes that name its channels."""
+    model = file.keywords.get("$CYT", "")
+    tagged = sum(
+        bool(_TAG.search(f"{name} {_label(file, place)}")) for place, name in enumerate(file.channels)
+    )
+    if _MASS_CYTOMETER.search(model) or any(map(_ION_DETECTOR.search, file.channels)) or tagged > 1:
+        return "mass"
+    return "spectral" if _SPECTRAL_CYTOMETER.search(model) else "flow"
+
+
+def _label(file: FcsFile, place: int) -> str:
+    return " ".join(file.keyword(place, "S").split())
 
 
 def _kind(file: FcsFile, place: int, mass: bool) -> str:
@@ -55,13 +84,15 @@ def _kind(file: FcsFile, place: int, mass: bool) -> str:
         return "bookkeeping"
     if mass and _PULSE_SHAPE.fullmatch(detector):
         return "bookkeeping"
-    return "scatter" if "scatter" in declared or _SCATTER.match(detector) else "marker"
+    if "scatter" in declared or _SCATTER.match(detector):
+        return "scatter"
+    return "counter" if is_counter(detector) or is_counter(_label(file, place)) else "marker"
 
 
 def _names(file: FcsFile, kinds: list[str]) -> list[str]:
     """A marker that several channels measure, as area and height do, is followed by each one's detector."""
     markers = [
-        (" ".join(file.keyword(place, "S").split()) if kind == "marker" else "") or detector
+        (_label(file, place) if kind in ("marker", "counter") else "") or detector
         for place, (detector, kind) in enumerate(zip(file.channels, kinds, strict=True))
     ]
     uses = Counter(markers)
@@ -84,16 +115,29 @@ def _amplifier(file: FcsFile, place: int) -> tuple[float, float]:
 
 
 def describe_channels(file: FcsFile) -> list[Channel]:
-    mass = is_mass_cytometry(file)
+    mass = instrument_of(file) == "mass"
     kinds = [_kind(file, place, mass) for place in range(len(file.channels))]
     channels = []
     for place, (name, kind) in enumerate(zip(_names(file, kinds), kinds, strict=True)):
         decades, floor = _amplifier(file, place)
-        reach = number(file.keywords, f"$P{place + 1}R", None if decades else 0) or 262_144
+        reach = number(file.keywords, f"$P{place + 1}R", None if decades else 0)
+        if not reach:  # as in the channels that Cytosplore adds; decades mean nothing without a range
+            reach, decades = 262_144, 0.0
         gain = number(file.keywords, f"$P{place + 1}G", 1) or 1
         display = file.keyword(place, "D") or file.keywords.get(f"P{place + 1}DISPLAY", "")
         logarithmic = bool(decades) or display.lower().startswith("log")
         channels.append(
-            Channel(place, file.channels[place], name, kind, reach, decades, floor, gain, logarithmic)
+            Channel(
+                place,
+                file.channels[place],
+                _label(file, place),
+                name,
+                kind,
+                reach,
+                decades,
+                floor,
+                gain,
+                logarithmic,
+            )
         )
     return channels

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixzoo.cytometry.reading import is_fcs, open_fcs, read_on_scales
+from mixzoo.cytometry.reading import is_fcs, open_fcs, read_by_recipe
+from mixzoo.cytometry.recipe import Recipe
 from mixzoo.tables.fcs_writing import write_with_channel
 
 RECIPE = "mixzoo_fcs_recipe"  # an attribute of the saved fit
@@ -35,6 +36,6 @@ def read_as_fitted(
     """The file on the scales of the fit that has these attributes; None unless both are of FCS."""
     if RECIPE not in attributes or not is_fcs(path):
         return None
-    events = read_on_scales(path, **json.loads(attributes[RECIPE]))
+    events = read_by_recipe(path, Recipe(**json.loads(attributes[RECIPE])), columns).frame
     events.insert(0, "event", np.arange(1, len(events) + 1), allow_duplicates=True)
     return events if not set(columns) <= set(events) else events[["event", *columns]]

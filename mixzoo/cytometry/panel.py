@@ -1,43 +1,26 @@
 """Several FCS files as one table of events, with their channels matched by name."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mixzoo.cytometry.reading import Limits, read_on_scales
+from mixzoo.cytometry.choice import passed_over
+from mixzoo.cytometry.reading import Limits, read_by_recipe
+from mixzoo.cytometry.recipe import Recipe, refuse_other_scaling
 from mixzoo.cytometry.scales import Transform
 from mixzoo.tables.names import listed
-
-_PULSE = re.compile(r"(.+)[-_ ]([AHW])")
-_FEWEST_MARKERS = 2
 
 
 @dataclass(frozen=True)
 class Panel:
     limits: dict[str, Limits]
-    recipe: dict[str, Any]  # the arguments of `read_on_scales` that treat another file likewise
+    recipe: dict[str, Any]  # the fields of the `Recipe` that treats another file likewise
     notes: list[str]
     left_out: dict[str, str]  # with the reasons
-
-
-def _passed_over(attrs: Mapping[str, Any]) -> dict[str, str]:
-    """Why a channel is not clustered unless it is asked for."""
-    detectors, reasons = attrs["detectors"], {}
-    pulses = {name: match for name, detector in detectors.items() if (match := _PULSE.fullmatch(detector))}
-    areas = {match[1] for match in pulses.values() if match[2] == "A"}
-    for name, match in pulses.items():
-        if match[2] != "A" and match[1] in areas:
-            reasons[name] = "the height or width of a pulse whose area is there"
-    others = [name for name in detectors if name not in reasons]
-    unnamed = [name for name in others if name == detectors[name]]
-    if len(others) - len(unnamed) >= _FEWEST_MARKERS:
-        reasons |= dict.fromkeys(unnamed, "no marker is named for it")
-    return reasons
 
 
 def _chosen(path: Path, frame: pd.DataFrame, wanted: Sequence[str]) -> list[str]:
@@ -82,12 +65,14 @@ def read_panel(
     paths: Sequence[Path], columns: Sequence[str] | None, compensate: bool, transform: Transform
 ) -> tuple[Panel, list[pd.DataFrame]]:
     """Each file is compensated by its own matrix, and all are put on the first one's scales."""
-    events, attrs, scales = [], [], dict[str, list]()
+    events, attrs, recipe, left_out = [], [], Recipe(compensate, transform), dict[str, str]()
     for path in paths:
-        frame = read_on_scales(path, compensate, transform, scales)
-        passed_over = _passed_over(frame.attrs)
-        names = _chosen(path, frame, columns or [name for name in frame if name not in passed_over])
-        scales = scales or frame.attrs["scales"]
+        frame, channels, followed = read_by_recipe(path, recipe, columns or ())
+        reasons = {} if columns else passed_over(channels)
+        names = _chosen(path, frame, columns or [name for name in frame if name not in reasons])
+        if not events:
+            recipe, left_out = followed, reasons
+        refuse_other_scaling(path, followed, str(paths[0]), recipe, names)
         attrs.append(frame.attrs)
         frame.attrs = {}
         events.append(frame[names].copy())  # so that the other channels are freed
@@ -98,11 +83,11 @@ def read_panel(
             sources.setdefault(note, []).append(path.name)
     panel = Panel(
         _innermost([each["limits"] for each in attrs], names),
-        {"compensate": compensate, "transform": transform, "scales": scales},
+        asdict(recipe),
         [
             note if len(files) == len(paths) else f"{listed(files, 3)}: {note}"
             for note, files in sources.items()
         ],
-        {} if columns else _passed_over(attrs[0]),
+        left_out,
     )
     return panel, [frame[names] for frame in events]

@@ -3,21 +3,34 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixzoo.cytometry.channels import Channel, describe_channels, is_mass_cytometry
-from mixzoo.cytometry.scales import Scale, Transform, checked_transform, choose_scale, look_transformed
+from mixzoo.cytometry.channels import Channel, describe_channels, instrument_of
+from mixzoo.cytometry.choice import auxiliary, passed_over
+from mixzoo.cytometry.fingerprint import fingerprint
+from mixzoo.cytometry.recipe import Recipe
+from mixzoo.cytometry.scales import Scale, Transform, checked_transform, choose_scale
 from mixzoo.cytometry.spillover import compensate_in_place
+from mixzoo.cytometry.transformed import find_transformed, look_transformed
 from mixzoo.models.building import check_flag
 from mixzoo.tables.fcs import SIGNATURE, FcsFile, parse_fcs
 from mixzoo.tables.names import listed
 from mixzoo.tables.read import content_of
 
 Limits = tuple[float | None, float | None]
+_MOST_BELOW_SCALE = 0.05  # of the events
+
+
+class Reading(NamedTuple):
+    frame: pd.DataFrame
+    channels: list[Channel]  # the frame's columns
+    recipe: Recipe  # as it was followed
 
 
 def is_fcs(path: Path) -> bool:
@@ -69,55 +82,90 @@ def _scale_notes(scales: Mapping[str, Scale]) -> list[str]:
     return [f"{scale}: {listed(names)}." for scale, names in users.items()]
 
 
-def _prepare(
-    file: FcsFile, compensate: bool, transform: Transform, fixed: Mapping[str, Scale], notes: list[str]
-) -> pd.DataFrame:
+def _spread_notes(columns: Mapping[str, np.ndarray], scales: Mapping[str, Scale]) -> list[str]:
+    """Logicle is linear about 0 only as far down as its own 0, and has a valley where events reach past that."""
+    wide = [
+        name
+        for name, scale in scales.items()
+        if scale.kind == "logicle" and np.mean(columns[name] < 0) > _MOST_BELOW_SCALE
+    ]
+    return [
+        f"The negative events of {listed(wide)} spread past the scale's linear part, which can split them in two. "
+        "If it does, give their spread as a cofactor in --transform (transform=)."
+    ] * bool(wide)
+
+
+def _linear_values(
+    file: FcsFile, every: list[Channel], recipe: Recipe, notes: list[str]
+) -> tuple[np.ndarray, list[str]]:
+    """Every channel's compensated intensities; but the stored values of those, also named, that are transformed."""
+    measured = [channel for channel in every if channel.is_measurement]
+    intensities = np.array([channel.intensity(file.events[:, channel.place]) for channel in every]).T
+    if recipe.judges_whole_files:
+        markers = [channel.place for channel in every if channel.kind in ("marker", "counter")]
+        if recipe.compensate and not (
+            recipe.transform == "auto" and look_transformed(intensities[:, markers])
+        ):
+            compensate_in_place(file, intensities, (), notes)
+        return intensities, []
+    found = find_transformed(file, measured, recipe.transformed)
+    places, names = [channel.place for channel in found], [channel.name for channel in found]
+    intensities[:, places] = file.events[:, places]
+    notes += _amplifier_notes([channel for channel in measured if channel not in found])
+    if found:
+        outcome = "and were left alone" if recipe.transform in ("auto", None) else "but were scaled as asked"
+        notes.append(f"The values of {listed(names, 100)} seem transformed already, {outcome}.")
+    if recipe.compensate:
+        compensate_in_place(file, intensities, places, notes)
+    return intensities, names
+
+
+def _prepare(file: FcsFile, recipe: Recipe, wanted: Collection[str], notes: list[str]) -> Reading:
     every = describe_channels(file)
-    channels = [channel for channel in every if channel.kind != "bookkeeping"]
+    channels = [
+        each for each in every if each.is_measurement or each.name in wanted or each.detector in wanted
+    ]
     if not channels or not len(file.events):
         raise ValueError("It has no measurements.")
-    if others := [channel.name for channel in every if channel.kind == "bookkeeping"]:
+    if others := [channel.name for channel in every if channel not in channels]:
         notes.append(f"Left out, as not measurements of a cell: {listed(others)}.")
-    intensities = np.array([channel.intensity(file.events[:, channel.place]) for channel in every]).T
-    notes += _amplifier_notes(channels)
-    markers = [channel.place for channel in channels if channel.kind == "marker"]
-    if transform == "auto" and look_transformed(intensities[:, markers]):
-        notes.append(
-            "The markers' values are so small that they seem transformed already, and were left alone."
-        )
-        transform, compensate = None, False
-    if compensate:
-        compensate_in_place(file, intensities, notes)
-    mass, columns, limits = is_mass_cytometry(file), {}, {}
-    scales = {each.name: fixed.get(each.name) or choose_scale(each, transform, mass) for each in channels}
+    intensities, transformed = _linear_values(file, every, recipe, notes)
+    instrument, columns, scales, limits = instrument_of(file), {}, {}, {}
     for channel in channels:
-        stored, intensity = file.events[:, channel.place], intensities[:, channel.place]
-        columns[channel.name] = scales[channel.name](intensity)
-        if (found := _limits(channel, stored, intensity, columns[channel.name])) != (None, None):
-            limits[channel.name] = found
+        name, stored, intensity = channel.name, file.events[:, channel.place], intensities[:, channel.place]
+        transform = None if recipe.transform == "auto" and name in transformed else recipe.transform
+        scales[name] = recipe.scale_of(name) or choose_scale(channel, transform, instrument)
+        columns[name] = scales[name](intensity)
+        if (found := _limits(channel, stored, intensity, columns[name])) != (None, None):
+            limits[name] = found
+    skipped = passed_over(channels)
     notes += _scale_notes(scales)
+    notes += _spread_notes(columns, {name: scale for name, scale in scales.items() if name not in skipped})
     if limits:
         notes.append(f"Some events are at the detector's limit in {listed(list(limits))}.")
     frame = pd.DataFrame(columns)
+    written = {name: [scale.kind, *scale.parameters] for name, scale in scales.items()}
     frame.attrs = {
         "notes": notes,
         "format": "fcs",
         "detectors": {channel.name: channel.detector for channel in channels},
-        "scales": {name: [scale.kind, *scale.parameters] for name, scale in scales.items()},
+        "scales": written,
         "limits": limits,
+        "auxiliary": auxiliary(channels),
     }
-    return frame
+    return Reading(frame, channels, replace(recipe, scales=written, transformed=transformed))
 
 
-def read_on_scales(
-    path: str | os.PathLike[str], compensate: bool, transform: Transform, scales: Mapping[str, list]
-) -> pd.DataFrame:
-    """As `read_fcs`, but the channels in `scales`, which is another frame's attribute, are scaled as there."""
-    compensate, transform = check_flag("compensate", compensate), checked_transform(transform)
-    fixed = {name: Scale(kind, tuple(parameters)) for name, (kind, *parameters) in scales.items()}
+def read_by_recipe(path: str | os.PathLike[str], recipe: Recipe, wanted: Collection[str] = ()) -> Reading:
+    """`wanted` names channels that are kept even if they are no measurements."""
+    recipe = replace(
+        recipe,
+        compensate=check_flag("compensate", recipe.compensate),
+        transform=checked_transform(recipe.transform),
+    )
     notes: list[str] = []
     try:
-        return _prepare(open_fcs(path, notes), compensate, transform, fixed, notes)
+        return _prepare(open_fcs(path, notes), recipe, wanted, notes)
     except ValueError as error:
         raise ValueError(f"Cannot read {os.fspath(path)}: {error}") from error.__cause__
 
@@ -138,13 +186,15 @@ def read_fcs(
         Whether to apply the file's spillover matrix, if it has one.
     transform
         ``"logicle"``, ``"arcsinh"``, a number (arcsinh's cofactor) or None. ``"auto"`` is arcsinh(x / 5) for
-        mass cytometry and logicle for fluorescence. Scatter stays linear, unless the file shows it on a log axis.
+        mass cytometry and logicle for fluorescence, and leaves alone the channels that seem transformed already.
+        Scatter stays linear, unless the file shows it on a log axis.
 
     Returns
     -------
     DataFrame
         A row per event, in columns named by marker (``$PnS``), or else by detector (``$PnN``).
         ``attrs["notes"]`` says what was done, and ``attrs["limits"]`` where events are off a detector's scale.
+        ``attrs["auxiliary"]`` names the barcodes, DNA, beads and viability stains, which are seldom clustered.
 
     Raises
     ------
@@ -159,4 +209,7 @@ def read_fcs(
     >>> mixzoo.read_fcs("blood.fcs", transform=150).round(1).to_dict("list")
     {'CD4': [4.8, -0.3]}
     """
-    return read_on_scales(path, compensate, transform, {})
+    frame, _, recipe = read_by_recipe(path, Recipe(compensate, transform))
+    # A fit of the frame keeps this, so that `mixzoo predict` can scale other files alike.
+    frame.attrs["mixzoo"] = {"fcs": {"recipe": asdict(recipe), "fingerprint": fingerprint(frame)}}
+    return frame

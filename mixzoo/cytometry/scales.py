@@ -3,19 +3,20 @@
 A scale depends on the instrument's range and not on the events, so that files read apart can be compared.
 """
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from mixzoo.cytometry.channels import Channel
+from mixzoo.cytometry.channels import Channel, Instrument
 
 Transform = str | float | None
 _MASS_COFACTOR, _FLOW_COFACTOR = 5.0, 150.0
 # The common W of 0.5 is narrower than the spread that compensation leaves, and splits a negative population in two.
 _DECADES, _LINEAR_DECADES = 4.5, 1.0
-_LARGEST_TRANSFORMED = 16  # arcsinh of any instrument's range is less
+_USUAL_RANGE = 2**18  # for which those decades are customary
 
 
 @dataclass(frozen=True)
@@ -54,18 +55,21 @@ def checked_transform(transform: Any) -> Transform:
     )
 
 
-def look_transformed(markers: np.ndarray) -> bool:
-    """As when another program has exported its own scale. Counts are whole, and intensities far larger."""
-    markers = markers[np.isfinite(markers)]
-    return bool(markers.size and np.abs(markers).max() < _LARGEST_TRANSFORMED and (markers % 1).any())
+def _logicle(channel: Channel, spectral: bool) -> Scale:
+    if channel.decades:  # a logarithmic amplifier gives no values near 0, so it needs no linear stretch
+        return Scale("logicle", (channel.top, max(_DECADES, channel.decades), 0.0))
+    # A wider range adds decades at the top, and the dim events stay where they were. Unmixing a spectrum
+    # spreads the negative events in step with the range, so there the linear stretch must grow with it.
+    added = 0.0 if spectral else max(0.0, round(math.log10(channel.top / _USUAL_RANGE), 2))
+    return Scale("logicle", (channel.top, _DECADES + added, _LINEAR_DECADES))
 
 
-def choose_scale(channel: Channel, transform: Transform, mass: bool) -> Scale:
+def choose_scale(channel: Channel, transform: Transform, instrument: Instrument) -> Scale:
     if transform is None or (channel.kind == "scatter" and not channel.shown_on_log_axis):
         return Scale()
     if isinstance(transform, float):
         return Scale("arcsinh", (transform,))
+    mass = instrument == "mass"
     if transform == "arcsinh" or (transform == "auto" and mass):
         return Scale("arcsinh", (_MASS_COFACTOR if mass else _FLOW_COFACTOR,))
-    # A logarithmic amplifier gives no values near 0, so it needs no linear stretch.
-    return Scale("logicle", (channel.top, _DECADES, 0.0 if channel.decades else _LINEAR_DECADES))
+    return _logicle(channel, instrument == "spectral")

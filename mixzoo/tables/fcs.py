@@ -13,8 +13,10 @@ from .fcs_keywords import (
     Span,
     damaged,
     header_span,
+    in_capitals,
     keyword_span,
     number,
+    other_segments,
     read_keywords,
 )
 from .names import unique_names
@@ -27,7 +29,8 @@ PADDING = b"\x00 \r\n"
 
 @dataclass(frozen=True, eq=False)
 class FcsFile:
-    keywords: Keywords
+    keywords: Keywords  # in capitals
+    written: Keywords  # as the file spells them
     channels: list[str]  # $PnN, made distinct
     events: np.ndarray  # (events, channels)
 
@@ -89,23 +92,35 @@ def _decode(cells: np.ndarray, keywords: Keywords, n: int) -> np.ndarray:
     return values & np.uint64(2**used - 1) if 1 < used < 8 * size else values
 
 
-def _data_span(content: bytes, keywords: Keywords, needed: int | None) -> Span:
+def _leaves_room(span: Span, content: bytes, keywords: Keywords) -> bool:
+    """Whether the events begin after the keywords, and the file holds them and the segments that follow."""
+    following = sum(last - first + 1 for first, last in other_segments(content, keywords) if first > span[0])
+    text_first, text_last = header_span(content, 0)
+    return not (span[0] < text_last and span[1] > text_first) and span[1] + following <= len(content)
+
+
+def _data_span(content: bytes, keywords: Keywords, needed: int | None, notes: list[str]) -> Span:
     """The header's offsets are blank or 0 in a large file, and FCS 2.0 has no others."""
-    given = dict.fromkeys([keyword_span(keywords, "DATA"), header_span(content, 1)])
+    given = dict.fromkeys([header_span(content, 1), keyword_span(keywords, "DATA")])
     spans = [span for span in given if span[0] >= HEADER_BYTES]
     if not spans:
         raise damaged("it does not say where its events begin")
     fitting = [span for span in spans if needed is not None and 0 <= span[1] - span[0] + 1 - needed <= 1]
-    spans = fitting or spans
-    if len({first for first, _ in spans}) > 1:
-        raise damaged(f"its header and $BEGINDATA put the events at bytes {spans[1][0]} and {spans[0][0]}")
-    return max(spans)
+    if spans[0][0] == spans[-1][0]:
+        return max(fitting or spans)
+    if needed is None or len(fitting) > 1:
+        fitting = [span for span in spans if _leaves_room(span, content, keywords)]
+    disagreement = f"header and $BEGINDATA put the events at bytes {spans[0][0]} and {spans[1][0]}"
+    if len(fitting) != 1:
+        raise damaged(f"its {disagreement}")
+    notes.append(f"The {disagreement}. Only {fitting[0][0]} agrees with the file's size and event count.")
+    return fitting[0]
 
 
 def _event_bytes(content: bytes, keywords: Keywords, width: int, notes: list[str]) -> np.ndarray:
     """(events, width)."""
     declared = int(number(keywords, "$TOT")) if keywords.get("$TOT") else None
-    first, last = _data_span(content, keywords, None if declared is None else declared * width)
+    first, last = _data_span(content, keywords, None if declared is None else declared * width, notes)
     if declared is None and not first <= last <= len(content):
         raise damaged("it gives no count of its events, and they do not end inside it")
     count = (last - first + 1) // width if declared is None else declared
@@ -122,8 +137,8 @@ def _event_bytes(content: bytes, keywords: Keywords, width: int, notes: list[str
     return np.frombuffer(content, np.uint8, count * width, first).reshape(count, width)
 
 
-def _free_text_events(content: bytes, keywords: Keywords, channels: int) -> np.ndarray:
-    first, last = _data_span(content, keywords, None)
+def _free_text_events(content: bytes, keywords: Keywords, channels: int, notes: list[str]) -> np.ndarray:
+    first, last = _data_span(content, keywords, None, notes)
     values = _from_digits(np.array(content[first : last + 1].replace(b",", b" ").split()))
     count = int(number(keywords, "$TOT", len(values) // channels))
     if len(values) != count * channels:
@@ -133,14 +148,15 @@ def _free_text_events(content: bytes, keywords: Keywords, channels: int) -> np.n
 
 def parse_fcs(content: bytes, notes: list[str]) -> FcsFile:
     """The first data set of a file."""
-    keywords = read_keywords(content)
+    written = read_keywords(content)
+    keywords = in_capitals(written)
     if keywords.get("$MODE", "L").upper() != "L":
         raise ValueError("The FCS file holds histograms, not events. Export it in list mode.")
     numbers = range(1, int(number(keywords, "$PAR")) + 1)
     if not numbers or number(keywords, "$TOT", 1) == 0:
         raise ValueError("The FCS file has no events.")
     if keywords.get("$P1B") == "*":
-        events = _free_text_events(content, keywords, len(numbers))
+        events = _free_text_events(content, keywords, len(numbers), notes)
     else:
         edges = np.cumsum([0, *(_bytes_of(keywords, n) for n in numbers)])
         stored = _event_bytes(content, keywords, int(edges[-1]), notes)
@@ -150,7 +166,7 @@ def parse_fcs(content: bytes, notes: list[str]) -> FcsFile:
     if number(keywords, "$NEXTDATA", 0):
         notes.append("The file holds several data sets; only the first was read.")
     names = [keywords.get(f"$P{n}N") or keywords.get(f"$P{n}S") or f"P{n}" for n in numbers]
-    return FcsFile(keywords, unique_names(names, notes), events)
+    return FcsFile(keywords, written, unique_names(names, notes), events)
 
 
 def read_stored_events(content: bytes, options: Options, notes: list[str]) -> pd.DataFrame:

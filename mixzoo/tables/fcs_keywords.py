@@ -18,13 +18,26 @@ def _offset(written: str) -> int:
 
 
 def header_span(content: bytes, segment: int) -> Span:
-    """Where the header puts TEXT (0) or DATA (1)."""
+    """Where the header puts TEXT (0), DATA (1) or ANALYSIS (2)."""
     fields = content[10 + 16 * segment : 26 + 16 * segment].decode("latin-1")
     return _offset(fields[:8]), _offset(fields[8:])
 
 
 def keyword_span(keywords: Keywords, segment: str) -> Span:
     return _offset(keywords.get(f"$BEGIN{segment}", "")), _offset(keywords.get(f"$END{segment}", ""))
+
+
+def other_segments(content: bytes, keywords: Keywords) -> set[Span]:
+    """Where the file puts all but its TEXT and DATA: the analysis, more keywords, and the maker's own."""
+    # Some makers write the offsets of their own segments in wider fields than the standard's eight.
+    fields = re.split(rb"[^\d ]", content[HEADER_BYTES : header_span(content, 0)[0]], maxsplit=1)[0]
+    offsets = [int(field) for field in re.findall(rb"\d{1,8}", fields)]
+    spans = {
+        header_span(content, 2),
+        keyword_span(keywords, "STEXT"),
+        *zip(offsets[::2], offsets[1::2], strict=False),
+    }
+    return {(first, last) for first, last in spans if 0 < first < last}
 
 
 def _as_text(written: bytes) -> str:
@@ -40,20 +53,25 @@ def _pairs(segment: bytes) -> Keywords:
     d = re.escape(mark)
     pair = re.compile(rb"([^%b]+)%b((?:[^%b](?:[^%b]|%b%b)*)?)(?:%b|\Z)" % ((d,) * 7))
     return {
-        _as_text(keyword).upper(): _as_text(value.replace(2 * mark, mark))
+        _as_text(keyword): _as_text(value.replace(2 * mark, mark))
         for keyword, value in pair.findall(segment, 1)
     }
 
 
+def in_capitals(keywords: Keywords) -> Keywords:
+    """The standard ignores a keyword's case."""
+    return {keyword.upper(): value for keyword, value in keywords.items()}
+
+
 def read_keywords(content: bytes) -> Keywords:
-    """By keyword, in capitals, from the primary and the supplemental TEXT."""
+    """As they are spelled in the primary and the supplemental TEXT. The primary's come last, and so prevail."""
     if len(content) < HEADER_BYTES:
         raise damaged("its header is incomplete")
     first, last = header_span(content, 0)
     if not HEADER_BYTES <= first < last <= len(content):
         raise damaged("its keywords are not where its header says")
     keywords = _pairs(content[first : last + 1])
-    start, end = keyword_span(keywords, "STEXT")
+    start, end = keyword_span(in_capitals(keywords), "STEXT")
     # Some instruments keep an archive of their settings there instead.
     if 0 < start < end < len(content) and content[start] == content[first]:
         keywords = _pairs(content[start : end + 1]) | keywords

@@ -11,6 +11,7 @@ from .names import unique_names
 from .write import atomic_path
 
 _LAYOUT = re.compile(r"\$(?:(?:BEGIN|END)(?:DATA|STEXT|ANALYSIS)|P\d+DATATYPE|UNICODE)")
+_NUMERIC = re.compile(r"\$(?:P\d+[DG]|TIMESTEP|SPILLOVER)|SPILL")  # readers fail on a blank one
 _DELIMITERS = "|/\\!~^\x0c\x1e"
 _LARGEST_IN_HEADER = 99_999_999
 
@@ -24,20 +25,36 @@ def _storage(file: FcsFile) -> tuple[str, str]:
     return ("F", "<f4") if single else ("D", "<f8")
 
 
-def _keywords(file: FcsFile, name: str, top: int, datatype: str, bits: int) -> Keywords:
-    keywords = {
-        key: value for key, value in file.keywords.items() if key and value and not _LAYOUT.fullmatch(key)
+def _kept(file: FcsFile, replaced: Keywords) -> Keywords:
+    """In their own spelling, since flowCore minds its case. FCS 3.1 has no empty values, but allows a blank."""
+    return {
+        key: value or " "
+        for key, value in file.written.items()
+        if key
+        and key.upper() not in replaced
+        and not _LAYOUT.fullmatch(key.upper())
+        and (value or not _NUMERIC.fullmatch(key.upper()))
     }
+
+
+def _description(file: FcsFile, name: str, top: int, datatype: str, bits: int) -> Keywords:
+    """The keywords that describe the copy's own events."""
     names = unique_names([*file.channels, name], [])
-    keywords[f"$P{len(names)}R"], keywords[f"$P{len(names)}S"] = str(top), names[-1]
-    for n, channel in enumerate(names, 1):
-        reach = number(keywords, f"$P{n}R", 0) or np.nanmax(file.events[:, n - 1], initial=0) + 1
+    added = f"$P{len(names)}"
+    keywords = {f"{added}S": names[-1]}
+    for n, channel in enumerate(names[:-1], 1):
+        stated = number(file.keywords, f"$P{n}R", 0)
+        reach = stated or np.nanmax(file.events[:, n - 1], initial=0) + 1
         keywords |= {
             f"$P{n}N": channel,
             f"$P{n}B": str(bits),
             f"$P{n}R": str(int(np.ceil(min(reach, 2**32 if datatype == "I" else 2**63)))),
-            f"$P{n}E": keywords.get(f"$P{n}E", "0,0"),
+            f"$P{n}E": (file.keyword(n - 1, "E") if stated else "") or "0,0",
         }
+    keywords |= {f"{added}N": names[-1], f"{added}B": str(bits), f"{added}R": str(top), f"{added}E": "0,0"}
+    # In a file that it has transformed, flowCore needs these for every channel.
+    if "FLOWCORE_$P1RMAX" in file.keywords:
+        keywords |= {f"flowCore_{added}Rmin": "0", f"flowCore_{added}Rmax": str(top - 1)}
     unused = ("$NEXTDATA", "$BEGINSTEXT", "$ENDSTEXT", "$BEGINANALYSIS", "$ENDANALYSIS")
     return keywords | dict.fromkeys(unused, "0") | {
         "$PAR": str(len(names)),
@@ -62,7 +79,8 @@ def write_with_channel(file: FcsFile, name: str, values: np.ndarray, path: str |
     datatype, dtype = _storage(file)
     data = np.column_stack([file.events, values]).astype(dtype, order="C")
     top = max(4, 2 ** int(values.max()).bit_length())
-    keywords = _keywords(file, name, top, datatype, 8 * data.itemsize)
+    description = _description(file, name, top, datatype, 8 * data.itemsize)
+    keywords = _kept(file, description) | description
     first = HEADER_BYTES + len(_text(keywords, 0, 0))
     last = first + data.nbytes - 1
     offsets = (HEADER_BYTES, first - 1, *((first, last) if last <= _LARGEST_IN_HEADER else (0, 0)), 0, 0)
