@@ -12,13 +12,13 @@ _FEWEST_CLOSE = 3
 def _stops_short(distances: np.ndarray, past: int) -> bool:
     """Whether the rows stay dense up to a limit, with too few at or past it to be their tail.
 
-    Of the 2 sqrt(n) nearest rows, an even density puts a quarter in the quarter of their span that is closest
-    to the limit, and a tail that dies out before it puts hardly any. The test lies halfway.
+    Of the 3 sqrt(n) nearest rows, an even density puts a quarter in the quarter of their span that is closest
+    to the limit, and a tail that dies out before it puts hardly any. The test asks for a tenth.
     """
-    nearest = np.sort(distances)[: round(2 * np.sqrt(distances.size))]
+    nearest = np.sort(distances)[: round(3 * np.sqrt(distances.size))]
     close = nearest[nearest <= nearest.max(initial=0) / 4]
-    is_dense = close.size >= max(nearest.size / 8, _FEWEST_CLOSE)
-    return bool(is_dense and close[0] <= close[-1] / 2 and 4 * past < close.size)
+    is_dense = close.size >= max(nearest.size / 10, _FEWEST_CLOSE)
+    return bool(is_dense and close[0] <= close[-1] / 2 and 8 * past < close.size)
 
 
 def truncated_ends(

@@ -133,6 +133,7 @@ def test_bad_choice_is_explained(options, message):
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the example data in ../shared is absent")
 def test_example_files_lose_only_labels_identifiers_and_clocks():
     not_measured = {"label", "snp", "sample", "Time", "TIME", "HDR-CE", "HDR-SE", "HDR-V"}
+    not_measured |= {"DOUBLET", "absoluteEventNumber", "Time MSW", "Event Count", "Computed Time"}
     for path in [*SHARED.glob("data/*.csv"), *SHARED.glob("data/fcs/*.fcs")]:
         frame = read_table(path)
         data, left_out = choose_columns(frame)

@@ -59,9 +59,9 @@ def choose_columns(
                 raise ValueError(f"Column {name!r} {use}. Correct --columns (columns=).")
             chosen[name] = _as_floats(frame[name])
     else:
-        cytometry = is_cytometry(frame)
+        cytometry, auxiliary = is_cytometry(frame), frame.attrs.get("auxiliary", {})
         for name in frame.columns.drop(excluded):
-            if reason := _reason_not_numeric(frame[name]):
+            if reason := auxiliary.get(name) or _reason_not_numeric(frame[name]):
                 left_out[str(name)] = reason
                 continue
             values = _as_floats(frame[name])
@@ -75,7 +75,10 @@ def choose_columns(
             f"There is no numeric column to cluster.{reasons} Name the columns with --columns (columns=), "
             "or check the file's --sep and --decimal."
         )
-    return pd.DataFrame(chosen, index=frame.index), left_out
+    data = pd.DataFrame(chosen, index=frame.index)
+    if "mixzoo" in frame.attrs:  # from read_fcs: a fit of the choice keeps its limits and its scaling
+        data.attrs = {key: frame.attrs[key] for key in ("format", "limits", "mixzoo") if key in frame.attrs}
+    return data, left_out
 
 
 def _known(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[Hashable]:

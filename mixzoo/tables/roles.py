@@ -9,6 +9,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from .fcs_counters import is_counter
+
 ENTITY = r"(?:sample|subject|patient|participant|respondent|specimen|individual|animal|customer|user|record)"
 IDENTIFIER = re.compile(
     rf"(?:.* )?(?:id|ids|identifier|uuid|barcode)|id (?:of|no|nr|num|number|code)\b.*|id {ENTITY}"
@@ -56,6 +58,8 @@ def role_of_numbers(name: str, values: np.ndarray, cytometry: bool) -> str | Non
     """Why these numbers, none of them missing, are not a measurement; None if they may be one."""
     if cytometry and CYTOMETRY_CLOCK.fullmatch(_words(name)):
         return "the cytometer's acquisition time or volume"
+    if cytometry and is_counter(name):
+        return "the cytometer's count or flag of events"
     if _are_dates(name, values):
         return "dates written as numbers"
     if names_only_identifiers(name):
