@@ -1,6 +1,8 @@
 """The figures in docs/genotyping.md."""
 
+import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +73,48 @@ def genotypes(folder: Path) -> None:
     print_table(
         "Genotype calls", ["Array", "Agreement", "Call rate", "The labels' call rate", "Threshold 0"], rows
     )
+    _sex_chromosomes(folder / "hapmap")
+    _polyploids(folder, {name: table for name, (table, *_) in _labelled_arrays(folder).items()})
+
+
+def _calls_and_flags(table: pd.DataFrame, **options: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    with tempfile.TemporaryDirectory() as out, warnings.catch_warnings(action="ignore"):
+        calls = mixzoo.call_genotypes(table, out=out, progressbar=False, **options)
+        return calls, pd.read_csv(Path(out, "snps.csv"), dtype={"chromosome": str, "flags": str})
+
+
+def _sex_chromosomes(folder: Path) -> None:
+    table, sexes = pd.read_csv(folder / "sex_chromosomes.csv"), pd.read_csv(folder / "sex.csv")
+    truth, sex = 2 - table.pop("label"), table["sample"].map(sexes.set_index("sample")["sex"])
+    single = (table["chromosome"] == "MT") | (table["chromosome"].isin(["X", "Y"]) & (sex == "M"))
+    rows = []
+    for name, given in (("given", sexes), ("inferred", None)):
+        calls, snps = _calls_and_flags(table, sex=given)
+        called, flagged = calls["call"].notna(), snps["flags"].notna().groupby(snps["chromosome"]).mean()
+        rows.append(
+            (
+                name,
+                float((table["sample"].astype(str).map(calls.attrs["sex"]) == sex).mean()),
+                judged((calls["call"] == truth)[single & called & truth.notna()].mean(), 0.995),
+                judged(called[single].mean(), 0.95),
+                int(called[(table["chromosome"] == "Y") & (sex == "F")].sum()),
+                judged(flagged["X"], 2 * flagged["22"], at_most=True),
+                flagged["22"],
+            )
+        )
+    print_table(
+        "Calls with one copy",
+        ["Sex", "Sexes right", "Agreement", "Call rate", "Women's calls on Y", "X flagged", "22 flagged"],
+        rows,
+    )
+
+
+def _polyploids(folder: Path, arrays: dict[str, pd.DataFrame]) -> None:
+    if (path := folder.parent / "cases" / "tetraploid_array.csv").exists():
+        arrays = {"tetraploid_array": pd.read_csv(path), **arrays}
+    peaks = {name: _calls_and_flags(table)[1]["peaks"] for name, table in arrays.items()}
+    rows = [(name, len(counts), int((counts > 3).sum())) for name, counts in peaks.items()]
+    print_table("More than three clusters", ["Array", "SNPs", "Flagged"], rows)
 
 
 def genotyping(folder: Path, snps: int = 200, samples: int = 5000) -> None:

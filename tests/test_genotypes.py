@@ -13,7 +13,7 @@ from scipy.integrate import trapezoid
 
 import mixzoo
 from mixzoo.cli import main
-from mixzoo.genotyping import calling, model, report, running, shelves
+from mixzoo.genotyping import calling, model, report, running, shelves, surveying
 from mixzoo.tables import streaming
 
 
@@ -220,7 +220,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(shelves, "ROWS_PER_SHELF", 8000)
     monkeypatch.setattr(report, "write_report", lambda *_: None)
     monkeypatch.setattr(model, "_BATCH_CELLS", 1000)
-    monkeypatch.setattr(running, "_TEACHING_SNPS", 20)
+    monkeypatch.setattr(surveying, "_TEACHING_SNPS", 20)
     peaks = []
     for snps in (2, 8):
         simulate(SPECTRUM * snps, 5000)[0].sort_values("sample").to_csv(tmp_path / "array.csv", index=False)

@@ -4,6 +4,8 @@ A cluster is a t with its own scale on each side (Fernández and Steel 1998), si
 A SNP's nine parameters are the centres of AA, AB and BB, their log scales below, and those above. These have one
 multivariate t prior, which says where an absent or rare genotype would lie. EM climbs from several starts, and
 Laplace's approximation weighs the modes that it finds. Arrays are (SNPs, starts, genotypes, bins), or a part of that.
+
+Samples with one copy share the homozygotes' clusters and the allele frequency, and have bins of their own.
 """
 
 from typing import NamedTuple
@@ -43,7 +45,8 @@ class Modes(NamedTuple):
 
     mean: np.ndarray  # of the nine parameters
     covariance: np.ndarray
-    counts: np.ndarray  # of the genotypes, as evidence
+    counts: np.ndarray  # of the genotypes of samples with two copies, as evidence
+    singles: np.ndarray  # the same of samples with one, where AB is 0
     evidence: np.ndarray  # its logarithm, up to a constant
     weight: np.ndarray
 
@@ -52,8 +55,9 @@ class Modes(NamedTuple):
         return Modes(*(field[place] for field in self))
 
 
-def histogram(angles: np.ndarray) -> np.ndarray:
-    return np.bincount(np.rint(angles * BINS).astype(int), minlength=BINS + 1)
+def histogram(angles: np.ndarray, single: np.ndarray) -> np.ndarray:
+    """The bins of the samples with two copies, and then of those with one."""
+    return np.bincount(np.rint(angles * BINS).astype(int) + single * (BINS + 1), minlength=2 * (BINS + 1))
 
 
 def cluster_density(
@@ -78,26 +82,34 @@ def _equilibrium(frequency: np.ndarray, inbreeding: float) -> np.ndarray:
     return np.stack([1 - frequency - half, 2 * half, frequency - half], axis=-1)
 
 
-def genotype_shares(counts: np.ndarray, inbreeding: float) -> np.ndarray:
-    """Drawn towards Hardy-Weinberg proportions, and never 0."""
-    total = counts.sum(axis=-1)
-    frequency = (counts[..., 1] + 2 * counts[..., 2] + 0.5) / (2 * total + 1)
+def genotype_shares(
+    counts: np.ndarray, singles: np.ndarray, inbreeding: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """With two copies, drawn towards Hardy-Weinberg proportions and never 0; and with one."""
+    alleles = 2 * counts + singles
+    frequency = (alleles[..., 1] / 2 + alleles[..., 2] + 0.5) / (alleles.sum(axis=-1) + 1)
     smoothed = counts + _EQUILIBRIUM_STRENGTH * _equilibrium(frequency, inbreeding) + 0.02
-    return smoothed / smoothed.sum(axis=-1, keepdims=True)
+    return smoothed / smoothed.sum(axis=-1, keepdims=True), _equilibrium(frequency, 1)
 
 
-def _log_chance_of(counts: np.ndarray, inbreeding: float) -> np.ndarray:
-    """Of a sequence of genotypes: Dirichlet about equilibrium at some frequency or, as on X, about nothing."""
+def _log_dirichlet_chance(counts: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    after = alpha + counts[..., None, :]
+    return (gammaln(after) - gammaln(alpha)).sum(-1) - gammaln(after.sum(-1)) + gammaln(alpha.sum(-1))
+
+
+def _log_chance_of(counts: np.ndarray, singles: np.ndarray, inbreeding: float) -> np.ndarray:
+    """Of a sequence of genotypes: Dirichlet about equilibrium at some frequency or, seldom, about nothing."""
     frequencies = np.sin(np.linspace(0, np.pi / 2, 25)) ** 2
     alpha = np.vstack([_EQUILIBRIUM_STRENGTH * _equilibrium(frequencies, inbreeding) + 0.01, [0.5, 0.5, 0.5]])
     chances = np.append(np.full(25, (1 - _OUT_OF_EQUILIBRIUM) / 25), _OUT_OF_EQUILIBRIUM)
-    after = alpha + counts[..., None, :]
-    terms = (gammaln(after) - gammaln(alpha)).sum(-1) - gammaln(after.sum(-1)) + gammaln(alpha.sum(-1))
+    terms = _log_dirichlet_chance(counts, alpha)
+    if singles.any():
+        terms += _log_dirichlet_chance(singles[..., ::2], alpha[:, ::2] + alpha[:, 1:2] / 2)
     return logsumexp(terms + np.log(chances), axis=-1)
 
 
 def _starts(histograms: np.ndarray, prior: Prior) -> np.ndarray:
-    cumulative = histograms.cumsum(axis=1)
+    cumulative = histograms.reshape(-1, 2, BINS + 1).sum(axis=1).cumsum(axis=1)
     starts = np.tile(prior.mean, (len(histograms), len(_ANCHORS), 1))
     for start, anchors in enumerate(_ANCHORS):
         if pinned := [genotype for genotype, level in enumerate(anchors) if level]:
@@ -126,24 +138,33 @@ def _log_prior(mean: np.ndarray, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     return -power / 2 * np.log1p(distance / _PRIOR_NU), trust[..., None, None] * precision
 
 
-def _climb(angles: np.ndarray, sizes: np.ndarray, mean: np.ndarray, prior: Prior) -> Modes:
-    """`angles` and `sizes` are (SNPs, 1, 1, bins)."""
+def _by_bin(shares: tuple[np.ndarray, np.ndarray], single: np.ndarray) -> np.ndarray:
+    of_two, of_one = (each[..., None] for each in shares)
+    return np.where(single, of_one, of_two) if single.any() else of_two
+
+
+def _climb(bins: np.ndarray, sizes: np.ndarray, mean: np.ndarray, prior: Prior) -> Modes:
+    """`bins` and `sizes` are (SNPs, 1, 1, bins)."""
+    angles, single = bins % (BINS + 1) / BINS, (bins > BINS) & (sizes > 0)
     each = np.arange(mean.shape[-1])
-    counts, unsure = np.zeros_like(mean[..., :3]), np.full_like(mean[..., :3], 0.02**2)
+    counts = singles = np.zeros_like(mean[..., :3])
+    unsure = np.full_like(counts, 0.02**2)
     _put_in_order(mean, unsure)
     for _ in range(_ITERATIONS):
         sides, offsets = squared_scales(mean), angles - mean[..., :3, None]
         joint, pulls = cluster_density(offsets, *(side + unsure[..., None] for side in sides))
-        joint *= genotype_shares(counts, prior.inbreeding)[..., None]
+        joint *= _by_bin(genotype_shares(counts, singles, prior.inbreeding), single)
         members = joint * (sizes / (joint.sum(axis=-2, keepdims=True) + STRAY_SHARE))
-        counts, pulls = members.sum(axis=-1), pulls * members
+        totals, pulls = members.sum(axis=-1), pulls * members
+        singles = np.vecdot(members, single) if single.any() else singles
+        counts = np.maximum(totals - singles, 0)
         # One Newton step on the expected log posterior: each parameter's slope, and its curvature.
         slope, bend = np.zeros_like(mean), np.zeros_like(mean)
         widths = np.sqrt(np.concatenate(sides, axis=-1))
         for side, on_side in enumerate((offsets <= 0, offsets > 0)):
             pull, variance = pulls * on_side, widths[..., side] ** 2
             weight, moments = pull.sum(axis=-1) / variance, pull * offsets
-            expected = counts * widths[..., side] / widths.sum(axis=-1)
+            expected = totals * widths[..., side] / widths.sum(axis=-1)
             scatter = (np.vecdot(moments, offsets) + expected * (unsure + BLUR**2)) / variance
             slope[..., :3] += moments.sum(axis=-1) / variance
             bend[..., :3] += weight
@@ -157,19 +178,21 @@ def _climb(angles: np.ndarray, sizes: np.ndarray, mean: np.ndarray, prior: Prior
         unsure = covariance[..., each[:3], each[:3]]
         _put_in_order(mean, unsure)
 
-    shares = genotype_shares(counts, prior.inbreeding)
-    joint = cluster_density(angles - mean[..., :3, None], *squared_scales(mean))[0] * shares[..., None]
+    shares = genotype_shares(counts, singles, prior.inbreeding)
+    joint = cluster_density(angles - mean[..., :3, None], *squared_scales(mean))[0] * _by_bin(shares, single)
     evidence = (
         np.vecdot(sizes[..., 0, :], np.log(joint.sum(axis=-2) + STRAY_SHARE))
-        + (_log_chance_of(counts, prior.inbreeding) - xlogy(counts, shares).sum(axis=-1))
+        + _log_chance_of(counts, singles, prior.inbreeding)
+        - (xlogy(counts, shares[0]) + xlogy(singles, shares[1])).sum(axis=-1)
         + _log_prior(mean, prior)[0]
         + np.linalg.slogdet(covariance)[1] / 2
     )
     # Starts that reach one mode must not count it twice: the best of them stands for it.
-    same = np.abs(counts[:, :, None] - counts[:, None]).sum(axis=-1) < 0.5 + 0.01 * sizes.sum(axis=-1)
+    same = np.abs(totals[:, :, None] - totals[:, None]).sum(axis=-1) < 0.5 + 0.01 * sizes.sum(axis=-1)
     rank = evidence.argsort(axis=1).argsort(axis=1)
     repeated = (same & (rank[:, None, :] > rank[:, :, None])).any(axis=-1)
-    return Modes(mean, covariance, counts, evidence, softmax(np.where(repeated, -np.inf, evidence), axis=1))
+    weights = softmax(np.where(repeated, -np.inf, evidence), axis=1)
+    return Modes(mean, covariance, counts, singles, evidence, weights)
 
 
 def evidence_per_sample(samples: np.ndarray | int) -> np.ndarray:
@@ -177,12 +200,12 @@ def evidence_per_sample(samples: np.ndarray | int) -> np.ndarray:
 
 
 def find_modes(histograms: np.ndarray, prior: Prior) -> Modes:
-    """`histograms` is (SNPs, BINS + 1)."""
+    """`histograms` is (SNPs, 2 * (BINS + 1))."""
     used = max(int(np.count_nonzero(histograms, axis=1).max()), 1)
     step, parts = max(_BATCH_CELLS // used, 1), []
     for first in range(0, len(histograms), step):
         batch = histograms[first : first + step]
         bins = np.argsort(batch == 0, axis=1, kind="stable")[:, :used]
         sizes = np.take_along_axis(batch, bins, axis=1) * evidence_per_sample(batch.sum(axis=1))[:, None]
-        parts.append(_climb(bins[:, None, None] / BINS, sizes[:, None, None], _starts(batch, prior), prior))
+        parts.append(_climb(bins[:, None, None], sizes[:, None, None], _starts(batch, prior), prior))
     return Modes(*map(np.concatenate, zip(*parts, strict=True)))

@@ -27,7 +27,7 @@ BROAD = _broad_prior()
 
 
 def _inbreeding(counts: np.ndarray) -> float:
-    """Wright's F over the array. The median ignores X and failed SNPs; a few SNPs are too few to move it far."""
+    """Wright's F over the array. The median ignores failed SNPs; a few SNPs are too few to move it far."""
     total = counts.sum(axis=1)
     expected = (counts @ [2, 1, 0]) * (counts @ [0, 1, 2]) / np.maximum(2 * total - 1, 1)
     lacking = 1 - counts[expected > 2, 1] / expected[expected > 2]
@@ -46,7 +46,7 @@ def learn_prior(histograms: np.ndarray) -> tuple[Prior, int]:
         needed = (
             [0, 2] if inbreeding > INBRED else [0, 1, 2]
         )  # inbred lines have only the homozygotes to show
-        clear = (best.counts[:, needed].min(axis=1) >= _LEAST_COUNT) & (best.weight > 0.9)
+        clear = ((best.counts + best.singles)[:, needed].min(axis=1) >= _LEAST_COUNT) & (best.weight > 0.9)
         teachers = int(clear.sum())
         total = teachers + _WORTH_IN_SNPS
         mean = (best.mean[clear].sum(axis=0) + _WORTH_IN_SNPS * BROAD.mean) / total

@@ -9,14 +9,28 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from mixzoo.genotyping.calling import CALL, READING, as_readings
+from mixzoo.genotyping.calling import CALL
+from mixzoo.genotyping.catalogue import Catalogue, encode
 from mixzoo.genotyping.intensities import Intensities
+from mixzoo.genotyping.readings import READING, as_readings
 from mixzoo.tables import atomic_path
+from mixzoo.tables.contents import Contents
 
 ROWS_PER_SHELF, _MOST_SHELVES = 200_000, 4096
 _OWN_FILES = ("index.json", "*.readings", "*.calls", "*.quality.npy", ".*.tmp*")
+
+
+def _empty(folder: Path) -> None:
+    for pattern in _OWN_FILES:
+        for path in folder.glob(pattern):
+            path.unlink()
+
+
+def remove_shelves(folder: Path) -> None:
+    _empty(folder)
+    if not any(folder.iterdir()):
+        folder.rmdir()
 
 
 class Shelves:
@@ -24,28 +38,19 @@ class Shelves:
 
     def __init__(self, folder: Path, source: Intensities, request: str) -> None:
         self.folder, self._source = folder, source
-        self._codes: dict[str, int] = {}
         folder.mkdir(parents=True, exist_ok=True)
         index = folder / "index.json"
         saved = json.loads(index.read_text()) if index.exists() else {}
         if saved.get("request") == request:
-            self.count, self._codes = saved["count"], {name: code for code, name in enumerate(saved["snps"])}
+            self.count, self.catalogue = saved["count"], Catalogue(**saved["catalogue"])
         else:
-            self._empty()
+            _empty(folder)
             self.count = min(-(-source.rough_rows // ROWS_PER_SHELF), _MOST_SHELVES)
+            self.catalogue = Catalogue()
             self._fill()
+            saved = {"request": request, "count": self.count, "catalogue": vars(self.catalogue)}
             with atomic_path(index) as temporary:
-                temporary.write_text(json.dumps({"request": request, "count": self.count, "snps": self.snps}))
-
-    @property
-    def snps(self) -> list[str]:
-        """In order of first appearance."""
-        return list(self._codes)
-
-    def _encode(self, part: pd.DataFrame) -> np.ndarray:
-        places, names = pd.factorize(self._source.snps(part))
-        codes = [self._codes.setdefault(str(name), len(self._codes)) for name in names.tolist()]
-        return np.array(codes, int)[places]
+                temporary.write_text(json.dumps(saved))
 
     def _spread(self, codes: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Each shelf that these rows use, with their places."""
@@ -57,14 +62,23 @@ class Shelves:
         for shelf in range(self.count):
             (self.folder / f"{shelf}.readings").touch()
         for part in self._source:
-            codes = self._encode(part)
-            readings = as_readings(codes, self._source.channel(part, "x"), self._source.channel(part, "y"))
-            for shelf, rows in self._spread(codes):
+            snps, samples = self.catalogue.enter(part.written, self._source)
+            readings = as_readings(snps, samples, *self._source.polar(part.written))
+            for shelf, rows in self._spread(snps):
                 with (self.folder / f"{shelf}.readings").open("ab") as file:
                     file.write(readings[rows].tobytes())
 
     def readings(self, shelf: int) -> np.ndarray:
         return np.fromfile(self.folder / f"{shelf}.readings", READING)
+
+    def readings_of(self, snps: np.ndarray) -> Iterator[np.ndarray]:
+        """A shelf at a time."""
+        for shelf in np.unique(snps % self.count):
+            readings = self.readings(shelf)
+            yield readings[np.isin(readings["snp"], snps)]
+
+    def calls(self, shelf: int) -> np.ndarray:
+        return np.fromfile(self.folder / f"{shelf}.calls", CALL)
 
     def unfinished(self) -> list[int]:
         return [shelf for shelf in range(self.count) if not (self.folder / f"{shelf}.calls").exists()]
@@ -85,14 +99,15 @@ class Shelves:
         """Its readings and its calls."""
         readings = self.readings(code % self.count)
         rows = readings["snp"] == code
-        return readings[rows], np.fromfile(self.folder / f"{code % self.count}.calls", CALL)[rows]
+        return readings[rows], self.calls(code % self.count)[rows]
 
-    def calls_in_order(self) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+    def calls_in_order(self) -> Iterator[tuple[Contents, np.ndarray]]:
         """Each part of the source, with its calls."""
         taken = np.zeros(self.count, int)
         for part in self._source:
-            calls = np.empty(len(part), CALL)
-            for shelf, rows in self._spread(self._encode(part)):
+            snps = encode(self._source.names(part.written, "snp"), self.catalogue.snps)
+            calls = np.empty(len(snps), CALL)
+            for shelf, rows in self._spread(snps):
                 found = np.fromfile(
                     self.folder / f"{shelf}.calls", CALL, rows.size, offset=taken[shelf] * CALL.itemsize
                 )
@@ -100,13 +115,3 @@ class Shelves:
                     raise ValueError("The table changed while its genotypes were being called. Run again.")
                 calls[rows], taken[shelf] = found, taken[shelf] + rows.size
             yield part, calls
-
-    def _empty(self) -> None:
-        for pattern in _OWN_FILES:
-            for path in self.folder.glob(pattern):
-                path.unlink()
-
-    def remove(self) -> None:
-        self._empty()
-        if not any(self.folder.iterdir()):
-            self.folder.rmdir()
