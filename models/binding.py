@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.custom_samplers.steps.declared import find_declaration
 from mixzoo.models.conversion import to_values, write_values
 from mixzoo.models.counts import refuse_fractions
 from mixzoo.models.edits import (
@@ -52,10 +54,6 @@ class Declaration:
         return ModelBinding(model, find_edits(self.spec, self.graph, model), names)
 
 
-def find_declaration(model: Any) -> Declaration | None:
-    return next((rv.tag.mixzoo for rv in getattr(model, "basic_RVs", ()) if hasattr(rv.tag, "mixzoo")), None)
-
-
 def inspect_model(model: Any) -> Edits:
     """The specification behind a model, and what the user has changed since."""
     if declaration := find_declaration(model):
@@ -82,14 +80,17 @@ def latent_values(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Val
 
 
 class ModelBinding:
-    """See `custom_samplers.steps.mixture.Binding`."""
+    """See `custom_samplers.steps.bridge.Binding`."""
 
     def __init__(self, model: Any, edits: Edits, offered: Collection[str]) -> None:
         self.model, self.edits, self.spec = model, edits, edits.spec
         free = {rv.name for rv in model.free_RVs}
         refuse_fractions(self.spec.counts)
-        self.held = close_held(self.spec, edits.held | (free - set(offered)))
-        self.owned = frozenset(() if self.spec.marginalize else free - self.held)
+        latent = self.spec.latent
+        self.latent = latent.name if latent and latent.name in free - edits.held else None
+        # Whichever step has the latent, the sweep may integrate it out, and so keeps z and the shape.
+        self.held = close_held(self.spec, edits.held | (free - {*offered, self.latent}))
+        self.owned = frozenset(() if self.spec.marginalize else free.intersection(offered) - self.held)
         self.names = [name for name in [*self.spec.dims, *self.spec.latents] if name in model.named_vars]
 
     @cached_property
@@ -100,8 +101,8 @@ class ModelBinding:
         """PyMC registers a CustomDist's density only in the process that declared it, so compile it here."""
         return self.__dict__ | ({"_own_density": self._own_density} if self.edits.terms else {})
 
-    def sampler(self, rng: np.random.Generator) -> Sampler:
-        return Sampler(lower(self.spec, self.held), rng)
+    def problem(self) -> Problem:
+        return lower(self.spec, self.held)
 
     def load(self, sampler: Sampler, values: Values) -> None:
         problem, flat = sampler.problem, sampler.chain.now.flat
@@ -111,14 +112,17 @@ class ModelBinding:
         if intervals is not None:
             cells[intervals.mask] = values[TRUE_VALUES]
             sampler.set_cells(self.spec.frame.standardise(cells))
-        if not problem.draws_z:
-            w = values[self.spec.latent.name] if self.spec.latent and not problem.draws_w else None
+        if not problem.draws_z or not {"z", self.latent} <= {*self.owned, None}:
+            w = values[self.spec.latent.name] if self.spec.latent else None
             sampler.set_latents(values.get("z", np.zeros(self.spec.n, int)), w)
+
+    def read_latent(self, sampler: Sampler, rng: np.random.Generator) -> np.ndarray:
+        return latent_values(self.spec, sampler, rng)[str(self.latent)]
 
     def read(self, sampler: Sampler, rng: np.random.Generator) -> Values:
         values = to_values(self.spec, sampler.problem.design, sampler.chain.now.flat)
         values |= latent_values(self.spec, sampler, rng)
-        return {name: value for name, value in values.items() if name in self.owned}
+        return {name: value for name, value in values.items() if name in self.owned or name == self.latent}
 
     def start(self, values: Values, rng: np.random.Generator, starts: int) -> Values:
         """The best pilot's state. Its seed is fixed, so that all chains search the same mode."""

@@ -59,7 +59,6 @@ def test_every_public_name_is_listed_and_no_other_is_made_up():
 
 
 @pytest.mark.parametrize("options", [{}, {"covariance": "VVV", "priors": {"mu": mixzoo.ConjugateNormal()}}])
-@pytest.mark.xfail(reason="the steps read only the tags")
 def test_a_frozen_model_keeps_its_step(options):
     model = mixzoo.t_mixture(X, 2, **options)
     assert steps_of(freeze_dims_and_data(model)) == steps_of(model) == {"MixtureGibbs": len(model.free_RVs)}

@@ -10,6 +10,7 @@ import pymc as pm
 from mixzoo.custom_samplers.maths.arms import arms_sampler
 from mixzoo.custom_samplers.maths.random import new_streams
 from mixzoo.custom_samplers.steps.base import KernelStep, Point, Result
+from mixzoo.custom_samplers.steps.latent import LatentDraw
 
 _ABSCISSAE = np.array([-4.0, -2.0, -0.7, 0.0, 0.7, 2.0, 4.0])  # in standard deviations
 _REACH = 30.0
@@ -28,6 +29,8 @@ class ARMS(KernelStep):
     The conditional need not be log-concave. It works on PyMC's unconstrained scale, so bounds need no
     care. Tuning learns where to put each element's first abscissae. The envelope spans 30 standard
     deviations, and a random-walk step after each update reaches anything beyond.
+
+    On a mixzoo model's `tau2` or `W` it knows the conditional, places the abscissae by it, and runs compiled.
 
     Parameters
     ----------
@@ -54,7 +57,11 @@ class ARMS(KernelStep):
         super().__init__(model.continuous_value_vars if vars is None else vars, **kwargs)
         if not all(var.dtype.startswith("float") for var in self.vars):
             raise ValueError("ARMS samples continuous variables only; leave discrete ones to another step.")
-        self._logp = model.compile_logp(**(compile_kwargs or {}))
+        draws = {var.name: LatentDraw.of(model, var, True, compile_kwargs) for var in self.vars}
+        self.latent = next(filter(None, draws.values()), None)
+        self._others = [name for name, draw in draws.items() if draw is None]
+        if self._others:
+            self._logp = model.compile_logp(**(compile_kwargs or {}))
         self.reset_tuning()
 
     def reset_tuning(self) -> None:
@@ -87,9 +94,11 @@ class ARMS(KernelStep):
             )
 
     def step(self, point: Point) -> Result:
-        point = {**point, **{var.name: np.array(point[var.name]) for var in self.vars}}
-        for var in self.vars:
-            for element in range(point[var.name].size):
-                self._update_element(point, var.name, element)
+        if self.latent:
+            point = self.latent(point, self.rng)
+        point = {**point, **{name: np.array(point[name]) for name in self._others}}
+        for name in self._others:
+            for element in range(point[name].size):
+                self._update_element(point, name, element)
         self._count += 1
         return point, [{}]

@@ -14,11 +14,17 @@ Result = tuple[Point, list[dict[str, Any]]]
 
 class KernelStep(BlockedStep):
     stats_dtypes_shapes: dict[str, Any] = {}
+    latent: Any = None  # a `LatentDraw`, if the step has a mixzoo model's latent and knows its conditional
 
     def __init__(self, vars: Sequence[Any], model: Any = None, rng: Any = None, **_: Any) -> None:
         vars = vars if isinstance(vars, list | tuple) else [vars]
         self.vars = get_value_vars_from_user_vars(vars, pm.modelcontext(model))
         self.rng = np.random.default_rng(rng)
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        if self.latent:
+            self.latent.restart()
 
 
 def compile_on_point(

@@ -1,48 +1,35 @@
 """The compiled sweep as one blocked PyMC step, which `pm.sample()` assigns by itself."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import wraps
-from typing import Any, Protocol
+from itertools import takewhile
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.sampling import mcmc
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import Competence, CompoundStep
+from pymc.step_methods.compound import Competence, CompoundStep, flatten_steps
 from pymc.util import get_value_vars_from_user_vars
-from pytensor.graph.replace import graph_replace
 
 from mixzoo.custom_samplers.acceptance import take_rates
 from mixzoo.custom_samplers.pilots import STARTS
-from mixzoo.custom_samplers.sampler import Sampler, default_thin
-from mixzoo.custom_samplers.steps.base import KernelStep, Point, Result, compile_on_point
+from mixzoo.custom_samplers.sampler import default_thin
+from mixzoo.custom_samplers.steps.base import KernelStep, Point, Result
+from mixzoo.custom_samplers.steps.bridge import Transforms, bind
+from mixzoo.custom_samplers.steps.declared import declared_vars, find_declaration
+from mixzoo.custom_samplers.steps.latent import LatentDraw
+from mixzoo.custom_samplers.steps.split import SplitSampler
 
+THIN = "thin"  # in `sample_stats`: the sweeps behind each draw
 _PROBE_SWEEPS = 4
-
-
-class Binding(Protocol):
-    """How a declared model maps onto the kernels. Values are by name, untransformed."""
-
-    owned: frozenset[str]  # the variables that the sweep draws
-    names: Sequence[str]  # those that it reads
-
-    def sampler(self, rng: np.random.Generator) -> Sampler: ...
-    def load(self, sampler: Sampler, values: Point) -> None: ...
-    def read(self, sampler: Sampler, rng: np.random.Generator) -> Point: ...
-    def start(self, values: Point, rng: np.random.Generator, starts: int) -> Point: ...
-
-
-def _bind(model: Any, vars: Sequence[Any]) -> Binding:
-    rvs = [model.values_to_rvs[var] for var in vars]
-    if not all(hasattr(rv.tag, "mixzoo") for rv in rvs):
-        raise ValueError("MixtureGibbs samples only the variables of a mixzoo model; leave the rest to PyMC.")
-    return rvs[0].tag.mixzoo.bind(model, {rv.name for rv in rvs})
 
 
 def _share_out(model: Any, vars: Sequence[Any]) -> tuple[list[Any], dict[Any, list[Any]]]:
     """The variables that the sweep draws, and the others by the step that PyMC picks for them."""
-    owned = _bind(model, vars).owned
+    owned = bind(model, vars).owned
     ours = [var for var in vars if model.values_to_rvs[var].name in owned]
     if len(ours) == len(vars):
         return ours, {}
@@ -55,29 +42,23 @@ def _share_out(model: Any, vars: Sequence[Any]) -> tuple[list[Any], dict[Any, li
     return ours, {each: group for each, group in handed.items() if group}
 
 
-def _compile_forward(model: Any, names: Sequence[str], compile_kwargs: Any) -> Any:
-    """From the named variables' values to their entries in a point."""
-    rvs = [model[name] for name in names]
-    inputs, outputs = [rv.type(name=rv.name) for rv in rvs], []
-    for rv, value in zip(rvs, inputs, strict=True):
-        transform = model.rvs_to_transforms[rv]
-        outputs.append(value.copy() if transform is None else transform.forward(value, *rv.owner.inputs))
-    outputs = graph_replace(outputs, dict(zip(rvs, inputs, strict=True)), strict=False)
-    return pm.pytensorf.compile(inputs, outputs, **(compile_kwargs or {}))
-
-
 class MixtureGibbs(KernelStep):
     """Collapsed Gibbs for z, then exact draws of the latent and of every parameter, as in `mixzoo.fit`.
 
     Variables that a user's own terms or priors touch are handed to PyMC's steps, so the result may be a
     CompoundStep. Unless initial values are given, the first step jumps to the best of several starts.
 
+    On the family's latent alone, such as `[model["n"]]`, it is one exact draw from the conditional. If another
+    step has the latent, this one draws the parameters given that step's values, and then z with the latent
+    integrated out. That outdates the latent, so it hands back a fresh one. The steps may come in any order.
+
     Parameters
     ----------
     vars : list, optional
         The variables to sample; by default all that mixzoo declared.
     thin : int, optional
-        Sweeps per draw; by default up to 8 on small data, and 1 on large.
+        Sweeps per draw; by default up to 8 on small data, and 1 on large. It is also 1 if another step draws the
+        latent by another method than the model's, which later sweeps use. `sample_stats["thin"]` records it.
     starts : int, default 12
         How many short pilot runs compete to start the chain.
     compile_kwargs : dict, optional
@@ -100,7 +81,7 @@ class MixtureGibbs(KernelStep):
         if settled:  # unpickling comes this way too
             return super().__new__(cls, vars, settled=True, **kwargs)
         model = kwargs["model"] = pm.modelcontext(kwargs.get("model"))
-        vars = vars or [rv for rv in model.free_RVs if hasattr(rv.tag, "mixzoo")]
+        vars = vars or declared_vars(model)
         vars = get_value_vars_from_user_vars(vars, model)
         ours, handed = _share_out(model, vars)
         if not handed:
@@ -120,30 +101,44 @@ class MixtureGibbs(KernelStep):
         **kwargs: Any,
     ) -> None:
         model = pm.modelcontext(kwargs.get("model"))
-        super().__init__(vars or [rv for rv in model.free_RVs if hasattr(rv.tag, "mixzoo")], **kwargs)
-        self._binding = _bind(model, self.vars)
-        # Compiling these few transforms would take longer than a whole run of them uncompiled.
-        compile_kwargs = {**(compile_kwargs or {}), "mode": "FAST_COMPILE"}
-        self._free = {
-            rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs if rv.name in self._binding.names
-        }
-        self._backward = compile_on_point(
-            model, [model[name] for name in self._binding.names], compile_kwargs
-        )
-        self._forward = _compile_forward(model, list(self._free), compile_kwargs)
-        self._default = model.initial_point(random_seed=0)
-        self._searches = all(model.rvs_to_initial_values[model[name]] is None for name in self._free)
-        self._sampler: Sampler | None = None
+        if thin is not None and (isinstance(thin, bool) or not isinstance(thin, Integral) or thin < 1):
+            raise ValueError(f"thin must be a whole number of at least 1; got {thin!r}.")
+        super().__init__(vars or declared_vars(model), **kwargs)
+        self._binding = binding = bind(model, self.vars)
+        self._transforms = Transforms(model, binding.names, compile_kwargs)
+        if binding.owned == {binding.latent}:
+            self.latent = LatentDraw(model, self.vars[0], False, compile_kwargs)
+        self._by_hand = binding.latent is not None and binding.latent not in binding.owned
+        self._sampler: SplitSampler | None = None
         self.tune, self._thin, self._starts = True, thin, starts
+        self._usual_thin = default_thin(binding.problem())
+        # PyMC does not say whether the user gave a start. If not, the first point is the model's default.
+        keys, default = self._transforms.keys, model.initial_point(random_seed=0)
+        self._default = {key: default[key] for key in keys.values()}
+        self._searches = all(model.rvs_to_initial_values[model[name]] is None for name in keys)
+        self._searches &= self._is_default(kwargs.get("initial_point") or default, ())
+        self._join(getattr(vars, "beside", ()))
         self._declare_rates()
+
+    def _join(self, steps: Sequence[Any]) -> None:
+        """Take account of the run's steps, in their order. This one is among them, or else comes last."""
+        earlier = takewhile(lambda step: step is not self, steps)
+        self._moved_first = {var.name for step in earlier for var in step.vars}
+        # Further sweeps draw the latent in the model's own way, and must not crowd out another.
+        usual = any(isinstance(step, KernelStep) and step.latent and step.latent.is_usual for step in steps)
+        self._sweeps = self._thin or (self._usual_thin if usual or not self._by_hand else 1)
+
+    def _is_default(self, point: Point, moved: Collection[str]) -> bool:
+        return all(key in moved or np.array_equal(point[key], value) for key, value in self._default.items())
 
     def _declare_rates(self) -> None:
         """PyMC needs the statistics' names beforehand, and a few sweeps show which Metropolis moves run."""
-        probe = self._binding.sampler(np.random.default_rng(0))
+        probe = SplitSampler(self._binding.problem(), np.random.default_rng(0))
         probe.run(1, _PROBE_SWEEPS)
         self._rates = dict.fromkeys(take_rates(probe), np.nan)
-        self.stats_dtypes_shapes = dict.fromkeys(self._rates, (np.float64, []))
-        self.stats_dtypes = [dict.fromkeys(self._rates, np.float64)]
+        kinds = dict.fromkeys(self._rates, np.float64) | ({} if self.latent else {THIN: np.int64})
+        self.stats_dtypes_shapes = {name: (kind, []) for name, kind in kinds.items()}
+        self.stats_dtypes = [kinds]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_sampler": None}  # it holds addresses in this process
@@ -153,31 +148,30 @@ class MixtureGibbs(KernelStep):
         self._sampler, self.tune = None, tune > 0
         self._rates = dict.fromkeys(self._rates, np.nan)  # nothing is counted while tuning
 
-    def _to_point(self, point: Point, values: Point, names: Any) -> Point:
-        entries = zip(self._free.items(), self._forward(*(values[name] for name in self._free)), strict=True)
-        return {**point, **{key: entry for (name, key), entry in entries if name in names}}
-
-    def _values(self, point: Point) -> Point:
-        return dict(zip(self._binding.names, self._backward(point), strict=True))
+    def _started(self, point: Point) -> Point:
+        if not (self._searches and self._is_default(point, self._moved_first)):
+            return point
+        best = self._binding.start(self._transforms.values(point), self.rng, self._starts)
+        return self._transforms.updated(point, best, self._transforms.keys)
 
     def step(self, point: Point) -> Result:
+        if self.latent:
+            return self.latent(point, self.rng), [{}]
         if self._sampler is None:
-            self._sampler = self._binding.sampler(self.rng)
-            if self._searches and all(
-                np.array_equal(point[key], self._default[key]) for key in self._free.values()
-            ):
-                point = self._to_point(
-                    point, self._binding.start(self._values(point), self.rng, self._starts), self._free
-                )
-        values = self._values(point)
-        self._binding.load(self._sampler, values)
-        if self.tune != (self._sampler.chain.gain[0] > 0):
-            self._sampler.set_tuning(self.tune)
-        self._sampler.run(1, self._thin or default_thin(self._sampler.problem))
-        values |= self._binding.read(self._sampler, self.rng)
-        latest = take_rates(self._sampler)  # a random scan can skip a move, which then keeps its last rate
+            self._sampler = SplitSampler(self._binding.problem(), self.rng)
+            point = self._started(point)
+        binding, sampler, values = self._binding, self._sampler, self._transforms.values(point)
+        binding.load(sampler, values)
+        if self.tune != (sampler.chain.gain[0] > 0):
+            sampler.set_tuning(self.tune)
+        if self._by_hand:
+            sampler.run_from_latent(self._sweeps)
+        else:
+            sampler.run(1, self._sweeps)
+        drawn = binding.read(sampler, self.rng)
+        latest = take_rates(sampler)  # a random scan can skip a move, which then keeps its last rate
         self._rates = {name: latest.get(name, rate) for name, rate in self._rates.items()}
-        return self._to_point(point, values, self._binding.owned), [dict(self._rates)]
+        return self._transforms.updated(point, values | drawn, drawn), [self._rates | {THIN: self._sweeps}]
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Any:
@@ -186,19 +180,38 @@ class MixtureGibbs(KernelStep):
         return Competence.IDEAL + 1 if declaration and declaration.has_latents else Competence.INCOMPATIBLE
 
 
+class _Share(list[Any]):
+    """Variables for a step that `pm.sample` is to build, with the steps that the user gave."""
+
+    beside: Sequence[Any] = ()
+
+
 @wraps(assign_step_methods)
-def _assign_step_methods(model: Any, *arguments: Any, **options: Any) -> Any:
+def _assign_step_methods(model: Any, step: Any = None, methods: Any = None) -> Any:
     """Let `pm.sample` build the steps of edited variables itself, so that options like target_accept reach them.
 
-    `competence` cannot do this, since it is not told the model.
+    `competence` cannot do this, since it is told neither the model nor the other steps.
     """
-    provided, selected = assign_step_methods(model, *arguments, **options)
-    if MixtureGibbs not in selected:
+    provided, selected = assign_step_methods(model, step, methods)
+    declaration, given = find_declaration(model), flatten_steps(CompoundStep(provided))
+    for each in given:
+        if isinstance(each, MixtureGibbs):
+            each._join(given)
+    if not (declaration and declaration.has_latents and MixtureGibbs in (methods or STEP_METHODS)):
         return provided, selected
-    ours, handed = _share_out(model, selected.pop(MixtureGibbs))
+    left = [var for var in declared_vars(model) if any(var in group for group in selected.values())]
+    if not left:
+        return provided, selected
+    ours, handed = _share_out(model, left)
+    others = {each: [var for var in group if var not in left] for each, group in selected.items()}
     for method, group in handed.items():
-        selected.setdefault(method, []).extend(group)
-    return provided, ({MixtureGibbs: ours} if ours else {}) | selected  # first, since it finds the start
+        others.setdefault(method, []).extend(group)
+    share = _Share(ours)
+    share.beside = given
+    chosen = others | {MixtureGibbs: share}
+    return provided, {
+        each: chosen[each] for each in [MixtureGibbs, *others] if chosen[each]
+    }  # it finds the start
 
 
 STEP_METHODS.append(MixtureGibbs)

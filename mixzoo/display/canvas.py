@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mixzoo.display.palette import GREY, INK, colour, marker  # noqa: F401
+from mixzoo.models.warning_filters import ignoring
 from mixzoo.results.grouping import Grouping
 
 #: For any text that comes from the user, where `$` is a dollar sign.
@@ -25,8 +25,7 @@ class Picture(Figure):
     def _repr_png_(self) -> bytes:
         # IPython only learns to draw a plain Figure once pyplot has made one.
         buffer = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # once per letter, and plain to see
+        with ignoring(message="Glyph .* missing"):  # once per letter, and plain to see
             self.savefig(buffer, format="png", dpi=100, facecolor=self.get_facecolor())
         return buffer.getvalue()
 

@@ -1,6 +1,5 @@
 """Whether the chains agree: traces, ArviZ's rank and ESS plots, and R-hat, one parameter at a time."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mixzoo.display.canvas import GREY, INK, PLAIN, colour, finish, marker, shorten, wrapped_panels
+from mixzoo.models.warning_filters import ignoring
 from mixzoo.results.diagnostics import MAX_RHAT, MIN_ESS, diagnose
 from mixzoo.results.grouping import Grouping
 
@@ -98,8 +98,8 @@ def plot_chains(entries: pd.DataFrame, view: str, most: int) -> Figure:
     draws = np.stack(list(shown["draws"]), axis=-1)
     colours = [_CHAIN_COLOURS[chain % len(_CHAIN_COLOURS)] for chain in range(len(draws))]
     figure, panels = wrapped_panels(len(shown), 3, 3.2, 2.3)
-    with np.errstate(divide="ignore", invalid="ignore"), warnings.catch_warnings():  # a chain may be stuck
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")  # not the user's to act on
+    # A chain may be stuck; and ArviZ's plans are not the user's to act on.
+    with np.errstate(divide="ignore", invalid="ignore"), ignoring(FutureWarning, module="arviz"):
         if view == "trace":
             _draw_traces(draws, panels, colours)
         else:

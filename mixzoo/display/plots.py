@@ -14,6 +14,7 @@ from mixzoo.display.density import plot_density
 from mixzoo.display.membership import plot_similarity, plot_uncertainty
 from mixzoo.display.predictive import plot_check
 from mixzoo.display.profile import plot_profile
+from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.grouping import Grouping
 
 Kinds = dict[str, Callable[..., Figure]]
@@ -33,6 +34,7 @@ CLUSTER_KINDS: Kinds = {
 }
 
 
+@keeping_filters()
 def plot_kind(kinds: Kinds, fit: Grouping, kind: str, **options: Any) -> Figure:
     if not isinstance(kind, str) or kind not in kinds:
         raise ValueError(f"Unknown kind of plot {kind!r}. Choose from: {', '.join(kinds)}.")

@@ -10,6 +10,7 @@ from mixzoo.display.clusters import USUAL_PAIRS
 from mixzoo.display.content import CHAIN_TABS, Content, FitContent
 from mixzoo.display.framing import telling_columns
 from mixzoo.display.markup import render, summary_html
+from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.view import FitView
 from mixzoo.tables import atomic_path
@@ -57,6 +58,7 @@ def _tabs(content: FitContent) -> Tabs:
     return tabs | {name: ("", {"": pane}) for name, pane in single.items()}
 
 
+@keeping_filters()
 def write_page(fit: Grouping, path: str | os.PathLike[str], tabs: Callable[[], Tabs]) -> Path:
     with atomic_path(path) as temporary:  # first, so that a bad path fails before the drawing
         page = render(
