@@ -1,8 +1,12 @@
 """The forms in which data is handed over."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import mixzoo
 from tests.families import quick_fit
@@ -74,3 +78,19 @@ def test_an_image_gets_its_labels_back_in_its_shape(channels, tmp_path):
         fit.probabilities.shape == (10, 16, 2) and fit.uncertainty.shape == fit.outliers().shape == left.shape
     )
     assert np.array_equal(fit.predict(image[:4, ::2]), left[:4, ::2]) and len(fit.assignments) == left.size
+
+
+@pytest.mark.filterwarnings("ignore:Observation names are not unique")
+def test_a_backed_sparse_anndata_with_repeated_names_takes_its_assignments_back(tmp_path):
+    anndata = pytest.importorskip("anndata")
+    obs = pd.DataFrame(index=[f"cell{n % 20}" for n in range(40)])
+    anndata.AnnData(sparse.csr_matrix(FRAME), obs, pd.DataFrame(index=["a", "b"])).write_h5ad(
+        tmp_path / "a.h5ad"
+    )
+    adata = anndata.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    found = quick_fit(adata, 2, "t")
+    assert found.predict(adata[:, ["b", "a"]]).tolist() == found.labels.tolist()
+    adata.file.close()
+    manual = (Path(__file__).parents[1] / "docs" / "cytometry.md").read_text(encoding="utf-8")
+    exec(re.search(r"`(adata\.obs = .*?)`", manual)[1], {"adata": adata, "found": found})
+    assert mixzoo.metrics.adjusted_rand_index(adata.obs["cluster"], np.repeat([0, 1], 20)) == 1

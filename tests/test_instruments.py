@@ -7,6 +7,7 @@ from flowutils import transforms
 import mixzoo
 from mixzoo.cytometry.panel import read_panel
 from mixzoo.cytometry.reading import open_fcs
+from mixzoo.tables import choose_columns
 from mixzoo.tables.fcs_writing import write_with_channel
 from tests.fcs_files import SPILL, fcs_bytes, named
 
@@ -61,6 +62,9 @@ def test_each_channel_is_transformed_once(saved):
 
 def test_dim_channels_of_a_raw_file_are_scaled_like_the_others(saved):
     events = np.column_stack([BRIGHT[:, 0], DIM[:, :2], BRIGHT[:, 1:3]])
+    np.testing.assert_allclose(mixzoo.read_fcs(saved(events, METALS)), np.arcsinh(events / 5))
+    # A narrow gate packs one channel's events, as a logarithm would.
+    events = np.column_stack([BRIGHT[:, :2], np.linspace(7, 12, 200), BRIGHT[:, 2:4]])
     np.testing.assert_allclose(mixzoo.read_fcs(saved(events, METALS)), np.arcsinh(events / 5))
     # A MACSQuant's range is 1000, and its negative events are about 1.
     events = np.column_stack([DIM[:, :2], BRIGHT[:, 0] / 5])
@@ -139,6 +143,15 @@ def test_the_default_channels_are_the_markers(saved, panel):
     found, (events,) = read_panel([path], None, True, "auto")
     assert list(events) == every[: len(taken)] and list(found.left_out) == every[len(taken) :]
     assert len(every) == len(taken + skipped)
+
+
+def test_choose_columns_skips_auxiliary_channels_and_counters(saved):
+    path = saved(BRIGHT, METALS | {"$P6N": "EventNum"})
+    frame = mixzoo.read_fcs(path)
+    data, left_out = choose_columns(frame)
+    assert left_out == {"BC1": "a barcode", "DNA1": "a DNA stain"} and list(data) == ["CD45", "CD19", "CD4"]
+    assert data.attrs["mixzoo"] == frame.attrs["mixzoo"]
+    assert list(choose_columns(mixzoo.read_table(path))[1]) == ["EventNum"]
 
 
 def test_an_unlabelled_logarithmic_height_is_preferred_to_a_linear_area(saved):

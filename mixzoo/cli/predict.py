@@ -11,7 +11,7 @@ from mixzoo.answers.fit import Fit
 from mixzoo.answers.loading import load
 from mixzoo.cli.inputs import read_file
 from mixzoo.cli.output import beside_identifiers
-from mixzoo.cytometry.handing_back import read_as_fitted
+from mixzoo.cytometry.as_fitted import read_as_fitted
 from mixzoo.models.column_names import match_names
 from mixzoo.models.table import Table
 from mixzoo.results.grouping import Grouping
@@ -44,7 +44,9 @@ def run_predict(arguments: Namespace) -> int:
     answer = load(arguments.fit)
     view: Grouping = view_of(answer)
     fitted, attributes = view.spec.table, (answer if isinstance(answer, Fit) else answer.fit).idata.attrs
-    events = read_as_fitted(arguments.file, attributes, fitted.columns)
+    events = read_as_fitted(arguments.file, attributes, fitted)
+    for note in () if events is None else events.attrs["notes"]:
+        print(f"Note: {note}", file=sys.stderr)
     contents = (
         read_file(arguments.file, arguments, sys.stderr) if events is None else Contents(events, events)
     )

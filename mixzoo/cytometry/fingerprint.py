@@ -17,6 +17,13 @@ _BITS_PER_CELL = 4  # a changed cell passes about one time in five
 _FEWEST_CHECKED = 10  # of a fit's cells, where the filter has only a share
 
 
+class _Fingerprint(dict[str, Any]):
+    """Equal to any other. `pd.concat` drops `attrs` that differ, and files that were read alike must keep theirs."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Fingerprint) or super().__eq__(other)
+
+
 def _hashes(name: str, values: np.ndarray, stride: int) -> np.ndarray:
     """Of the distinct values that are picked. Single precision counts as unchanged."""
     with np.errstate(over="ignore"):
@@ -32,11 +39,14 @@ def fingerprint(frame: pd.DataFrame) -> dict[str, Any]:
     hashes = np.concatenate([_hashes(str(name), column.to_numpy(), stride) for name, column in frame.items()])
     bits = np.zeros(8 * (hashes.size * _BITS_PER_CELL // 8 + 8), bool)
     bits[hashes % np.uint64(bits.size)] = True
-    return {"stride": stride, "bits": base64.b64encode(np.packbits(bits).tobytes()).decode()}
+    return _Fingerprint(
+        rows=len(frame), stride=stride, bits=base64.b64encode(np.packbits(bits).tobytes()).decode()
+    )
 
 
 def matches(taken: Mapping[str, Any], names: Sequence[str], values: np.ndarray) -> bool:
-    """`values` has a column for each name."""
+    """`values` has a column for each name. Of several files joined, the fingerprint is the first one's."""
+    values = values[: taken["rows"]]
     bits = np.unpackbits(np.frombuffer(base64.b64decode(taken["bits"]), np.uint8))
     hashes = np.concatenate(
         [_hashes(name, column, taken["stride"]) for name, column in zip(names, values.T, strict=True)]

@@ -13,8 +13,7 @@ from mixzoo.cytometry.choice import stains
 from mixzoo.tables.fcs import FcsFile
 
 _LARGEST = 16  # arcsinh of any instrument's range is less
-_MOST = 0.75  # of the stains
-_FEWEST_EVENTS = 50  # for quantiles to tell anything
+_FEWEST_BRIGHT = 25  # events, for their spread to tell anything
 _NARROW_RANGES = (2 * _LARGEST, 10_000)  # on which raw fluorescence is often small, as on a MACSQuant
 
 
@@ -30,12 +29,12 @@ def look_transformed(values: np.ndarray) -> bool:
 def _are_compressed(values: np.ndarray) -> bool:
     """Whether the brightest events lie closer than counting noise permits.
 
-    For counts of m, the 90th and 99th percentiles are about √m apart or more. A logarithm packs them far closer.
+    Among counts of m or more, the brightest tenth spans about √m or more. A logarithm packs it far closer.
     """
-    values = values[np.isfinite(values)]
-    if values.size < _FEWEST_EVENTS:
+    values = np.sort(values[np.isfinite(values)])
+    if values.size < (count := max(_FEWEST_BRIGHT, values.size // 10)):
         return False
-    bright, brightest = np.quantile(values, [0.9, 0.99])
+    bright, brightest = values[-count], values[-count // 10]
     return bool(bright >= 2 and brightest - bright < np.sqrt(bright) / 2)
 
 
@@ -53,12 +52,13 @@ def find_transformed(
         and look_transformed(values[channel])
         and (mass or channel.decades or not _NARROW_RANGES[0] < channel.reach <= _NARROW_RANGES[1])
     ]
-    mostly = bool(telling) and len(telling) >= _MOST * len(stained)
-    # Ion counts are small in a blank too; fluorescence on a wide range is not.
-    certain = [channel for channel in telling if (mostly and not mass) or _are_compressed(values[channel])]
+    share = len(telling) / max(sum(values[channel].any() for channel in stained), 1)
+    # Ion counts are small in a blank too, or in a few gated events; fluorescence on a wide range is not.
+    compressed = [channel for channel in telling if share >= 0.5 and _are_compressed(values[channel])]
+    certain = telling if share > 0.5 and not mass else compressed
     if expected is not None:
         names = {name.casefold() for name in expected}
         return [channel for channel in small if channel.name.casefold() in names or channel in certain]
     markers = [channel for channel in channels if channel.kind == "marker"]
     wholly = set(markers) <= set(small) and any(look_transformed(values[channel]) for channel in markers)
-    return small if certain or mostly or wholly else []
+    return small if certain or share == 1 or wholly else []
