@@ -87,11 +87,21 @@ def test_bad_input_is_one_message_and_status_2(file, capsys, arguments, message)
     assert message in error and error.count("\n") == 1
 
 
-def test_version():
+def test_version_loads_no_command():
     output = subprocess.run(
-        [sys.executable, "-m", "mixzoo", "--version"], capture_output=True, text=True, check=True
+        [sys.executable, "-X", "importtime", "-m", "mixzoo", "--version"],
+        capture_output=True,
+        text=True,
+        check=True,
     )
     assert output.stdout.split() == ["mixzoo", mixzoo.__version__]
+    imported = {line.split()[-1] for line in output.stderr.splitlines()}
+    assert "mixzoo.cli.arguments" in imported and not imported & {
+        "pymc",
+        "arviz",
+        "matplotlib",
+        "mixzoo.cli.output",
+    }
 
 
 @pytest.mark.parametrize("name", ["attune_fcs31", "facscalibur_fcs20", "fortessa_fcs30", "macsquant_fcs31"])

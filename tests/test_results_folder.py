@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ import pandas as pd
 import pytest
 
 import mixzoo
+from mixzoo.answers.answer import view_of
 from mixzoo.cli import main
+from mixzoo.fitting.entry import fit_spec
 from mixzoo.tables.folder import MARKER
 from tests.full_disk import file_size_limit
 
@@ -84,6 +87,18 @@ def test_after_ctrl_c_only_the_same_command_needs_no_force(monkeypatch, capsys):
     assert main(FIT) == 2 and "--force" in capsys.readouterr().err
     assert main(CLUSTER) == 0 and files_in().keys() == OF_A_FIT | {"clusters.csv"}
     assert main(CLUSTER) == 2
+
+
+def test_a_run_whose_sampling_was_cut_short_is_unfinished(monkeypatch):
+    def interrupted(spec, settings):
+        fit = fit_spec(spec, settings)
+        view_of(fit).run = replace(view_of(fit).run, interrupted=True)
+        return fit
+
+    with monkeypatch.context() as patch:
+        patch.setattr("mixzoo.cli.fit.fit_spec", interrupted)
+        assert main(FIT) == 130 and files_in().keys() == OF_A_FIT | {MARKER}
+    assert main(FIT) == 0 and files_in().keys() == OF_A_FIT
 
 
 def test_a_kill_at_any_step_leaves_a_whole_run_or_the_marker(monkeypatch, tmp_path):

@@ -7,12 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from mixzoo.tables.contents import Contents
-from mixzoo.tables.folder import ResultsFolder, check_targets, make_writable
-
-
-def claim(folder: Path, names: Iterable[str], force: bool, source: Path) -> None:
-    check_targets([folder / name for name in names], [source], force)
-    make_writable(folder)
+from mixzoo.tables.folder import ResultsFolder
 
 
 def results_folder(

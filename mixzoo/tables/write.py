@@ -79,7 +79,7 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], index: bool = F
         return write_csv_parts((frame[start : start + _LONG] for start in range(0, len(frame), _LONG)), path)
     safe = frame.copy(deep=False)
     for position, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind not in "biufcmM":
+        if column.dtype.kind not in "biufcmM" and not _is_plain_text(column):
             safe.isetitem(position, pd.Series(list(map(_as_text, column)), frame.index, dtype=object))
     safe.columns = _safe_labels(frame.columns)
     if index:
@@ -96,6 +96,11 @@ def write_csv_parts(parts: Iterable[pd.DataFrame], path: str | os.PathLike[str])
                 [_safe_cells(column) for _, column in part.items()], [*map(_as_text, map(str, part))]
             )
             arrow_csv.write_csv(table, file, arrow_csv.WriteOptions(include_header=place == 0))
+
+
+def _is_plain_text(column: pd.Series) -> bool:
+    """A quick test, which spares most columns a visit to each cell."""
+    return isinstance(column.dtype, pd.StringDtype) and not column.str.contains(f"^{_FORMULA_START}|\r").any()
 
 
 def _safe_cells(column: pd.Series) -> pa.Array:
