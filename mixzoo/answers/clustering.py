@@ -95,13 +95,13 @@ class Clustering(Answer[ClusterView]):
         **options
             Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
         """
-        from mixzoo.display import plot_clustering
+        from mixzoo.display.plots import plot_clustering
 
         return plot_clustering(self._view, kind, **options)
 
     def dashboard(self) -> Any:
         """The verdict, then tabs of plots and diagnostics, as a Jupyter widget."""
-        from mixzoo.display import build_cluster_dashboard
+        from mixzoo.display.cluster_dashboard import build_cluster_dashboard
 
         return build_cluster_dashboard(self._view)
 
@@ -113,7 +113,7 @@ class Clustering(Answer[ClusterView]):
         path : str or path-like
             The file to write.
         """
-        from mixzoo.display import write_cluster_report
+        from mixzoo.display.cluster_pages import write_cluster_report
 
         return write_cluster_report(self._view, path)
 

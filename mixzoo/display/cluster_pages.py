@@ -1,15 +1,12 @@
-"""A clustering's report and dashboard."""
+"""The panes of a clustering, and its report."""
 
 import os
-from functools import partial
 from pathlib import Path
 
-import ipywidgets as widgets
 import pandas as pd
 
 from mixzoo.clusters.view import ClusterView
 from mixzoo.display.content import Content
-from mixzoo.display.dashboard import Page, column_menu, tabbed
 from mixzoo.display.markup import figure_html, note_html, table_html
 from mixzoo.display.plots import CLUSTER_KINDS
 from mixzoo.display.profile import plot_histograms
@@ -75,34 +72,3 @@ def cluster_tabs(content: ClusterContent) -> Tabs:
 
 def write_cluster_report(found: ClusterView, path: str | os.PathLike[str]) -> Path:
     return write_page(found, path, lambda: cluster_tabs(ClusterContent(found)))
-
-
-def build_cluster_dashboard(found: ClusterView) -> widgets.VBox:
-    content, names = ClusterContent(found), found.spec.table.columns
-    views = {
-        "Automatic": "auto",
-        "Pairs": "pairs",
-        "Separating directions": "separating",
-        "Principal components": "pca",
-    }
-    view = widgets.Dropdown(options=views, description="View", disabled=len(names) < 3)
-    columns = column_menu(names)
-
-    def named(chosen: tuple[int, ...]) -> list[str] | None:
-        return [names[place] for place in chosen] or None
-
-    def profile(chosen: tuple[int, ...]) -> str:
-        return content.plot("profile", columns=named(chosen)) + content.histograms(named(chosen))
-
-    pages = {
-        "Clusters": Page(
-            lambda how, chosen: content.plot("clusters", view=how, columns=named(chosen)), view, columns
-        ),
-        "Profile": Page(profile, columns),
-        **({"Samples": Page(content.samples)} if found.spec.samples else {}),
-        "Estimates": Page(content.estimates),
-        "Tree": Page(content.tree),
-        "Uncertainty": Page(partial(content.plot, "uncertainty")),
-        "Convergence": Page(content.convergence),
-    }
-    return tabbed(found, pages)
