@@ -94,13 +94,13 @@ def test_a_run_may_have_a_blank_but_not_raw_and_transformed_files(saved):
 def test_a_wide_range_keeps_dim_peaks_apart(saved):
     peaks = np.array([[0.0], [100], [2500], [12_000], [200_000]])
 
-    def decades(top, keywords=()):
-        frame = mixzoo.read_fcs(saved(peaks, {"$P1R": top, **dict(keywords)}))
+    def decades(top):
+        frame = mixzoo.read_fcs(saved(peaks, {"$P1R": top}))
         return np.diff(frame["FL1-A"]) * frame.attrs["scales"]["FL1-A"][2]
 
-    for top in (2**20, 2**24):
+    for top in (10**7, 2**24, 2**31):
         np.testing.assert_allclose(decades(top), decades(2**18), rtol=0.02)
-    assert decades(2**22, {"$CYT": "Aurora"})[1] < decades(2**18)[1] / 3
+    assert decades(2**22)[1] < decades(2**18)[1] / 3  # a spectral cytometer's negative events need the room
 
 
 def test_negative_events_that_the_scale_would_split_are_pointed_out(saved):

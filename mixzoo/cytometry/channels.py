@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from mixzoo.tables.fcs import FcsFile
 from mixzoo.tables.fcs_counters import is_counter
 from mixzoo.tables.fcs_keywords import damaged, number
 from mixzoo.tables.names import unique_names
-
-Instrument = Literal["flow", "spectral", "mass"]
 
 _BOOKKEEPING = re.compile(
     r"time(?:[ _-]?(?:stamp|[lm]sw)|\W.*)?|t[lm]sw|hdr-\w+|(?:event|cell)[ _]?(?:length|#|count|number)"
@@ -31,9 +28,6 @@ _TAG = re.compile(
     rf"(?<![A-Za-z\d])(?:(?:{_TAGS})\(?1[3-9]\d|1[3-9]\d(?:{_TAGS}))(?![a-z\d])"
 )  # Nd142, 142Nd
 _MASS_CYTOMETER = re.compile(r"cytof|dvs|helios|fluidigm", re.IGNORECASE)
-_SPECTRAL_CYTOMETER = re.compile(
-    r"aurora|northern ?lights|\bNL-|ID7000|SA3800|SP6800|FACSDiscover", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -63,15 +57,13 @@ class Channel:
         return float(self.intensity(np.asarray(self.reach)))
 
 
-def instrument_of(file: FcsFile) -> Instrument:
+def is_mass_cytometry(file: FcsFile) -> bool:
     """Exports often lose $CYT, so a mass cytometer is also known by the isotopes that name its channels."""
     model = file.keywords.get("$CYT", "")
     tagged = sum(
         bool(_TAG.search(f"{name} {_label(file, place)}")) for place, name in enumerate(file.channels)
     )
-    if _MASS_CYTOMETER.search(model) or any(map(_ION_DETECTOR.search, file.channels)) or tagged > 1:
-        return "mass"
-    return "spectral" if _SPECTRAL_CYTOMETER.search(model) else "flow"
+    return bool(_MASS_CYTOMETER.search(model)) or any(map(_ION_DETECTOR.search, file.channels)) or tagged > 1
 
 
 def _label(file: FcsFile, place: int) -> str:
@@ -115,7 +107,7 @@ def _amplifier(file: FcsFile, place: int) -> tuple[float, float]:
 
 
 def describe_channels(file: FcsFile) -> list[Channel]:
-    mass = instrument_of(file) == "mass"
+    mass = is_mass_cytometry(file)
     kinds = [_kind(file, place, mass) for place in range(len(file.channels))]
     channels = []
     for place, (name, kind) in enumerate(zip(_names(file, kinds), kinds, strict=True)):

@@ -65,7 +65,8 @@ def read_panel(
     paths: Sequence[Path], columns: Sequence[str] | None, compensate: bool, transform: Transform
 ) -> tuple[Panel, list[pd.DataFrame]]:
     """Each file is compensated by its own matrix, and all are put on the first one's scales."""
-    events, attrs, recipe, left_out = [], [], Recipe(compensate, transform), dict[str, str]()
+    events, attrs, left_out = list[pd.DataFrame](), [], dict[str, str]()
+    recipe = Recipe(compensate, transform)
     for path in paths:
         frame, channels, followed = read_by_recipe(path, recipe, columns or ())
         reasons = {} if columns else passed_over(channels)

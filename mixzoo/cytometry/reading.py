@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixzoo.cytometry.channels import Channel, describe_channels, instrument_of
+from mixzoo.cytometry.channels import Channel, describe_channels, is_mass_cytometry
 from mixzoo.cytometry.choice import auxiliary, passed_over
 from mixzoo.cytometry.fingerprint import fingerprint
 from mixzoo.cytometry.recipe import Recipe
@@ -130,11 +130,11 @@ def _prepare(file: FcsFile, recipe: Recipe, wanted: Collection[str], notes: list
     if others := [channel.name for channel in every if channel not in channels]:
         notes.append(f"Left out, as not measurements of a cell: {listed(others)}.")
     intensities, transformed = _linear_values(file, every, recipe, notes)
-    instrument, columns, scales, limits = instrument_of(file), {}, {}, {}
+    mass, columns, scales, limits = is_mass_cytometry(file), {}, {}, {}
     for channel in channels:
         name, stored, intensity = channel.name, file.events[:, channel.place], intensities[:, channel.place]
         transform = None if recipe.transform == "auto" and name in transformed else recipe.transform
-        scales[name] = recipe.scale_of(name) or choose_scale(channel, transform, instrument)
+        scales[name] = recipe.scale_of(name) or choose_scale(channel, transform, mass)
         columns[name] = scales[name](intensity)
         if (found := _limits(channel, stored, intensity, columns[name])) != (None, None):
             limits[name] = found

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mixzoo.cytometry.channels import Channel, Instrument
+from mixzoo.cytometry.channels import Channel
 
 Transform = str | float | None
 _MASS_COFACTOR, _FLOW_COFACTOR = 5.0, 150.0
 # The common W of 0.5 is narrower than the spread that compensation leaves, and splits a negative population in two.
 _DECADES, _LINEAR_DECADES = 4.5, 1.0
 _USUAL_RANGE = 2**18  # for which those decades are customary
+_WIDEST_IN_PROPORTION = 2**22
 
 
 @dataclass(frozen=True)
@@ -55,21 +56,20 @@ def checked_transform(transform: Any) -> Transform:
     )
 
 
-def _logicle(channel: Channel, spectral: bool) -> Scale:
+def _logicle(channel: Channel) -> Scale:
     if channel.decades:  # a logarithmic amplifier gives no values near 0, so it needs no linear stretch
         return Scale("logicle", (channel.top, max(_DECADES, channel.decades), 0.0))
-    # A wider range adds decades at the top, and the dim events stay where they were. Unmixing a spectrum
-    # spreads the negative events in step with the range, so there the linear stretch must grow with it.
-    added = 0.0 if spectral else max(0.0, round(math.log10(channel.top / _USUAL_RANGE), 2))
+    # Up to a spectral cytometer's range, the negative events spread in step with it. Instruments with a wider one
+    # cover seven decades at one fixed gain: their dim events lie as on the usual range, and the top is higher.
+    added = round(math.log10(channel.top / _USUAL_RANGE), 2) if channel.top > _WIDEST_IN_PROPORTION else 0.0
     return Scale("logicle", (channel.top, _DECADES + added, _LINEAR_DECADES))
 
 
-def choose_scale(channel: Channel, transform: Transform, instrument: Instrument) -> Scale:
+def choose_scale(channel: Channel, transform: Transform, mass: bool) -> Scale:
     if transform is None or (channel.kind == "scatter" and not channel.shown_on_log_axis):
         return Scale()
     if isinstance(transform, float):
         return Scale("arcsinh", (transform,))
-    mass = instrument == "mass"
     if transform == "arcsinh" or (transform == "auto" and mass):
         return Scale("arcsinh", (_MASS_COFACTOR if mass else _FLOW_COFACTOR,))
-    return _logicle(channel, instrument == "spectral")
+    return _logicle(channel)

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mixzoo.cytometry.channels import Channel, instrument_of
+from mixzoo.cytometry.channels import Channel, is_mass_cytometry
 from mixzoo.cytometry.choice import stains
 from mixzoo.tables.fcs import FcsFile
 
@@ -44,7 +44,7 @@ def find_transformed(
     """`expected` are those of an earlier file of the run. Only clear signs overrule it: this may be the blank."""
     values = {channel: file.events[:, channel.place] for channel in channels}
     small = [channel for channel in channels if _are_small(values[channel])]
-    stained, mass = stains(channels), instrument_of(file) == "mass"
+    stained, mass = stains(channels), is_mass_cytometry(file)
     telling = [
         channel
         for channel in small
