@@ -106,7 +106,8 @@ def _amplifier(file: FcsFile, place: int) -> tuple[float, float]:
     return decades, floor or 1.0  # the standard reads the common "4,0" as "4,1"
 
 
-def describe_channels(file: FcsFile) -> list[Channel]:
+def describe_channels(file: FcsFile, as_format_3: bool = False) -> list[Channel]:
+    """Fits of format 3 or less undid a logarithmic amplifier even where the file gave no range for it."""
     mass = is_mass_cytometry(file)
     kinds = [_kind(file, place, mass) for place in range(len(file.channels))]
     channels = []
@@ -114,7 +115,7 @@ def describe_channels(file: FcsFile) -> list[Channel]:
         decades, floor = _amplifier(file, place)
         reach = number(file.keywords, f"$P{place + 1}R", None if decades else 0)
         if not reach:  # as in the channels that Cytosplore adds; decades mean nothing without a range
-            reach, decades = 262_144, 0.0
+            reach, decades = 262_144, decades if as_format_3 else 0.0
         gain = number(file.keywords, f"$P{place + 1}G", 1) or 1
         display = file.keyword(place, "D") or file.keywords.get(f"P{place + 1}DISPLAY", "")
         logarithmic = bool(decades) or display.lower().startswith("log")

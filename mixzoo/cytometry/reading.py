@@ -101,7 +101,7 @@ def _linear_values(
     """Every channel's compensated intensities; but the stored values of those, also named, that are transformed."""
     measured = [channel for channel in every if channel.is_measurement]
     intensities = np.array([channel.intensity(file.events[:, channel.place]) for channel in every]).T
-    if recipe.judges_whole_files:
+    if recipe.is_of_format_3:  # all markers were taken as transformed, or none
         markers = [channel.place for channel in every if channel.kind in ("marker", "counter")]
         if recipe.compensate and not (
             recipe.transform == "auto" and look_transformed(intensities[:, markers])
@@ -121,7 +121,7 @@ def _linear_values(
 
 
 def _prepare(file: FcsFile, recipe: Recipe, wanted: Collection[str], notes: list[str]) -> Reading:
-    every = describe_channels(file)
+    every = describe_channels(file, recipe.is_of_format_3)
     channels = [
         each for each in every if each.is_measurement or each.name in wanted or each.detector in wanted
     ]

@@ -16,8 +16,8 @@ class Recipe:
     transformed: list[str] | None = None  # the channels that came transformed; None until a file is read
 
     @property
-    def judges_whole_files(self) -> bool:
-        """Fits of format 3 or less do not list such channels: all markers were transformed, or none."""
+    def is_of_format_3(self) -> bool:
+        """Or older. Such fits have scales, but no list of transformed channels."""
         return bool(self.scales) and self.transformed is None
 
     def scale_of(self, name: str) -> Scale | None:
