@@ -30,6 +30,6 @@ def truncated_ends(
         for inwards, limit in zip((1, -1), pair or (), strict=False):
             depths = inwards * (table.values[:, place] - limit)
             distances = inwards * (points[depths > 0, place] - limit) - steps[place] / 2
-            if np.isfinite(limit) and _stops_short(distances.clip(0), np.count_nonzero(depths <= 0)):
+            if np.isfinite(limit) and _stops_short(distances.clip(0), int((depths <= 0).sum())):
                 found.append(f"{table.columns[place]!r} at {limit:g}")
     return found

@@ -77,7 +77,7 @@ def _by_row(contents: Contents, arguments: Namespace) -> dict[str, np.ndarray]:
 
 
 def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> int:
-    options = _options(data, arguments) | _by_row(contents, arguments)
+    options: dict[str, Any] = _options(data, arguments) | _by_row(contents, arguments)
     options |= recording_options(contents.typed, data, arguments)
     names = ["assignments.csv", "fit.nc", "report.html"]
     names += ["selection.csv"] * (len(arguments.k or ()) != 1) + ["abundance.csv"] * ("samples" in options)
