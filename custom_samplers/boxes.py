@@ -25,8 +25,8 @@ from mixzoo.custom_samplers.moves.density import (
     measure_block,
     typical_w,
 )
-from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Record, Vector, int64, reader
-from mixzoo.custom_samplers.state import BLOCK, DRIFT, FIRST, LOCATION, RECORDING_PART, Chain
+from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Record, Vector, attachment, int64
+from mixzoo.custom_samplers.state import BLOCK, DRIFT, FIRST, LOCATION, Chain
 
 # Offsets in `Boxes.lanes`. They are constants, so that loops over many of them still vectorise.
 (_LOWER, _UPPER, _SHIFT, _NODE, _U, _DELTA, _SKEW, _W, _MEAN_W, _VAR_W, _WEIGHT, _OUT, _ROW_W, _TOP) = range(
@@ -52,7 +52,7 @@ class Boxes(Record):
     chosen: Indices  # (BLOCK,)
 
 
-_boxes = reader(Boxes)
+_boxes = attachment(Boxes)
 
 
 @cache
@@ -78,9 +78,9 @@ def node_rules(d: int) -> np.ndarray:
 @kernel
 def describe_latent(chain: Chain, j: int) -> None:
     """The moments of w are ratios of the law's density in -2 and -4 dimensions to that in none."""
-    own, point = _boxes(chain.attached[RECORDING_PART]), np.zeros((3, 1))
+    own, point = _boxes(chain), np.zeros((3, 1))
     own.latent[j, 0], own.latent[j, 1] = typical_w(chain, j, FIRST), 0.0
-    if own.pull * chain.factors.q[j] > 0.0:
+    if own.pull * chain.factorised.q[j] > 0.0:
         moments = np.empty(2)
         for order in range(1, 3):
             apply_law(chain, chain.now.shape[j], -2 * order, 0.0, point[0], point[1], point[2], FIRST)
@@ -92,14 +92,14 @@ def describe_latent(chain: Chain, j: int) -> None:
 def _condition(chain: Chain, j: int, start: int, size: int, pattern: int) -> tuple[int, float]:
     """Fill `edges` and `drift`, and DELTA and SKEW of the exact cells. Returns the slot, and q with the intervals."""
     own, columns, exact = (
-        _boxes(chain.attached[RECORDING_PART]),
+        _boxes(chain),
         chain.rows.columns[pattern],
         chain.rows.observed[pattern],
     )
     cells, first = block_cells(chain, j, chain.rows.y, start, size, pattern, FIRST)
     slot = factor_slot(chain, j, pattern, FIRST)
     measure_block(chain, j, slot, cells, first, size, pattern, FIRST)
-    lower, whiten, q = chain.factors.lower[slot], chain.factors.whiten[slot], chain.factors.q[slot]
+    lower, whiten, q = chain.factorised.lower[slot], chain.factorised.whiten[slot], chain.factorised.q[slot]
     means = own.lanes[_SHIFT : _SHIFT + size]
     for cell in range(own.intervals[pattern]):
         row, column = exact + cell, columns[exact + cell]
@@ -131,14 +131,14 @@ def _shift_by_earlier(own: Boxes, factor: Matrix, exact: int, cell: int, size: i
 @kernel
 def _nearest_points(chain: Chain, slot: int, size: int, pattern: int) -> None:
     """_DELTA and _SKEW at a likely point of each box given _ROW_W, and the log of the volume around it in _WEIGHT."""
-    own, vectors = _boxes(chain.attached[RECORDING_PART]), chain.scratch.vectors[FIRST]
+    own, vectors = _boxes(chain), chain.scratch.vectors[FIRST]
     lanes = own.lanes
     copy(vectors[DELTA, :size], lanes[_DELTA:])
     copy(vectors[SKEW, :size], lanes[_SKEW:])
     fill(lanes[_WEIGHT : _WEIGHT + size], 0.0)
     for cell in range(own.intervals[pattern]):
         sharpness = _shift_by_earlier(
-            own, chain.factors.lower[slot], chain.rows.observed[pattern], cell, size
+            own, chain.factorised.lower[slot], chain.rows.observed[pattern], cell, size
         )
         drift, pull = own.drift[cell], own.pull * own.drift[cell]
         copy(own.edges[0, cell, :size], lanes[_LOWER:])
@@ -162,7 +162,7 @@ def _fit_normals(chain: Chain, j: int, slot: int, q: float, size: int, pattern: 
 
     _OUT gets a rough log-probability.
     """
-    own = _boxes(chain.attached[RECORDING_PART])
+    own = _boxes(chain)
     lanes, count, typical = own.lanes, own.intervals[pattern], own.latent[j, 0]
     shape, d = chain.now.shape[j], chain.rows.observed[pattern] + count
     w, delta, skew = lanes[_ROW_W : _ROW_W + size], lanes[_DELTA : _DELTA + size], lanes[_SKEW : _SKEW + size]
@@ -223,7 +223,7 @@ def _integrate(
     chain: Chain, j: int, slot: int, q: float, rows: Indices, pattern: int, rule: int, out: Vector
 ) -> None:
     """out[rows] = the log of the integral, for as many rows as fill a block with their nodes."""
-    own, vectors, nodes = _boxes(chain.attached[RECORDING_PART]), chain.scratch.vectors[FIRST], _SIZES[rule]
+    own, vectors, nodes = _boxes(chain), chain.scratch.vectors[FIRST], _SIZES[rule]
     lanes, exact, count, size = (
         own.lanes,
         chain.rows.observed[pattern],
@@ -234,11 +234,11 @@ def _integrate(
     _repeat(vectors[SKEW], rows, nodes, lanes[_SKEW:])
     _repeat(lanes[_ROW_W:], rows, nodes, lanes[_W:])
     copy(own.nodes[rule, -1, :size], lanes[_WEIGHT:])
-    spread, seen = own.latent[j, 1], chain.factors.q[slot]
+    spread, seen = own.latent[j, 1], chain.factorised.q[slot]
     for i in range(size):
         lanes[_MEAN_W + i], lanes[_VAR_W + i] = lanes[_W + i], spread / (1.0 + spread * seen / lanes[_W + i])
     for cell in range(count):
-        sharpness = _shift_by_earlier(own, chain.factors.lower[slot], exact, cell, size)
+        sharpness = _shift_by_earlier(own, chain.factorised.lower[slot], exact, cell, size)
         _repeat(own.edges[0, cell], rows, nodes, lanes[_LOWER:])
         _repeat(own.edges[1, cell], rows, nodes, lanes[_UPPER:])
         copy(own.nodes[rule, cell, :size], lanes[_NODE:])
@@ -267,7 +267,7 @@ def _integrate(
 
 @kernel
 def _add_constants(chain: Chain, j: int, slot: int, values: Vector, rows: Indices, term: Vector) -> None:
-    offset = math.log(chain.now.weights[j]) - chain.factors.half_log_det[slot]
+    offset = math.log(chain.now.weights[j]) - chain.factorised.half_log_det[slot]
     for row in rows:
         value = values[row] + offset + chain.scratch.vectors[FIRST, JACOBIAN, row]
         term[row] = value if value > -1e300 else -1e300
@@ -276,7 +276,7 @@ def _add_constants(chain: Chain, j: int, slot: int, values: Vector, rows: Indice
 @kernel
 def box_terms(chain: Chain, block: int) -> None:
     """In place of `component_terms`: a rough value for every component, then the integral where it matters."""
-    own, rows, terms = _boxes(chain.attached[RECORDING_PART]), chain.rows, chain.scratch.log_density[FIRST]
+    own, rows, terms = _boxes(chain), chain.rows, chain.scratch.log_density[FIRST]
     start, size = rows.blocks[block], rows.blocks[block + 1] - rows.blocks[block]
     pattern, known, top = int64(rows.pattern[start]), rows.known[start:], own.lanes[_TOP : _TOP + size]
     count = own.intervals[pattern]

@@ -12,8 +12,9 @@ import re
 import sys
 import uuid
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,11 @@ import llvmlite
 import numba
 from numba.core import caching, serialize, sigutils
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^from mixzoo\.custom_samplers([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_LONGEST_WAIT = 120  # seconds, for another process that may have been suspended
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _sources: dict[Path, str] = {}  # as they were imported, whatever has been edited since
 
@@ -81,13 +84,26 @@ def _write_whole(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def _held(lock: Any, timeout: float) -> Iterator[None]:
+    lock.acquire(timeout)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
 class KernelCache(caching.NullCache):
     """What a numba dispatcher loads from and saves to. A failure of either only costs a compilation."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._file = function, Path(function.__code__.co_filename)
         self._prefix = re.sub(r"[^\w.]", "", f"{self._file.stem}.{function.__qualname__}") + "-"
-        self._stamp = _source_stamp(self._file)
+        # Once for each run of the module: a reload makes a new spec.
+        notes = getattr(function.__globals__.get("__spec__"), "__dict__", {})
+        self._stamp = notes["source_stamp"] = notes.get("source_stamp") or _source_stamp(self._file)
 
     @property
     def cache_path(self) -> Path | None:
@@ -117,6 +133,32 @@ class KernelCache(caching.NullCache):
         code = self._function.__module__, self._function.__code__.co_firstlineno
         key = _digest(code, [str(kind) for kind in (*arguments, result)], versions, compiler)
         return f"{self._prefix}{self._stamp}-{key}.nbc"
+
+    def _claim_on(self, signature: Any) -> Any:
+        """A lock on compiling it. None if it is compiled already, or could not be shared."""
+        name = self._file_name(signature, cpu_target.target_context.codegen())
+        if any(os.path.exists(folder / name) for folder in self._readable_folders()) or not self.cache_path:
+            return None
+        from filelock import FileLock  # slow to import, and seldom needed
+
+        return FileLock((self.cache_path / name).with_suffix(".lock"))
+
+    def is_wanted(self, signature: Any) -> bool:
+        """Whether no process has compiled it, or is doing so."""
+        with suppress(OSError):
+            if lock := self._claim_on(signature):
+                with _held(lock, 0):
+                    return True
+        return False
+
+    @contextmanager
+    def claimed(self, signature: Any) -> Iterator[None]:
+        """Wait for any process that is compiling it, and make others wait. Kernels call in no circle."""
+        with ExitStack() as stack:
+            with suppress(OSError):  # which a timeout is; the work is then only done twice
+                if lock := self._claim_on(signature):
+                    stack.enter_context(_held(lock, _LONGEST_WAIT))
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

@@ -4,14 +4,20 @@ A sweep is a list of separately compiled moves. Calling them by address lets one
 list, so a model compiles only the moves it uses, and only once per machine.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import wraps
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from importlib import import_module
 from typing import Any, NoReturn
 
 import numba
 from numba import types
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.sigutils import normalize_signature
 from numba.extending import intrinsic, is_jitted
 
 from mixzoo.custom_samplers.caching import KernelCache
@@ -27,14 +33,56 @@ def _refuse_to_interpret() -> NoReturn:
     )
 
 
+class _Kernel(CPUDispatcher):
+    """Processes that share a cache compile each kernel once between them."""
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock:  # first, or a thread with a claim could wait for one that needs it
+            if tuple(normalize_signature(signature)[0]) in self.overloads or not isinstance(
+                self._cache, KernelCache
+            ):
+                return super().compile(signature)
+            with self._cache.claimed(signature):
+                return super().compile(signature)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     if numba.config.DISABLE_JIT:  # kernels use LLVM intrinsics, which Python cannot run
         return wraps(function)(lambda *_, **__: _refuse_to_interpret())
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = _Kernel(function, targetoptions=options)
     if function.__closure__ is None:  # a closure is cached inside the kernels that call it
         with suppress(OSError):  # without its source to stamp it, a kernel compiles in each process
             dispatcher._cache = KernelCache(function)
     return dispatcher
+
+
+@dataclass(frozen=True)
+class Job:
+    """A kernel to compile, in a form that another process can take."""
+
+    module: str
+    name: str
+    arguments: tuple[types.Type, ...]
+
+    def run(self) -> None:
+        """Unless it is compiled, or another process is at it."""
+        dispatcher = getattr(import_module(self.module), self.name)
+        if dispatcher._cache.is_wanted(self.arguments):
+            dispatcher.compile(self.arguments)
+
+
+_listed: ContextVar[list[Job] | None] = ContextVar("listed", default=None)
+
+
+@contextmanager
+def listing_jobs() -> Iterator[list[Job]]:
+    """Meanwhile `Interface.address` gives 0, and lists the kernels that it would have had to compile."""
+    token = _listed.set(jobs := list[Job]())
+    try:
+        yield jobs
+    finally:
+        _listed.reset(token)
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
@@ -83,6 +131,10 @@ class Interface:
         if not is_jitted(dispatcher):
             _refuse_to_interpret()
         if self.arguments not in dispatcher.overloads:
+            if (jobs := _listed.get()) is not None:
+                if isinstance(dispatcher._cache, KernelCache) and dispatcher._cache.is_wanted(self.arguments):
+                    jobs.append(Job(dispatcher.__module__, dispatcher.__name__, self.arguments))
+                return 0
             dispatcher.compile(self.arguments)
         compiled = dispatcher.overloads[self.arguments]
         return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

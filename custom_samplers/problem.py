@@ -6,19 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.laws import Law
+from mixzoo.custom_samplers.layout import component_spans
 from mixzoo.custom_samplers.maths.lanes import WIDTH
 from mixzoo.custom_samplers.maths.random import new_streams
-from mixzoo.custom_samplers.parts import Parts
+from mixzoo.custom_samplers.parts.assembly import CompiledParts
+from mixzoo.custom_samplers.records import SLOTS
 from mixzoo.custom_samplers.state import (
     BLOCK,
     DRAW_LATENT,
     LOG_DENSITY,
     MOVE_KINDS,
-    TERMS_PART,
     Chain,
-    Design,
-    Factors,
+    Factorised,
     Groups,
     Parameters,
     Rows,
@@ -36,12 +37,11 @@ class Problem:
     noise: np.ndarray  # (n,) log-density of the noise component
     design: Design
     law: Law
-    parts: Parts
+    parts: CompiledParts
     initial: np.ndarray  # flat parameters, with every fixed value in place
     draws_z: bool = True
     draws_w: bool = True
     conjugate_shape: bool = False
-    samples: np.ndarray | None = None  # (n,) each row's, if the weights differ by sample
     counts: np.ndarray | None = None  # (n,) weights of the rows, which only EM honours
 
     @cached_property
@@ -49,21 +49,21 @@ class Problem:
         return _arrange_rows(self)
 
     def subset(self, rows: np.ndarray | slice) -> "Problem":
-        parts = Parts._make(part.subset(rows) for part in self.parts)
-        by_row = {name: getattr(self, name) for name in ("y", "known", "noise", "samples", "counts")}
+        parts = CompiledParts(part.subset(rows) for part in self.parts)
+        by_row = {name: getattr(self, name) for name in ("y", "known", "noise", "counts")}
         return replace(
             self, parts=parts, **{name: value[rows] for name, value in by_row.items() if value is not None}
         )
 
 
 def parameter_count(design: Design) -> int:
-    return sum(map(math.prod, design.layout().values()))
+    return sum(math.prod(each.shape) for each in design.layout().values())
 
 
 def unflatten(design: Design, flat: np.ndarray) -> dict[str, np.ndarray]:
     """Named views of flat parameters, with any leading axes."""
     views, start = {}, 0
-    for name, shape in design.layout().items():
+    for name, (shape, *_) in design.layout().items():
         stop = start + math.prod(shape)
         views[name], start = flat[..., start:stop].reshape(*flat.shape[:-1], *shape), stop
     return views
@@ -71,8 +71,11 @@ def unflatten(design: Design, flat: np.ndarray) -> dict[str, np.ndarray]:
 
 def by_column(problem: Problem, y: np.ndarray, source: np.ndarray) -> np.ndarray:
     """`Rows.y`, from the rows in the data's order."""
-    rows = problem.parts.warp.with_extra_rows(np.nan_to_num(y.T[:, source], copy=False, nan=1.0))
-    return np.stack(rows, out=aligned_zeros(len(rows), len(y)))
+    rows = problem.parts.warp.with_extra_rows(np.nan_to_num(y.T, nan=1.0))
+    arranged = aligned_zeros(len(rows), len(y))
+    for row, out in zip(rows, arranged, strict=True):
+        out[:] = row[source]
+    return arranged
 
 
 def _arrange_rows(problem: Problem) -> Rows:
@@ -132,6 +135,12 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
+def _parameters(design: Design, flat: np.ndarray) -> Parameters:
+    views = unflatten(design, flat)
+    core = {name: views[name] for name in design.core_layout()}
+    return Parameters(flat=flat, spans=component_spans(design.layout()), **core)
+
+
 def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
     """A chain at `problem.initial`. Without `sampling` it can only evaluate densities, and is small."""
     design, rows, law = problem.design, problem.rows, problem.law
@@ -142,9 +151,9 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
     chain = Chain(
         rows=rows,
         design=design,
-        now=Parameters(flat=now, **unflatten(design, now)),
-        before=Parameters(flat=before, **unflatten(design, before)),
-        factors=Factors(
+        now=_parameters(design, now),
+        before=_parameters(design, before),
+        factorised=Factorised(
             lower=np.zeros((slots, side, side)),
             whiten=np.zeros((slots, side, side)),
             half_log_det=np.zeros(slots),
@@ -166,15 +175,19 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         tallies=np.zeros((k, MOVE_KINDS, 2), np.int64),
         gain=np.zeros(1),
         overshooting=np.zeros(1, np.int64),
-        attached=np.zeros(TERMS_PART + 1, np.int64),
+        attached=np.zeros(SLOTS, np.int64),
         log_density=LOG_DENSITY.address(law.log_density),
         draw_latent=DRAW_LATENT.address(law.draw_latent)
         if law.draw_latent and sampling and problem.draws_w
         else 0,
         log_likelihood=LOG_DENSITY.address(law.log_likelihood) if law.log_likelihood and sampling else 0,
-        warp_block=0,
+        warps=np.zeros((0, 2), np.int64),
+        row_terms=np.zeros(0, np.int64),
         own_values=np.zeros(2),
     )
+    views = unflatten(design, now)
+    for prior in design.optional:
+        chain.attach(prior.record({name: views[name] for name in prior.layout(k, d)}))
     for part in problem.parts:
         part.equip(problem, chain, sampling)
     return chain

@@ -5,9 +5,10 @@ nothing, and its arrays carry no reference counts, which would otherwise be atom
 The Python object owns the memory.
 """
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, dataclass_transform, get_args
+from typing import Any, ClassVar, dataclass_transform, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -38,6 +39,8 @@ Streams = np.ndarray[tuple[int, int], np.dtype[np.uint64]]
 #: A whole number typed as int64 in kernels. numba compiles a callee again for each Python constant passed to it.
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
+SLOTS = 1021  # see `slot_of`
+_owners: dict[int, str] = {}
 _WORD = ir.IntType(64)
 _WORDS_PER_FIELD = 5  # an address and up to four lengths
 _SCALARS = {int: types.int64, bool: types.boolean, float: types.float64}
@@ -61,7 +64,10 @@ def numba_type(annotation: Any) -> types.Type:
 
 @dataclass_transform(kw_only_default=True)
 class Record:
-    """A dataclass whose fields kernels can read. Kernels write into its arrays, never to its scalars."""
+    """A dataclass whose fields kernels can read. Kernels write into its arrays, never to its scalars.
+
+    A field that is a tuple is for Python alone.
+    """
 
     _numba_type_: ClassVar[RecordType]
     _table: np.ndarray
@@ -69,7 +75,8 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         dataclass(kw_only=True, eq=False, repr=False)(cls)
-        fields = {name: numba_type(annotation) for name, annotation in cls.__annotations__.items()}
+        annotations = cls.__annotations__.items()
+        fields = {name: numba_type(each) for name, each in annotations if get_origin(each) is not tuple}
         cls._numba_type_ = RecordType(cls.__name__, fields)
         cls._positions = {name: position for position, name in enumerate(fields)}  # type: ignore[attr-defined]
 
@@ -80,6 +87,9 @@ class Record:
         return record
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, tuple) and name not in self._numba_type_.fields:
+            self.__dict__[name] = value
+            return
         kind = self._numba_type_.fields[name]
         words = self._table[self._positions[name]]  # type: ignore[attr-defined]
         if isinstance(kind, types.Array):
@@ -94,19 +104,37 @@ class Record:
         self.__dict__[name] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), {name: getattr(self, name) for name in self._numba_type_.fields})
+        return _rebuild, (type(self), {name: getattr(self, name) for name in type(self).__annotations__})
 
 
-def reader[R: Record](cls: type[R]) -> Callable[[int], R]:
-    """A compiled function from the address of such a record to the record."""
+def slot_of(cls: type[Record]) -> int:
+    """Its place in a chain's table of attached records. Cached kernels hold it, so it follows from the name."""
+    slot = zlib.crc32(cls.__name__.encode()) % SLOTS
+    if (owner := _owners.setdefault(slot, cls.__name__)) != cls.__name__:
+        raise TypeError(f"The records {cls.__name__} and {owner} would share a slot; rename one.")
+    return slot
 
-    def read(typing_context: Any, address: Any) -> Any:
+
+def attachment[R: Record](cls: type[R]) -> Callable[[Any], R]:
+    """For kernels: a function from a chain to the record of this class that a part has attached to it."""
+    slot = slot_of(cls)
+
+    def read(typing_context: Any, chain: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-            return builder.inttoptr(operands[0], _WORD.as_pointer())
+            table = _read_field(context, builder, chain, operands[0], "attached")
+            data = context.make_array(chain.fields["attached"])(context, builder, table).data
+            return builder.inttoptr(_load_constant(builder, data, slot), _WORD.as_pointer())
 
-        return cls._numba_type_(types.int64), generate
+        return cls._numba_type_(chain), generate
 
     return intrinsic(read)
+
+
+def _load_constant(builder: Any, table: Any, place: int) -> Any:
+    """Tables are constant while a kernel runs; saying so lets LLVM hoist the load out of loops."""
+    value = builder.load(builder.gep(table, [_WORD(place)]))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 def _rebuild(cls: type[Record], fields: dict[str, Any]) -> Record:
@@ -140,10 +168,7 @@ def _read_field(context: Any, builder: Any, kind: RecordType, table: Any, name: 
     field, first = kind.fields[name], list(kind.fields).index(name) * _WORDS_PER_FIELD
 
     def word(offset: int) -> Any:
-        value = builder.load(builder.gep(table, [_WORD(first + offset)]))
-        # The table is constant while a kernel runs; saying so lets LLVM hoist the load out of loops.
-        value.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return value
+        return _load_constant(builder, table, first + offset)
 
     if isinstance(field, RecordType):
         return builder.inttoptr(word(0), _WORD.as_pointer())

@@ -62,11 +62,11 @@ def methods(problem: Problem, quantity: str) -> str:
 def link(problem: Problem, moves: list[Move]) -> np.ndarray:
     """One row per stage of like moves: its number of tasks, then the moves' addresses, padded with 0.
 
-    Those that give way to an overshoot are negative.
+    Those that an overrelaxed sweep leaves out are negative.
     """
     tasks = {Over.ONCE: 1, Over.SHARDS: problem.rows.shards.size - 1, Over.COMPONENTS: problem.design.k}
     stages = [
-        [tasks[over], *(MOVE.address(move.kernel) * (-1 if move.gives_way else 1) for move in stage)]
+        [tasks[over], *(MOVE.address(move.kernel) * (-1 if move.plain_only else 1) for move in stage)]
         for over, stage in groupby(moves, key=lambda move: move.over)
     ]
     width = max(map(len, stages))

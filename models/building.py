@@ -3,40 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mixzoo.models.counts import Counts, read_counts
+from mixzoo.models.bounds import own_intervals
+from mixzoo.models.cautions import check_missing, shape_cautions
+from mixzoo.models.counts import Counts
 from mixzoo.models.families import FAMILIES, find_family
 from mixzoo.models.family import Family
+from mixzoo.models.labels import Labels
 from mixzoo.models.memory import require_memory
 from mixzoo.models.parts import Request
-from mixzoo.models.parts.assembly import Parts
 from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
-from mixzoo.models.recording import Intervals, read_bounds
-from mixzoo.models.samples import Samples, read_samples
-from mixzoo.models.scaling import measure_frame, tame_limits
+from mixzoo.models.row_reading import ReadRows, read_rows, row_option_names
+from mixzoo.models.scaling import measure_frame
 from mixzoo.models.spec import Spec
-from mixzoo.models.structures import STRUCTURES, Structure
-from mixzoo.models.table import Table, as_table, encode_labels
+from mixzoo.models.structures import STRUCTURES
+from mixzoo.models.table import as_table, refuse_tiny_columns
 from mixzoo.models.ties import spread_ties
 
-COMMON_OPTIONS = (
-    "noise",
-    "covariance",
-    "factors",
-    "shared",
-    "labels",
-    "samples",
-    "priors",
-    "resolution",
-    "limits",
-    "bounds",
-    "counts",
-    "marginalize",
-)
-BY_ROW = ("labels", "samples", "bounds", "counts")
+_SETTINGS = ("noise", "covariance", "factors", "shared", "priors", "resolution", "limits", "marginalize")
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
 
 
@@ -54,11 +41,15 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def common_options() -> list[str]:
+    return [*_SETTINGS, *row_option_names()]
+
+
 def family_options(family: Family, options: Mapping[str, Any]) -> dict[str, Any]:
-    for name in options.keys() - {*COMMON_OPTIONS, *family.options}:
+    for name in options.keys() - {*common_options(), *family.options}:
         owners = [other.name for other in FAMILIES.values() if name in other.options]
         hint = f" It belongs to the {owners[0]} family." if owners else ""
-        known = ", ".join([*COMMON_OPTIONS, *family.options])
+        known = ", ".join([*common_options(), *family.options])
         raise TypeError(
             f"Unknown option {name!r} for the {family.name} family.{hint} The options are: {known}."
         )
@@ -106,67 +97,24 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
     return tuple(name for name in names if name in shared)
 
 
-def _check_missing(table: Table) -> list[str]:
-    missing = np.isnan(table.values)
-    for name in np.array(table.columns)[missing.all(axis=0)]:
-        raise ValueError(f"Column {str(name)!r} has no values at all; leave it out.")
-    if not missing.any():
-        return []
-    return [f"{missing.sum()} missing cells, in {missing.any(axis=1).sum()} rows, are integrated out."]
-
-
-def _shape_cautions(table: Table, k: int, structure: Structure) -> list[str]:
-    n, d = int((~np.isnan(table.values).all(axis=1)).sum()), len(table.columns)
-    cautions = []
-    if n <= d + k and not structure.is_diagonal:
-        cautions.append(
-            f"{n} rows are too few for {d} columns and k = {k}, so the covariances rest largely on their prior. "
-            'Consider covariance="factor", or fewer columns.'
-        )
-    for name, column in zip(table.columns, table.values.T, strict=True):
-        low, high = tame_limits(column)
-        wild = np.flatnonzero((column < low - 4 * (high - low)) | (column > high + 4 * (high - low)))
-        if 0 < wild.size <= max(1, n // 100):
-            cautions.append(
-                f"Column {name!r} has an extreme value, {column[wild[0]]:g}, in row {table.index[wild[0]]!r}. "
-                "Such a row may take a component of its own; correct it, or set it to NaN."
-            )
-            break
-    return cautions
-
-
-class _Rows(NamedTuple):
-    table: Table
-    bounds: Intervals | None
-    known: np.ndarray
-    classes: tuple[Any, ...] | None
-    samples: Samples | None
-    counts: Counts | None
-
-
-def _read_rows(data: Any, k: int, options: Mapping[str, Any]) -> _Rows:
-    """The data, and the options that have a value for each row, all repeated by the counts."""
-    table, bounds = read_bounds(options.get("bounds"), as_table(data))
-    known, classes = encode_labels(options.get("labels"), table, k)
-    samples, counts = read_samples(options.get("samples"), table), read_counts(options.get("counts"), table)
-    if counts is None:
-        return _Rows(table, bounds, known, classes, samples, None)
-    rows = counts.rows
-    if samples and np.unique(samples.codes[rows]).size < len(samples.names):
-        raise ValueError("counts is 0 in every row of some sample; leave that sample out.")
-    repeated = replace(table, values=table.values[rows], index=table.index[rows], image=())
-    samples = samples and replace(samples, codes=samples.codes[rows])
-    return _Rows(repeated, bounds and bounds.take(rows), known[rows], classes, samples, counts)
-
-
 def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) -> Spec:
     family = find_family(family_name)
-    own_options, k = family_options(family, options), check_count("k", k, 1)
-    table, bounds, known, classes, samples, counts = _read_rows(data, k, options)
+    family_options(family, options)
+    k = check_count("k", k, 1)
+    return _build(read_rows(as_table(data), options), k, family, options)
+
+
+def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -> Spec:
+    table, by_row, cautions = rows
+    refuse_tiny_columns(table)
+    if (labels := by_row.get(Labels)) and len(labels.classes) > k:
+        raise ValueError(
+            f"labels has {len(labels.classes)} groups, but k is {k}. Raise k, or mark some as unknown (None)."
+        )
     n, d = table.values.shape
     if k > n:
         raise ValueError(f"k = {k} is more than the {n} rows of the data; lower k.")
-    notes = _check_missing(table)
+    notes = check_missing(table)
     requested = requested_priors(options.get("priors"), family, d)
     covariance, letter = _read_covariance(family, options.get("covariance", "pooled"), requested)
     structure = STRUCTURES[covariance]
@@ -175,8 +123,8 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         f"A mixture with k = {k} on {d} columns",
         'Use covariance="factor", or fewer columns.',
     )
-    resolution = options.get("resolution", "auto")
-    spread = spread_ties(table, resolution, options.get("limits", "auto"), bounds, k, counts is not None)
+    resolution, limits = options.get("resolution", "auto"), options.get("limits", "auto")
+    spread = spread_ties(table, resolution, limits, own_intervals(by_row), k, by_row.get(Counts) is not None)
     frame = measure_frame(spread.values, table.values, structure.needs_common_scale)
     spec = Spec(
         family_name=family.name,
@@ -184,24 +132,22 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) 
         table=table,
         observed=spread.values,
         frame=frame,
-        known=known,
-        classes=classes,
+        by_row=by_row,
         noise=check_flag("noise", options.get("noise", False)),
         covariance=covariance,
         shared=_read_shared(family, options.get("shared"), letter, requested),
-        family_options=own_options,
+        family_options=family_options(family, options),
         priors={},
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
-        cautions=(*spread.cautions, *_shape_cautions(table, k, structure)),
-        request={name: value for name, value in options.items() if name not in (*BY_ROW, "priors")},
-        samples=samples,
+        cautions=(*cautions, *spread.cautions, *shape_cautions(table, k, structure)),
+        request={
+            name: value for name, value in options.items() if name not in (*row_option_names(), "priors")
+        },
         recording=None if spread.recording.is_exact else spread.recording,
-        bounds=bounds,
-        counts=counts,
     )
-    for kind in Parts._fields:
-        spec = getattr(spec.parts, kind).prepared(Request(options, requested, spread.steps))
+    for place, _ in enumerate(spec.parts):  # each sees what those before it have added
+        spec = list(spec.parts)[place].prepared(Request(options, requested, spread.steps))
     return replace(spec, priors=choose_priors(spec, requested))
 
 
@@ -212,9 +158,6 @@ def rebuild(spec: Spec, priors: Mapping[str, Any] | str) -> Spec:
     outdated = {f"{name}_strength" for name in swapped}
     outdated |= {"log_pooling", "pooled_scale"} if "Sigma" in swapped else set()
     kept = {name: prior for name, prior in spec.priors.items() if prior.given and name not in outdated}
-    labels = None if spec.classes is None else [spec.classes[j] if j >= 0 else None for j in spec.known]
-    by_row = {"labels": labels, "samples": spec.samples, "bounds": spec.bounds}
-    built = build_spec(
-        spec.table, spec.k, spec.family_name, {**spec.request, **by_row, "priors": kept | swapped}
-    )
-    return replace(built, counts=spec.counts, cautions=spec.cautions)
+    rows = ReadRows(spec.table, spec.by_row, [])
+    built = _build(rows, spec.k, spec.family, {**spec.request, "priors": kept | swapped})
+    return replace(built, cautions=spec.cautions)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.problem import unflatten
-from mixzoo.custom_samplers.state import Design
 from mixzoo.models.family import Component
 from mixzoo.models.parts import Values
 from mixzoo.models.spec import Spec

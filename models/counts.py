@@ -1,12 +1,14 @@
 """The `counts=` option. A model is built on the repeated rows, and its answers are folded back onto those given."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from mixzoo.models.memory import require_memory
-from mixzoo.models.table import Table, on_rows_of
+from mixzoo.models.row_data import Alignment, RowOption
+from mixzoo.models.table import Table
 
 _COPIES = 12  # of the repeated table, across the specification and the chains
 _SAMPLING = 'have no posterior. Round them, or use method="em" without edits or custom priors.'
@@ -14,9 +16,48 @@ CLUSTERING = "cannot show the valleys between clusters, which are judged on rows
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class Counts(RowOption):
+    """Its arrays go by the rows as given, and not by the model's."""
+
+    name = "counts"
+
     table: Table  # as given
     values: np.ndarray  # (given rows,)
+
+    @classmethod
+    def read(cls, given: Any, rows: Alignment) -> Self:
+        given, table = rows(given, cls.name), rows.table
+        n, d = table.values.shape
+        try:
+            values = np.array(given, float)
+        except (TypeError, ValueError):
+            values = np.zeros(0)
+        if values.shape != (n,):
+            raise ValueError(f"counts needs one number for each of the {n} rows.")
+        for row in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+            raise ValueError(f"counts must be 0 or more, but is {values[row]:g} in row {table.index[row]!r}.")
+        if not values.any():
+            raise ValueError(
+                "counts is zero in every row, so there is nothing to fit. Give some row a weight."
+            )
+        counts = cls(table, values)
+        if counts.whole:
+            require_memory(
+                _COPIES * 8 * values.sum() * d,
+                f"A table of {values.sum():,.0f} counted rows",
+                'Each is sampled as a row of its own. Scale the counts down: method="em" takes fractions.',
+            )
+        return counts
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return self
+
+    def entry(self) -> dict[str, Any]:
+        return {"values": self.values, "cells": self.table.values, "index": self.table.index}
+
+    @classmethod
+    def restore(cls, entry: Mapping[str, Any], table: Table) -> Self:
+        return cls(replace(table, values=entry["cells"], index=entry["index"]), entry["values"])
 
     @property
     def whole(self) -> bool:
@@ -43,31 +84,6 @@ class Counts:
         folded = by_row[np.minimum(repeats.cumsum() - repeats, len(by_row) - 1)]
         folded[repeats == 0] = unseen
         return folded
-
-
-def read_counts(given: Any, table: Table) -> Counts | None:
-    n, d = table.values.shape
-    if given is None:
-        return None
-    given = on_rows_of(table, given, "counts")
-    try:
-        values = np.array(given, float)
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.shape != (n,):
-        raise ValueError(f"counts needs one number for each of the {n} rows.")
-    for row in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-        raise ValueError(f"counts must be 0 or more, but is {values[row]:g} in row {table.index[row]!r}.")
-    if not values.any():
-        raise ValueError("counts is zero in every row, so there is nothing to fit. Give some row a weight.")
-    counts = Counts(table, values)
-    if counts.whole:
-        require_memory(
-            _COPIES * 8 * values.sum() * d,
-            f"A table of {values.sum():,.0f} counted rows",
-            'Each is sampled as a row of its own. Scale the counts down: method="em" takes fractions.',
-        )
-    return counts
 
 
 def refuse_fractions(counts: Counts | None, reason: str = _SAMPLING) -> None:

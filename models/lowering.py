@@ -2,17 +2,18 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Parts, Recording
-from mixzoo.custom_samplers.parts.intervals import ImputedIntervals
+from mixzoo.custom_samplers.design import Design
+from mixzoo.custom_samplers.parts.assembly import CompiledParts
 from mixzoo.custom_samplers.problem import Problem, parameter_count, unflatten
-from mixzoo.custom_samplers.state import Design
+from mixzoo.models.bounds import Bounds
 from mixzoo.models.conversion import write_values
-from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.priors.choosing import default_priors
 from mixzoo.models.recording import Intervals
+from mixzoo.models.row_data import NO_ROW_DATA, RowData
 from mixzoo.models.spec import Spec
 
 
@@ -30,6 +31,10 @@ def _initial(spec: Spec, design: Design) -> np.ndarray:
     return flat
 
 
+def _compiled_parts(spec: Spec, held: Collection[str], by_row: RowData) -> CompiledParts:
+    return CompiledParts(each for part in spec.parts for each in part.compiled(held, by_row))
+
+
 def with_rows(
     spec: Spec,
     problem: Problem,
@@ -37,19 +42,14 @@ def with_rows(
     known: np.ndarray | None = None,
     intervals: Intervals | None = None,
     held: Collection[str] = (),
+    by_row: RowData = NO_ROW_DATA,
 ) -> Problem:
     """The problem on rows in the data's units. They are exact, but for the `intervals`."""
     frame, (x, intervals) = spec.frame, spec.parts.recording.unknown(x, intervals)
     noise = frame.noise_log_density(x) - frame.log_jacobian(x) if spec.noise else np.zeros(len(x))
     known = np.full(len(x), -1, np.int32) if known is None else known
-    recording = Recording()
-    if intervals is not None:
-        lower, upper, box = map(frame.standardise, (*intervals, np.array([frame.low, frame.high])))
-        recording = ImputedIntervals(lower, upper, box, free=TRUE_VALUES not in held)
-    parts = problem.parts._replace(recording=recording)
-    return replace(
-        problem, y=frame.standardise(x), known=known, noise=noise, parts=parts, samples=None, counts=None
-    )
+    parts = _compiled_parts(spec, held, RowData(*by_row.without(Bounds), intervals and Bounds(*intervals)))
+    return replace(problem, y=frame.standardise(x), known=known, noise=noise, parts=parts, counts=None)
 
 
 def log_jacobian(spec: Spec, x: np.ndarray, intervals: Intervals | None) -> np.ndarray:
@@ -60,16 +60,17 @@ def log_jacobian(spec: Spec, x: np.ndarray, intervals: Intervals | None) -> np.n
 def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
     """The kernels draw every variable except those in `held` and those with a custom prior."""
     parts, nothing = spec.parts, np.zeros(0)
-    design = Design(
-        k=spec.k, d=spec.d, **{name: value for part in parts for name, value in part.design(held).items()}
-    )
+    fields: dict[str, Any] = {"optional": ()}
+    for own in (part.design(held) for part in parts):
+        fields |= own | {"optional": fields["optional"] + own.get("optional", ())}
+    design = Design(k=spec.k, d=spec.d, **fields)
     return Problem(
         y=np.zeros((0, spec.d)),
         known=nothing.astype(np.int32),
         noise=nothing,
         design=design,
         law=parts.law.kernels,
-        parts=Parts(**{kind: part.compiled_under(held) for kind, part in parts._asdict().items()}),
+        parts=_compiled_parts(spec, held, spec.by_row.take(slice(0)).without(Bounds)),
         initial=_initial(spec, design),
         draws_z="z" not in held,
         draws_w=spec.latent is not None and spec.latent.name not in held,
@@ -78,8 +79,9 @@ def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
 
 
 def lower(spec: Spec, held: Collection[str] = ()) -> Problem:
-    problem = with_rows(spec, lower_without_rows(spec, held), spec.observed, spec.known, spec.intervals, held)
-    return replace(problem, samples=spec.sample_codes(), counts=spec.counts.weights if spec.counts else None)
+    empty = lower_without_rows(spec, held)
+    problem = with_rows(spec, empty, spec.observed, spec.known, spec.intervals, held, spec.by_row)
+    return replace(problem, counts=spec.counts.weights if spec.counts else None)
 
 
 def compiled_stand_in(spec: Spec) -> Spec:

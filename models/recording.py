@@ -1,10 +1,9 @@
 """How values were recorded, and so the interval that each stands for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mixzoo.models.table import Table
 
@@ -51,7 +50,7 @@ def overlay(over: Intervals | None, under: Intervals | None) -> Intervals | None
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class ColumnRules:
     """The rules of each column. They apply to new rows too."""
 
     step: np.ndarray  # (d,) of rounding; 0 where values count as exact
@@ -61,11 +60,11 @@ class Recording:
     two_valued: np.ndarray  # 1 where `low` and `high` are the only values
 
     @classmethod
-    def exact(cls, d: int) -> "Recording":
+    def exact(cls, d: int) -> "ColumnRules":
         return cls(np.zeros(d), np.zeros(d), np.full(d, -np.inf), np.full(d, np.inf), np.zeros(d))
 
     def clear(self, column: int) -> None:
-        for name, value in vars(Recording.exact(1)).items():
+        for name, value in vars(ColumnRules.exact(1)).items():
             getattr(self, name)[column] = value[0]
 
     @property
@@ -135,47 +134,3 @@ def read_limits(limits: Any, table: Table) -> list[tuple[float, float] | None]:
             f'limits must be "auto", None, (low, high) with low below high and None for an open end, or such a pair '
             f"for each of the {d} columns, in a list or by name; got {limits!r}."
         ) from None
-
-
-def _read_side(side: Any, table: Table) -> np.ndarray:
-    if side is None:
-        return np.full(table.values.shape, np.nan)
-    if isinstance(side, pd.DataFrame | pd.Series):
-        side = pd.DataFrame(side).rename(columns=str)
-        side = side[list(table.columns)] if set(table.columns) <= set(side.columns) else side
-        if table.named and len(table.columns) > 1 and tuple(side.columns) != table.columns:
-            raise ValueError("its columns differ")
-        if not (side.index.equals(table.index) or table.index.equals(pd.RangeIndex(len(side)))):
-            raise ValueError("its index differs")
-        side = side.to_numpy(float, na_value=np.nan)
-    values = np.array(side, float)
-    values = values[:, None] if values.ndim == 1 else values
-    if values.shape != table.values.shape:
-        raise ValueError(f"one has shape {values.shape}")
-    return values
-
-
-def read_bounds(bounds: Any, table: Table) -> tuple[Table, Intervals | None]:
-    """The cells' own intervals, and the table with a value to show in each: its one finite end, or its middle."""
-    if bounds is None:
-        return table, None
-    try:
-        lower, upper = (_read_side(side, table) for side in bounds)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"bounds must be (lower, upper), each with the data's shape {table.values.shape} and NaN where a cell has "
-            f"no such bound; but {error}."
-        ) from None
-    lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    x, given = table.values, np.isfinite(lower) | np.isfinite(upper)
-    wrong = (lower > upper) | (lower == np.inf) | (upper == -np.inf) | (x < lower) | (x > upper)
-    for row, column in np.argwhere(wrong)[:1]:
-        raise ValueError(
-            f"In row {table.index[row]!r} of column {table.columns[column]!r}, the bounds {lower[row, column]:g} and "
-            f"{upper[row, column]:g} are reversed, or exclude the value {x[row, column]:g}. "
-            "Correct them, or set the value to NaN."
-        )
-    with np.errstate(invalid="ignore"):
-        shown = np.select([~given, np.isinf(lower), np.isinf(upper)], [x, upper, lower], (lower + upper) / 2)
-    found = Intervals(*np.where(given & (lower < upper), [lower, upper], np.nan))
-    return replace(table, values=shown), found if found.mask.any() else None

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.models.bounds import Bounds, own_intervals
 from mixzoo.models.counts import Counts
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family, Latent
+from mixzoo.models.labels import Labels
 from mixzoo.models.parts.assembly import Parts, parts_of
 from mixzoo.models.parts.recording import INTERVAL, TRUE_VALUES
+from mixzoo.models.parts.sample_weights import Samples
 from mixzoo.models.principal import WIDE
 from mixzoo.models.priors.prior import Prior
-from mixzoo.models.recording import Intervals, Recording, overlay
-from mixzoo.models.samples import Samples
+from mixzoo.models.recording import ColumnRules, Intervals, overlay
+from mixzoo.models.row_data import RowData
 from mixzoo.models.scaling import Frame
 from mixzoo.models.structures import STRUCTURES, Structure
 from mixzoo.models.table import Table
@@ -28,8 +31,7 @@ class Spec:
     table: Table  # as the user gave it
     observed: np.ndarray  # (n, d) a point for each cell, with ties spread
     frame: Frame
-    known: np.ndarray  # (n,) given component, or -1
-    classes: tuple[Any, ...] | None
+    by_row: RowData  # with counts, all else here is of the repeated rows
     noise: bool
     covariance: str
     shared: tuple[str, ...]
@@ -39,13 +41,9 @@ class Spec:
     blur: tuple[float, ...] = ()  # by column: the standard deviation of noise in `observed`; see blurring.py
     notes: tuple[str, ...] = ()  # routine remarks, for the summary
     cautions: tuple[str, ...] = ()  # degenerate data, for warnings
-    request: Mapping[str, Any] = field(
-        default_factory=dict
-    )  # the options as given, but for labels, samples and priors
-    samples: Samples | None = None
-    recording: Recording | None = None  # None: the points in `observed` are what the likelihood sees
-    bounds: Intervals | None = None  # of single cells, which go before their column's rules
-    counts: Counts | None = None  # if given, all else here is of the repeated rows
+    #: The options as given, but for the priors and those that go by row.
+    request: Mapping[str, Any] = field(default_factory=dict)
+    recording: ColumnRules | None = None  # None: the points in `observed` are what the likelihood sees
     compact: bool = False  # whether the kernels keep Sigma as variances and loadings, and never as a matrix
     factors: int = 0
 
@@ -60,6 +58,28 @@ class Spec:
     @property
     def n(self) -> int:
         return self.observed.shape[0]
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """(n,) given component, or -1."""
+        return labels.known if (labels := self.by_row.get(Labels)) else np.full(self.n, -1, np.int32)
+
+    @property
+    def classes(self) -> tuple[Any, ...] | None:
+        return labels.classes if (labels := self.by_row.get(Labels)) else None
+
+    @property
+    def samples(self) -> Samples | None:
+        return self.by_row.get(Samples)
+
+    @property
+    def counts(self) -> Counts | None:
+        return self.by_row.get(Counts)
+
+    @property
+    def bounds(self) -> Intervals | None:
+        """Of single cells, which go before their column's rules."""
+        return own_intervals(self.by_row)
 
     @cached_property
     def blank(self) -> np.ndarray:
@@ -95,7 +115,7 @@ class Spec:
             self,
             observed=self.observed if observed is None else observed,
             recording=None,
-            bounds=None,
+            by_row=self.by_row.without(Bounds),
             notes=(*self.notes, *[note] * (self.intervals is not None)),
         )
 
@@ -153,8 +173,7 @@ class Spec:
             "feature": features,
             "feature_bis": features,
             "axis": range(self.d),
-            **({"factor": range(self.factors)} if self.factors else {}),
-            **({"sample_id": list(map(str, self.samples.names))} if self.samples else {}),
+            **{dim: labels for part in self.parts for dim, labels in part.coords().items()},
         }
 
     @property
@@ -163,11 +182,17 @@ class Spec:
         return {name: dims for part in self.parts for name, dims in part.dims().items()}
 
     @property
+    def identified(self) -> list[str]:
+        """Those that summaries show and diagnostics cover."""
+        return [name for part in self.parts for name in part.identified]
+
+    @property
+    def upper_levels(self) -> dict[str, tuple[str, ...]]:
+        return {name: upper for part in self.parts for name, upper in part.upper_levels().items()}
+
+    @property
     def bulky(self) -> tuple[str, ...]:
         return tuple(name for part in self.parts for name in part.bulky)
-
-    def sample_codes(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
-        return None if self.samples is None else self.samples.codes[rows]
 
     def shape_of(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims[name])

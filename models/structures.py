@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
-from mixzoo.custom_samplers.state import EQUAL_VOLUME, NO_VOLUME, OWN_AXES, OWN_VOLUME, SHARED_AXES, UNROTATED
+from mixzoo.custom_samplers.design import (
+    EQUAL_VOLUME,
+    NO_VOLUME,
+    OWN_AXES,
+    OWN_VOLUME,
+    SHARED_AXES,
+    UNROTATED,
+)
 
 
 @dataclass(frozen=True)

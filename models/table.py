@@ -14,7 +14,7 @@ from mixzoo.models.memory import require_memory
 
 _COPIES = 5  # as given, dequantised, declared, standardised, and by column
 _MOST_CHANNELS = 4
-_LARGEST = 1e100  # a variance, and its square, must not overflow
+_LARGEST = 1e100  # a variance, and its square, must not overflow; nor underflow at its inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Table:
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that the data's reader stated
     image: tuple[int, ...] = ()  # height and width, if the rows are an image's pixels
     provenance: Mapping[str, Any] = field(default_factory=dict)  # what the reader left in attrs["mixzoo"]
+    indexed: bool = True  # whether the rows came with labels, as those of an array do not
 
     def in_shape(self, by_row: np.ndarray) -> np.ndarray:
         return by_row.reshape(*self.image, *by_row.shape[1:]) if self.image else by_row
@@ -122,6 +123,15 @@ def _as_numbers(name: str, column: pd.Series) -> np.ndarray:
     return values
 
 
+def refuse_tiny_columns(table: Table) -> None:
+    sizes = np.nanmax(np.abs(table.values), axis=0, initial=0.0)
+    for place in np.flatnonzero((sizes > 0) & (sizes < 1 / _LARGEST))[:1]:
+        raise ValueError(
+            f"Column {table.columns[place]!r} has only tiny values, up to {sizes[place]:g}, whose variance cannot "
+            "be stored. Multiply it by a power of ten."
+        )
+
+
 def _names(frame: pd.DataFrame) -> tuple[tuple[str, ...], bool]:
     named = list(frame.columns) != list(range(frame.shape[1]))
     return tuple(str(name) if named else f"x{name}" for name in frame.columns), named
@@ -153,9 +163,10 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     values = np.empty(frame.shape)
     for place, name in enumerate(columns):
         values[:, place] = _as_numbers(name, frame.iloc[:, place])
+    indexed = isinstance(data, pd.DataFrame | pd.Series) or not isinstance(frame.index, pd.RangeIndex)
     provenance = data.attrs.get("mixzoo", {}) if isinstance(data, pd.DataFrame) else {}
     return Table(
-        values, columns, frame.index, named, _stated_limits(data, columns, values), image, provenance
+        values, columns, frame.index, named, _stated_limits(data, columns, values), image, provenance, indexed
     )
 
 
@@ -186,42 +197,3 @@ def _match_columns(frame: pd.DataFrame, columns: tuple[str, ...], named: bool, l
             f"{list(like.columns)}. Give a single row as [[...]]."
         )
     return frame
-
-
-def on_rows_of(table: Table, values: Any, name: str) -> Any:
-    """A Series that is indexed like the table in another order is put in the table's."""
-    if not isinstance(values, pd.Series) or values.index.equals(table.index):
-        return values
-    if not (values.index.is_unique and table.index.isin(values.index).all()):
-        return values
-    if table.index.equals(pd.RangeIndex(len(values))):
-        raise ValueError(
-            f"{name} and the data are indexed in different orders. Align them, or pass {name}.to_numpy()."
-        )
-    return values.loc[table.index]
-
-
-def encode_labels(labels: Any, table: Table, k: int) -> tuple[np.ndarray, tuple[Any, ...] | None]:
-    """Each row's component, -1 if unknown, and the groups' names in order."""
-    n = len(table.values)
-    if labels is None:
-        return np.full(n, -1, np.int32), None
-    if table.image and np.shape(labels) == table.image:
-        labels = np.ravel(labels)
-    if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != n:
-        raise ValueError(
-            f"labels needs one value for each of the {n} rows, with None, NaN or -1 where unknown."
-        )
-    series = pd.Series(list(on_rows_of(table, labels, "labels")), dtype=object)
-    codes, groups = pd.factorize(series.where(series.notna() & ~series.isin([-1, "-1"])))
-    classes = [group.item() if isinstance(group, np.generic) else group for group in groups]
-    if len(classes) > k:
-        raise ValueError(
-            f"labels has {len(classes)} groups, but k is {k}. Raise k, or mark some as unknown (None)."
-        )
-    try:
-        ordered = sorted(classes)
-    except TypeError:
-        ordered = sorted(classes, key=str)
-    ranks = np.array([*(ordered.index(name) for name in classes), -1], np.int32)
-    return ranks[codes], tuple(ordered)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixzoo.models.detection import FEW_VALUES, SAME, Tally
-from mixzoo.models.recording import Intervals, Recording, read_limits
+from mixzoo.models.recording import ColumnRules, Intervals, read_limits
 from mixzoo.models.scaling import robust_moments
 from mixzoo.models.table import Table
 
@@ -25,7 +25,7 @@ _SAMPLE, _LISTED = 20_000, 6
 class Spread:
     values: np.ndarray
     steps: np.ndarray  # (d,) 0 where a column was left alone
-    recording: Recording
+    recording: ColumnRules
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
@@ -257,7 +257,7 @@ def spread_ties(
     table: Table, resolution: Any, limits: Any, bounds: Intervals | None, k: int, counted: bool
 ) -> Spread:
     given, limits, d = _read_resolution(resolution, table), read_limits(limits, table), len(table.columns)
-    out, rng = Spread(table.values.copy(), np.zeros(d), Recording.exact(d)), np.random.default_rng(_SEED)
+    out, rng = Spread(table.values.copy(), np.zeros(d), ColumnRules.exact(d)), np.random.default_rng(_SEED)
     bounded = np.zeros(table.values.shape, bool) if bounds is None else bounds.mask
     for place, column in enumerate(out.values.T):
         own = ~np.isnan(column) & ~bounded[:, place]

@@ -9,11 +9,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import stats
 
-from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER
+from mixzoo.custom_samplers.moves.cells import Imputation
+from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER, Learned
+from mixzoo.custom_samplers.moves.sample_weights import WeightsBySample
 from mixzoo.custom_samplers.moves.tuned import JOINT
 from mixzoo.custom_samplers.problem import by_column, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.state import LAW_PART, RECORDING_PART
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import components_of, to_values, write_values
@@ -57,23 +58,28 @@ def prior_draws(model, spec, problem, replicates):
 
 def simulate_into(sampler, spec, rng):
     chain, design = sampler.chain, sampler.problem.design
-    components = components_of(spec, to_values(spec, design, chain.now.flat))
+    values = to_values(spec, design, chain.now.flat)
+    components = components_of(spec, values)
     weights = chain.now.weights[None, :-1]
     if spec.samples:
-        weights = chain.now.sample_weights[spec.samples.codes] * weights.sum()
+        weights = chain.record(WeightsBySample).sample_weights[spec.samples.codes] * weights.sum()
     z = np.minimum((weights.cumsum(axis=1) < rng.random((spec.n, 1))).sum(axis=1), spec.k - 1 + spec.noise)
     w = (
         spec.latent.draw(rng, np.append(components.shape, components.shape[0])[z], spec.d)
         if spec.latent
         else None
     )
-    x, hidden = draw_mixture_rows(spec, rng, components, z, w), np.isnan(spec.observed)
+    shifts = [part.shift(values, spec.frame.units(chain.now.warp)[1]) for part in spec.parts.added]
+    x, hidden = (
+        draw_mixture_rows(spec, rng, components, z, w, sum(shifts) if shifts else None),
+        np.isnan(spec.observed),
+    )
     rows = chain.rows
     if spec.has_true_values:
         written = np.where(hidden, np.nan, spec.record(x))
         intervals = spec.parts.recording.unknown(written, spec.intervals_of(written))[1]
         ends = (np.array(intervals) - spec.frame.centre) / spec.frame.scale
-        own = chain.record(RECORDING_PART)
+        own = chain.record(Imputation)
         own.bounds[:] = ends.T[:, rows.source]
         x = np.where(hidden & spec.family.has_marginals, np.nan, x)
         unboxed = ends[0] < ends[1]
@@ -102,7 +108,7 @@ def row_statistics(sampler, z, w):
 
 def learn_from_the_prior(sampler, spec, flats, rng):
     """The joint move runs only once tuning has taught it a proposal. Other step sizes stay as they were."""
-    if sampler.chain.attached[LAW_PART]:
+    if sampler.chain.has(Learned):
         for flat in [*flats] * -(-LEARNED_AFTER // len(flats)):
             sampler.load(flat)
             simulate_into(sampler, spec, rng)

@@ -41,7 +41,7 @@ def test_no_move_reads_what_another_integrated_out(family, covariance, recorded,
         moves = schedule.sweep(lower(spec, close_held(spec, held)))
         assert schedule.faults(moves) == [], held
         if overshoot_components in [move.kernel for move in moves]:  # then the draw of z reads z
-            assert schedule.faults([move for move in moves if not move.gives_way]) == [], held
+            assert schedule.faults([move for move in moves if not move.plain_only]) == [], held
             assert not any("z" in move.integrates.split() for move in moves)
 
 

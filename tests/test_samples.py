@@ -10,6 +10,7 @@ from scipy import sparse, stats
 import mixzoo
 from mixzoo.custom_samplers import schedule
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.moves.sample_weights import _weights as attached_weights
 from mixzoo.custom_samplers.moves.sample_weights import draw_sample_weights
 from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower
@@ -48,7 +49,7 @@ def test_sweeps_keep_the_prior(case):
 @kernel
 def draw_with_a_swelling_concentration(chain, task):
     draw_sample_weights(chain, task)
-    chain.now.concentration[0] *= 1.2
+    attached_weights(chain).concentration[0] *= 1.2
 
 
 def test_a_wrong_update_is_caught():

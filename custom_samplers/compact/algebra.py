@@ -8,7 +8,10 @@ import math
 
 import numpy as np
 
+from mixzoo.custom_samplers.compact.parameters import factors_of
 from mixzoo.custom_samplers.compiling import inlined, kernel, summing
+from mixzoo.custom_samplers.covariance_parameters import volumes_of
+from mixzoo.custom_samplers.design import NO_VOLUME
 from mixzoo.custom_samplers.maths.elementary import copy, dot, fill, log, total
 from mixzoo.custom_samplers.maths.lanes import WIDTH, load, multiply_add, repeat, store
 from mixzoo.custom_samplers.maths.linalg import (
@@ -24,8 +27,8 @@ from mixzoo.custom_samplers.maths.linalg import (
 from mixzoo.custom_samplers.maths.random import fill_normal, normal, normals
 from mixzoo.custom_samplers.moves import matrix
 from mixzoo.custom_samplers.moves.density import DELTA, SKEW
-from mixzoo.custom_samplers.records import Cube, Cubes, Matrix, Record, Stream, Vector, reader
-from mixzoo.custom_samplers.state import COMPLETE, COVARIANCE_PART, DRIFT, LOCATION, Chain
+from mixzoo.custom_samplers.records import Cube, Cubes, Matrix, Record, Stream, Vector, attachment
+from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain
 
 TILE = 48  # columns at once, so that their residuals stay in the fastest cache
 
@@ -45,17 +48,12 @@ class Compact(Record):
     score_squares: Cubes  # (shards, k, q, q) of f f'
 
 
-_compact = reader(Compact)
-
-
-@inlined
-def compact(chain: Chain) -> Compact:
-    return _compact(chain.attached[COVARIANCE_PART])
+compact = attachment(Compact)
 
 
 @inlined
 def root_volume(chain: Chain, j: int) -> float:
-    return math.sqrt(chain.now.volume[j]) if chain.now.volume.size else 1.0
+    return math.sqrt(volumes_of(chain).volume[j]) if chain.design.covariance.volume != NO_VOLUME else 1.0
 
 
 @summing
@@ -72,7 +70,7 @@ def whiten_drift(chain: Chain, j: int, slot: int, pattern: int) -> None:
     for column in chain.rows.columns[pattern, chain.rows.observed[pattern] :]:
         drift[column] = 0.0
     copy(apply(own.whiten[slot], apply(own.pulls[j], drift)), own.drift[slot])
-    chain.factors.q[slot] = max(
+    chain.factorised.q[slot] = max(
         _weighted_square(drift, own.precision[j]) - dot(own.drift[slot], own.drift[slot]), 0.0
     )
 
@@ -95,14 +93,16 @@ def factorise(chain: Chain, j: int, slot: int, pattern: int) -> None:
         for column in range(variances.size):
             precision[column], logs[column] = 1.0 / variances[column], log(variances[column])
         own.log_variances[j] = total(logs)
-        _weigh_loadings(chain.now.loadings[j], root_volume(chain, j), precision, own.pulls[j], own.gram[j])
+        _weigh_loadings(
+            factors_of(chain).loadings[j], root_volume(chain, j), precision, own.pulls[j], own.gram[j]
+        )
     gram, log_variances, pulls = own.gram[j].copy(), own.log_variances[j], own.pulls[j]
     for column in chain.rows.columns[pattern, chain.rows.observed[pattern] :]:
         log_variances -= math.log(variances[column])
         for factor in range(len(gram)):
             for other in range(factor + 1):
                 gram[factor, other] -= pulls[factor, column] * pulls[other, column] * variances[column]
-    chain.factors.half_log_det[slot] = 0.5 * log_variances + cholesky_into(gram, gram)
+    chain.factorised.half_log_det[slot] = 0.5 * log_variances + cholesky_into(gram, gram)
     invert_lower_into(gram, own.whiten[slot])
     whiten_drift(chain, j, slot, pattern)
 
@@ -136,7 +136,7 @@ def measure(
                 store(tile, place, 0, residual)
                 delta = multiply_add(multiply_add(residual, repeat(precision[column]), zero), residual, delta)
             store(vectors, DELTA, first, delta)
-            if chain.factors.q[slot] > 0.0:
+            if chain.factorised.q[slot] > 0.0:
                 skew = load(vectors, SKEW, first)
                 for place, column in enumerate(columns):
                     skew = multiply_add(repeat(drift[column] * precision[column]), load(tile, place, 0), skew)
@@ -170,8 +170,8 @@ def colour(chain: Chain, j: int, stream: Stream, out: Vector) -> None:
     fill_normal(stream, out)
     for column in range(out.size):
         out[column] *= math.sqrt(chain.now.variances[j, column])
-    for factor in range(chain.now.shrinkage.size):
-        add_scaled(root_volume(chain, j) * normal(stream), chain.now.loadings[j, factor], out)
+    for factor in range(factors_of(chain).shrinkage.size):
+        add_scaled(root_volume(chain, j) * normal(stream), factors_of(chain).loadings[j, factor], out)
 
 
 @kernel
@@ -184,7 +184,11 @@ def draw_score(whiten: Matrix, pulls: Matrix, residual: Vector, stream: Stream) 
 @kernel
 def draw_independent(chain: Chain, row: int, j: int, weight: float, sums: Vector, stream: Stream) -> None:
     """The scores of the rows' mean, with the coefficient integrated out; then each column alone."""
-    prior, loadings, variances = chain.design.coefficients, chain.now.loadings[j], chain.now.variances[j]
+    prior, loadings, variances = (
+        chain.design.coefficients,
+        factors_of(chain).loadings[j],
+        chain.now.variances[j],
+    )
     mean, firmness, root = prior.mean[row, j], prior.diagonal[row, j], root_volume(chain, j)
     rest, pulls, gram = sums.copy(), np.empty(loadings.shape), np.empty((len(loadings), len(loadings)))
     residual, precision = np.empty(sums.size), np.empty(sums.size)
@@ -207,9 +211,9 @@ def expand(chain: Chain, j: int) -> None:
     """Write the whole matrix, in a chain that was given room for it."""
     now, sigma = chain.now, np.zeros(chain.now.sigma[j].shape)
     for row in range(len(sigma)):
-        for factor in range(now.shrinkage.size):
-            loadings = now.loadings[j, factor]
-            add_scaled(now.volume[j] * loadings[row], loadings, sigma[row])
+        for factor in range(factors_of(chain).shrinkage.size):
+            loadings = factors_of(chain).loadings[j, factor]
+            add_scaled(volumes_of(chain).volume[j] * loadings[row], loadings, sigma[row])
         sigma[row, row] += now.variances[j, row]
     assign(sigma, now.sigma[j])
     matrix.factorise(chain, j, j, COMPLETE)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixzoo.custom_samplers.compact.parameters import FactorModel
+from mixzoo.custom_samplers.covariance_parameters import Volumes
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.covariances import maximise_base_size, maximise_variances, maximise_volumes
 from mixzoo.custom_samplers.em.expectation import RowTerms
@@ -37,7 +39,9 @@ class _Sums(NamedTuple):
 
 
 def _factors(chain: Chain, j: int) -> np.ndarray:
-    return chain.now.loadings[j] * np.sqrt(chain.now.volume[j] if chain.now.volume.size else 1.0)
+    return chain.record(FactorModel).loadings[j] * np.sqrt(
+        chain.record(Volumes).volume[j] if chain.has(Volumes) else 1.0
+    )
 
 
 def _score_map(factors: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,35 +130,39 @@ def _expected_sums(chain: Chain, j: int, patterns: list[_Rows], step: np.ndarray
 
 def _prior_squares(chain: Chain) -> np.ndarray:
     """(d,) the loadings' prior is proportional to exp(-these / psi / 2)."""
-    now = chain.now
-    apart = ((now.loadings - now.common_loadings) ** 2).sum(axis=0) / (1 - now.sharing[0])
-    return np.cumprod(now.shrinkage) @ (now.common_loadings**2 / now.sharing[0] + apart)
+    model = chain.record(FactorModel)
+    apart = ((model.loadings - model.common_loadings) ** 2).sum(axis=0) / (1 - model.sharing[0])
+    return np.cumprod(model.shrinkage) @ (model.common_loadings**2 / model.sharing[0] + apart)
 
 
 def loadings_log_prior(chain: Chain) -> float:
-    now = chain.now
-    if not (now.loadings.size and chain.design.covariance.free):
+    model = chain.record(FactorModel)
+    if not (model.loadings.size and chain.design.covariance.free):
         return 0.0
-    psi, entries = now.variances[0] / now.volume[0], (chain.design.k + 1) * now.shrinkage.size
+    psi, entries = (
+        chain.now.variances[0] / chain.record(Volumes).volume[0],
+        (chain.design.k + 1) * model.shrinkage.size,
+    )
     return -0.5 * float((entries * np.log(psi) + _prior_squares(chain) / psi).sum())
 
 
 def _maximise_factors(
     chain: Chain, dof: np.ndarray, squares: np.ndarray, cross: np.ndarray, scores: np.ndarray
 ) -> None:
-    now, prior, (k, q, d) = chain.now, chain.design.covariance, cross.shape
-    tau, products = np.diag(np.cumprod(now.shrinkage)), cross / np.sqrt(now.volume)[:, None, None]
-    apart = tau / (1 - now.sharing[0])
+    model, volume = chain.record(FactorModel), chain.record(Volumes).volume
+    prior, (k, q, d) = chain.design.covariance, cross.shape
+    tau, products = np.diag(np.cumprod(model.shrinkage)), cross / np.sqrt(volume)[:, None, None]
+    apart = tau / (1 - model.sharing[0])
     inverses = np.linalg.inv(scores + apart)
-    common = tau / now.sharing[0] + (apart @ inverses @ scores).sum(axis=0)
-    now.common_loadings[:] = np.linalg.solve(common, (apart @ inverses @ products).sum(axis=0))
-    now.loadings[:] = inverses @ (products + apart @ now.common_loadings)
-    residuals = squares / now.volume[:, None] + (now.loadings * (scores @ now.loadings - 2 * products)).sum(
+    common = tau / model.sharing[0] + (apart @ inverses @ scores).sum(axis=0)
+    model.common_loadings[:] = np.linalg.solve(common, (apart @ inverses @ products).sum(axis=0))
+    model.loadings[:] = inverses @ (products + apart @ model.common_loadings)
+    residuals = squares / volume[:, None] + (model.loadings * (scores @ model.loadings - 2 * products)).sum(
         axis=1
     )
     rate = prior.variance_rate[0] + (np.maximum(residuals, 0).sum(axis=0) + _prior_squares(chain)) / 2
     psi = rate / (prior.variance_shape[0] + 1 + (dof.sum() + (k + 1) * q) / 2)
-    now.variances[:] = now.volume[:, None] * psi
+    chain.now.variances[:] = volume[:, None] * psi
     maximise_volumes(chain, dof * (d + q), residuals @ (1 / psi) + np.trace(scores, axis1=1, axis2=2))
 
 
@@ -169,6 +177,9 @@ def regress(climber: Climber, terms: list[RowTerms]) -> None:
             _maximise_factors(chain, dof, squares, cross, scores)
         else:
             maximise_variances(chain, dof, squares)
-        maximise_base_size(chain)
+        model = chain.record(FactorModel)
+        c = maximise_base_size(chain, model.loadings.size + model.common_loadings.size)
+        model.loadings /= np.sqrt(c)
+        model.common_loadings /= np.sqrt(c)
     for j in range(climber.k):
         refresh(chain, j)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compact.algebra import compact, draw_score, measure, root_volume
+from mixzoo.custom_samplers.compact.parameters import factors_of
 from mixzoo.custom_samplers.compiling import kernel, summing
 from mixzoo.custom_samplers.maths.elementary import copy, dot, fill, total
 from mixzoo.custom_samplers.maths.linalg import add_outer, add_scaled, difference, four_dots, scale_by
@@ -48,7 +49,7 @@ def _given_scores(
     """The mean and standard deviation of one cell."""
     now, explained = chain.now, 0.0
     for factor in range(len(scores)):
-        explained += now.loadings[j, factor, column] * scores[factor, i]
+        explained += factors_of(chain).loadings[j, factor, column] * scores[factor, i]
     centre = now.coefficients[LOCATION, j, column] + w[i] * now.coefficients[DRIFT, j, column]
     return centre + math.sqrt(w[i]) * root_volume(chain, j) * explained, math.sqrt(
         w[i] * now.variances[j, column]

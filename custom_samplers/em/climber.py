@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.design import ScalarPrior
 from mixzoo.custom_samplers.em.expectation import (
     RowTerms,
     describe_rows,
@@ -16,7 +17,7 @@ from mixzoo.custom_samplers.moves.scale import can_scale
 from mixzoo.custom_samplers.moves.shape import ridge_log_scale
 from mixzoo.custom_samplers.problem import Problem, new_chain
 from mixzoo.custom_samplers.sampler import run_stages
-from mixzoo.custom_samplers.state import LOCATION, ScalarPrior
+from mixzoo.custom_samplers.state import LOCATION
 
 _PROBE = 0.02  # the step of the finite differences in a search along one parameter
 

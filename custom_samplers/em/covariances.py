@@ -4,32 +4,38 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mixzoo.custom_samplers.em.maximisation import ROUNDING, TINY
-from mixzoo.custom_samplers.moves.covariance import improve_axes
-from mixzoo.custom_samplers.moves.density import refresh
-from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior
-from mixzoo.custom_samplers.moves.volume import base_terms, multiply_size
-from mixzoo.custom_samplers.state import (
+from mixzoo.custom_samplers.covariance_parameters import Axes, Pooling, Volumes
+from mixzoo.custom_samplers.design import (
     EQUAL_VOLUME,
     NO_VOLUME,
     OWN_AXES,
     OWN_VOLUME,
     SHARED_AXES,
     UNROTATED,
-    Chain,
 )
+from mixzoo.custom_samplers.em.maximisation import ROUNDING, TINY
+from mixzoo.custom_samplers.moves.covariance import improve_axes
+from mixzoo.custom_samplers.moves.density import refresh
+from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior
+from mixzoo.custom_samplers.moves.volume import base_terms, multiply_size
+from mixzoo.custom_samplers.state import Chain
 
 _TURNS = 4  # between parameters whose modes depend on each other
 
 
 def _own_volumes(chain: Chain) -> np.ndarray:
-    return chain.now.volume if chain.design.covariance.volume == OWN_VOLUME else np.ones(chain.design.k)
+    return (
+        chain.record(Volumes).volume
+        if chain.design.covariance.volume == OWN_VOLUME
+        else np.ones(chain.design.k)
+    )
 
 
 def _base_ratios(chain: Chain) -> np.ndarray:
     """(k,) B over sigma."""
-    now = chain.now
-    return now.base_size / now.volume if now.base_size.size else 1 / _own_volumes(chain)
+    if chain.design.covariance.volume == EQUAL_VOLUME:
+        return chain.record(Volumes).base_size / chain.record(Volumes).volume
+    return 1 / _own_volumes(chain)
 
 
 def _base_powers(chain: Chain) -> np.ndarray:
@@ -42,29 +48,32 @@ def _base_powers(chain: Chain) -> np.ndarray:
 
 def maximise_volumes(chain: Chain, cells: np.ndarray, traces: np.ndarray) -> None:
     """From each component's number of cells and tr(inv(sigma) scatter)."""
-    now, prior = chain.now, chain.design.covariance
-    if prior.volume == EQUAL_VOLUME:
+    own = chain.record(Volumes)
+    if chain.design.covariance.volume == EQUAL_VOLUME:
         cells, traces = cells.sum(), traces.sum()
-    shapes, rates = prior.volume_prior.T
-    for j, c in enumerate((rates / now.volume + traces / 2) / np.maximum(shapes + 1 + cells / 2, TINY)):
+    shapes, rates = own.prior.T
+    for j, c in enumerate((rates / own.volume + traces / 2) / np.maximum(shapes + 1 + cells / 2, TINY)):
         multiply_size(chain, j, max(c, TINY))
 
 
-def maximise_base_size(chain: Chain) -> None:
-    """Sigma stays as it is. Under flat priors there is nothing to gain."""
-    now, prior, powers = chain.now, chain.design.covariance, _base_powers(chain)
-    if prior.volume == NO_VOLUME or not (powers.all() and prior.volume_prior[:, 1].all()):
-        return
-    rates = np.array([base_terms(chain, j)[1] for j in range(chain.design.k)]) * now.volume
-    if prior.volume == EQUAL_VOLUME:
-        now.base_size[:] = rates / powers
-        return
-    shapes, own_rates = prior.volume_prior.T
-    excess = powers[0] + now.loadings.size / 2 + now.common_loadings.size / 2 - (shapes + 1).sum()
-    c = (excess + np.sqrt(excess**2 + 4 * rates[0] * (own_rates / now.volume).sum())) / (2 * rates[0])
-    now.volume *= c
-    now.loadings /= np.sqrt(c)
-    now.common_loadings /= np.sqrt(c)
+def maximise_base_size(chain: Chain, entries: int = 0) -> float:
+    """Sigma stays as it is. Under flat priors there is nothing to gain.
+
+    Returns the factor that a shared B was divided by; `entries` normal parameters scale with its root.
+    """
+    kind, powers = chain.design.covariance.volume, _base_powers(chain)
+    if kind == NO_VOLUME or not (powers.all() and chain.record(Volumes).prior[:, 1].all()):
+        return 1.0
+    own = chain.record(Volumes)
+    rates = np.array([base_terms(chain, j)[1] for j in range(chain.design.k)]) * own.volume
+    if kind == EQUAL_VOLUME:
+        own.base_size[:] = rates / powers
+        return 1.0
+    shapes, own_rates = own.prior.T
+    excess = powers[0] + entries / 2 - (shapes + 1).sum()
+    c = (excess + np.sqrt(excess**2 + 4 * rates[0] * (own_rates / own.volume).sum())) / (2 * rates[0])
+    own.volume *= c
+    return c
 
 
 def _with_volumes(
@@ -86,15 +95,16 @@ def _maximise_bases(chain: Chain, dof: np.ndarray, scatter: np.ndarray) -> None:
         for j in range(k):
             prior_dof, scale = inverse_wishart_prior(chain, j)
             if prior.volume == EQUAL_VOLUME:
-                form = scale / now.base_size[j] + scatter[j] / now.volume[j]
-                now.sigma[j] = form * now.volume[j] / np.exp(np.linalg.slogdet(form)[1] / d)
+                own = chain.record(Volumes)
+                form = scale / own.base_size[j] + scatter[j] / own.volume[j]
+                now.sigma[j] = form * own.volume[j] / np.exp(np.linalg.slogdet(form)[1] / d)
             else:
                 now.sigma[j] = volumes[j] * (scale + scatter[j]) / max(prior_dof + d + 1 + dof[j], TINY)
             now.sigma[j] *= 1 + ROUNDING * np.eye(d)
         if prior.learns_scale:
-            v = d + np.exp(now.log_pooling[0])
+            v = d + np.exp(chain.record(Pooling).log_pooling[0])
             scale = (k * v - 1) * np.linalg.inv(d * np.eye(d) + v * np.linalg.inv(now.sigma).sum(axis=0))
-            now.pooled_scale[:] = (scale + scale.T) / 2
+            chain.record(Pooling).pooled_scale[:] = (scale + scale.T) / 2
 
 
 def maximise_variances(chain: Chain, dof: np.ndarray, sums: np.ndarray) -> None:
@@ -105,8 +115,9 @@ def maximise_variances(chain: Chain, dof: np.ndarray, sums: np.ndarray) -> None:
 
     def step() -> None:
         if prior.volume == EQUAL_VOLUME:
-            form = prior.variance_rate / now.base_size[:, None] + sums / (2 * now.volume[:, None])
-            now.variances[:] = form * (now.volume / np.exp(np.log(form).mean(axis=1)))[:, None]
+            own = chain.record(Volumes)
+            form = prior.variance_rate / own.base_size[:, None] + sums / (2 * own.volume[:, None])
+            now.variances[:] = form * (own.volume / np.exp(np.log(form).mean(axis=1)))[:, None]
         else:
             volumes = _own_volumes(chain)[:, None]
             rate = prior.variance_rate + (sums / volumes).sum(axis=tied, keepdims=True) / 2
@@ -122,7 +133,7 @@ def _maximise_axes(chain: Chain, dof: np.ndarray, scatter: np.ndarray) -> None:
         prior.axes
     ]:
         improve_axes(chain, first, last)
-    axes = np.eye(chain.design.d) if prior.axes == UNROTATED else now.orientation
+    axes = np.eye(chain.design.d) if prior.axes == UNROTATED else chain.record(Axes).orientation
     maximise_variances(chain, dof, np.maximum(((scatter @ axes) * axes).sum(axis=1), 0))
     now.sigma[:] = (axes * now.variances[:, None, :]) @ axes.mT
 
@@ -152,18 +163,19 @@ def log_prior(chain: Chain) -> float:
         for j, ratio in enumerate(_base_ratios(chain)[:own]):
             shape, rate = base_terms(chain, j)
             value -= (2 * shape / d + d + 1) * (
-                chain.factors.half_log_det[j] + 0.5 * d * np.log(ratio)
+                chain.factorised.half_log_det[j] + 0.5 * d * np.log(ratio)
             ) + rate / ratio
     elif prior.free:
         bases = now.variances * _base_ratios(chain)[:, None]
         terms = (prior.variance_shape + 1) * np.log(bases) + prior.variance_rate / bases
         value -= terms[:own, : 1 if prior.spherical else d].sum()
     if prior.free and prior.volume != NO_VOLUME:
-        shapes, rates = prior.volume_prior.T
-        value -= ((shapes + 1) * np.log(now.volume) + rates / now.volume)[
-            : 1 if now.base_size.size else k
-        ].sum()
+        volumes = chain.record(Volumes)
+        shapes, rates = volumes.prior.T
+        terms = (shapes + 1) * np.log(volumes.volume) + rates / volumes.volume
+        value -= terms[: 1 if prior.volume == EQUAL_VOLUME else k].sum()
     if prior.learns_scale:
-        log_det = np.linalg.slogdet(now.pooled_scale)[1]
-        value += 0.5 * ((k * (d + np.exp(now.log_pooling[0])) - 1) * log_det - d * np.trace(now.pooled_scale))
+        pooling = chain.record(Pooling)
+        v, scale = d + np.exp(pooling.log_pooling[0]), pooling.pooled_scale
+        value += 0.5 * ((k * v - 1) * np.linalg.slogdet(scale)[1] - d * np.trace(scale))
     return float(value)

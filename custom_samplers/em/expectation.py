@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.design import ScalarPrior
 from mixzoo.custom_samplers.maths.elementary import copy, dot, exp, log
 from mixzoo.custom_samplers.moves.density import (
     DELTA,
@@ -19,7 +20,7 @@ from mixzoo.custom_samplers.moves.density import (
 )
 from mixzoo.custom_samplers.moves.priors import scalar_log_prior
 from mixzoo.custom_samplers.records import Matrix, Vector, int64
-from mixzoo.custom_samplers.state import FIRST, Chain, ScalarPrior
+from mixzoo.custom_samplers.state import FIRST, Chain
 
 
 @kernel
@@ -57,7 +58,7 @@ def _describe_rows(chain: Chain, j: int, shifts: int, transformed: Matrix, out: 
         base, delta, skew = vectors[SPARE, :size], vectors[DELTA, :size], vectors[SKEW, :size]
         cells, first = block_cells(chain, j, rows.y, start, size, pattern, FIRST)
         q, d = (
-            chain.factors.q[component_block(chain, j, cells, first, pattern, FIRST, 0.0, base)],
+            chain.factorised.q[component_block(chain, j, cells, first, pattern, FIRST, 0.0, base)],
             rows.observed[pattern],
         )
         for column in range(chain.design.d):
@@ -83,7 +84,7 @@ class RowTerms:
 
 def describe_rows(chain: Chain, j: int, has_latent: bool) -> RowTerms:
     """Without a drift E[w] is not needed, and may not exist; it is left at 1."""
-    drifts = chain.design.coefficients.free[1] or chain.factors.q[j] > 0
+    drifts = chain.design.coefficients.free[1] or chain.factorised.q[j] > 0
     n = chain.rows.source.size
     cells, terms = np.empty((chain.design.d, n)), np.ones((3, n))
     _describe_rows(chain, j, int(has_latent) * (2 if drifts else 1), cells, terms)

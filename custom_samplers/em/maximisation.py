@@ -40,7 +40,7 @@ def maximise_coefficients(chain: Chain, j: int, moments: np.ndarray, hold_locati
     if not (prior.precision[:, j].any() or prior.diagonal[:, j].any()):
         coefficients[free] += np.linalg.solve(curvature, gradient)
         return
-    precision, d = chain.factors.whiten[j].T @ chain.factors.whiten[j], chain.design.d
+    precision, d = chain.factorised.whiten[j].T @ chain.factorised.whiten[j], chain.design.d
     own = np.array([prior_precision(chain, row, j) for row in free])
     gradient = gradient @ precision - np.matvec(own, coefficients[free] - prior.mean[free, j])
     curvature = np.kron(curvature, precision)

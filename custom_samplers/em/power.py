@@ -46,7 +46,7 @@ def _slopes(chain: Chain, j: int, memberships: Vector) -> tuple[Vector, Matrix]:
     d, beta, prior = chain.design.d, chain.now.shape[j], chain.design.coefficients
     eta, location = etas(chain, j, j + 1)[0], chain.now.coefficients[LOCATION, j]
     precision, gradient, curvature = (
-        inner_square(chain.factors.whiten[j]),
+        inner_square(chain.factorised.whiten[j]),
         np.zeros(2 * d),
         np.zeros((2 * d, 2 * d)),
     )
@@ -152,7 +152,7 @@ class PowerClimber(Climber):
                 strength_of(chain, DRIFT, j),
                 chain.now.coefficients[DRIFT, j],
             )
-            imaginary = strength * chain.factors.q[j]
+            imaginary = strength * chain.factorised.q[j]
             scatter[j] += (imaginary + (strength > 0)) * chain.now.sigma[j] - strength * np.outer(pull, pull)
             dof[j] += imaginary
         self.backtrack(partial(self._move_covariances, dof, scatter), range(self.k))

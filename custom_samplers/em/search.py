@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import OWN_VOLUME
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import OWN_VOLUME
 
 _SHORT, MAX_ITERATIONS = 15, 2000
 _TOLERANCE = 1e-3  # of the log-likelihood

@@ -21,7 +21,7 @@ class Law:
     #: Puts the sum of `log_density` in out[0], where that is much cheaper than each row's.
     log_likelihood: Kernel | None = None
     #: Whether `log_density` costs more than a look-up in a table of it; see `moves.enveloped`.
-    dear: bool = False
+    costly: bool = False
     #: w ~ GIG(base + shape * slope), as (base, slope); None if w is not GIG.
     mixing: tuple[Triple, Triple] | None = None
     #: (a, b): a change of shape is best met by scaling sigma as (shape / (shape + b))**a, or shape**a at b = 0.

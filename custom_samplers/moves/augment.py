@@ -21,6 +21,6 @@ def augment_rows(chain: Chain, shard: int) -> None:
                 measure_block(chain, j, slot, cells, first, w.size, pattern, shard)
             if chain.draw_latent != 0:
                 delta, scratch = chain.scratch.vectors[shard, DELTA, : w.size], chain.scratch.law[shard]
-                law = (chain.design.mixing, chain.now.shape[j], d, chain.factors.q[slot])
+                law = (chain.design.mixing, chain.now.shape[j], d, chain.factorised.q[slot])
                 call_draw_latent(chain.draw_latent, (*law, delta, w, scratch, chain.streams[shard]))
             call_complete(chain.algebra.complete, (chain, j, slot, cells, first, run, shard))

@@ -20,8 +20,8 @@ from mixzoo.custom_samplers.moves.priors import scalar_log_prior
 from mixzoo.custom_samplers.moves.regression import reduce_component
 from mixzoo.custom_samplers.moves.shape import tied_components
 from mixzoo.custom_samplers.moves.tuned import WARP, slice_sampler
-from mixzoo.custom_samplers.records import Cube, Matrix, Record, Vector, reader
-from mixzoo.custom_samplers.state import WARP_PART, Chain
+from mixzoo.custom_samplers.records import Cube, Matrix, Record, Vector, attachment
+from mixzoo.custom_samplers.state import Chain
 
 _LARGEST_LOG = 700.0
 
@@ -42,7 +42,7 @@ class Standardised(Record):
     spread: Matrix
 
 
-_standardised = reader(Standardised)
+_standardised = attachment(Standardised)
 
 
 @inlined
@@ -82,16 +82,24 @@ def standardisations(recipe: Recipe, lams: Vector) -> Cube:
 
 @kernel
 def restandardise(chain: Chain, j: int) -> None:
-    own = _standardised(chain.attached[WARP_PART])
+    own = _standardised(chain)
     standardisation(own.recipe, chain.now.warp[j], own.shift[j], own.spread[j])
 
 
 @kernel
 def warp_block(
-    chain: Chain, j: int, y: Matrix, start: int, size: int, pattern: int, task: int, log_jacobian: Vector
+    chain: Chain,
+    j: int,
+    y: Matrix,
+    start: int,
+    cells: Matrix,
+    first: int,
+    pattern: int,
+    task: int,
+    log_jacobian: Vector,
 ) -> None:
-    lam, own = chain.now.warp[j], _standardised(chain.attached[WARP_PART])
-    fill(log_jacobian, 0.0)
+    """It reads the logarithms below `y`, so it must be the first warp."""
+    lam, own, size = chain.now.warp[j], _standardised(chain), log_jacobian.size
     for place, column in enumerate(chain.rows.columns[pattern]):
         source, target = y[column, start : start + size], chain.scratch.cells[task, column]
         if place >= chain.rows.observed[pattern]:  # imputed cells are on the transformed scale already
@@ -107,7 +115,7 @@ def warp_block(
 
 @kernel
 def warp_cells(chain: Chain, j: int, column: int, values: Vector, backward: bool) -> None:
-    lam, own = chain.now.warp[j], _standardised(chain.attached[WARP_PART])
+    lam, own = chain.now.warp[j], _standardised(chain)
     shift, spread, nonzero = own.shift[j, column], own.spread[j, column], max(lam, 1e-100)
     if backward:
         for i in range(values.size):

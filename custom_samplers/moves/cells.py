@@ -30,18 +30,10 @@ from mixzoo.custom_samplers.records import (
     Record,
     Stream,
     Vector,
+    attachment,
     int64,
-    reader,
 )
-from mixzoo.custom_samplers.state import (
-    BLOCK,
-    COMPLETE,
-    DRIFT,
-    LOCATION,
-    RECORDING_PART,
-    Chain,
-    call_warp_cells,
-)
+from mixzoo.custom_samplers.state import BLOCK, COMPLETE, DRIFT, LOCATION, Chain, call_warp_cells
 
 # Offsets in `Imputation.lanes`. They are constants, so that loops over many of them still vectorise.
 LOWER, UPPER, MEAN, W, VALUE, ALL_MEANS, OLD, NEW, OLD_SKEW, NEW_SKEW = range(0, 10 * BLOCK, BLOCK)
@@ -61,18 +53,13 @@ class Imputation(Record):
     places: IndexMatrix  # (tasks, BLOCK) of the packed cells, in their run
 
 
-_imputation = reader(Imputation)
-
-
-@inlined
-def imputation(chain: Chain) -> Imputation:
-    return _imputation(chain.attached[RECORDING_PART])
+imputation = attachment(Imputation)
 
 
 @kernel
 def warp_cells(chain: Chain, j: int, column: int, values: Vector, backward: bool) -> None:
-    if chain.warp_cells != 0:
-        call_warp_cells(chain.warp_cells, (chain, j, column, values, backward))
+    for step in range(len(chain.warps)):
+        call_warp_cells(chain.warps[-1 - step if backward else step, 1], (chain, j, column, values, backward))
 
 
 @kernel
@@ -153,7 +140,7 @@ def draw_cells(chain: Chain, shard: int) -> None:
     """Each cell from its normal conditional given z, w and the row's other cells, cut to its interval."""
     own = imputation(chain)
     for j in range(chain.design.k):
-        precision = inner_square(chain.factors.whiten[j])
+        precision = inner_square(chain.factorised.whiten[j])
         for run in runs_of(chain, shard, j):
             cells, first = block_cells(chain, j, chain.groups.y, run[0], run[1] - run[0], run[2], shard)
             for step in range(own.columns.size):
@@ -168,7 +155,7 @@ def _settle_packed(
     chain: Chain, j: int, cells: Vector, count: int, precision: float, skew_slope: float, task: int
 ) -> int:
     """Put each rejected cell's old value in VALUE, and keep the run's DELTA and SKEW. Returns how many moved."""
-    own, vectors, d, q = imputation(chain), chain.scratch.vectors[task], chain.design.d, chain.factors.q[j]
+    own, vectors, d, q = imputation(chain), chain.scratch.vectors[task], chain.design.d, chain.factorised.q[j]
     lanes, places, moved = own.lanes[task], own.places[task], 0
     for i in range(count):
         old, new = cells[places[i]] - lanes[MEAN + i], lanes[VALUE + i] - lanes[MEAN + i]
@@ -194,9 +181,9 @@ def propose_cells(chain: Chain, shard: int) -> None:
     """For any law: propose each cell from a truncated normal of random width, and correct by Metropolis."""
     own = imputation(chain)
     for j in range(chain.design.k):
-        precision = inner_square(chain.factors.whiten[j])
+        precision = inner_square(chain.factorised.whiten[j])
         skew_slope, width = (
-            apply(transpose(chain.factors.whiten[j]), chain.factors.drift[j]),
+            apply(transpose(chain.factorised.whiten[j]), chain.factorised.drift[j]),
             typical_w(chain, j, shard),
         )
         for run in runs_of(chain, shard, j):

@@ -3,28 +3,21 @@
 import math
 
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.design import NO_VOLUME
 from mixzoo.custom_samplers.maths.elementary import copy
-from mixzoo.custom_samplers.maths.linalg import assign
 from mixzoo.custom_samplers.maths.random import normal
 from mixzoo.custom_samplers.moves.density import component_log_likelihood, count_rows, refresh
 from mixzoo.custom_samplers.moves.own_terms import mark_own_terms, own_gain
 from mixzoo.custom_samplers.moves.priors import coefficient_log_prior
 from mixzoo.custom_samplers.moves.tuned import accepts, step_size
-from mixzoo.custom_samplers.state import DRIFT, LOCATION, NO_VOLUME, Chain, Parameters
+from mixzoo.custom_samplers.state import Chain, Parameters
 
 
 @kernel
 def copy_component(source: Parameters, target: Parameters, j: int) -> None:
-    copy(source.coefficients[LOCATION, j], target.coefficients[LOCATION, j])
-    copy(source.coefficients[DRIFT, j], target.coefficients[DRIFT, j])
-    assign(source.sigma[j], target.sigma[j])
-    target.shape[j] = source.shape[j]
-    if source.variances.size:
-        copy(source.variances[j], target.variances[j])
-    if source.volume.size:
-        target.volume[j] = source.volume[j]
-    if source.orientation.size:
-        assign(source.orientation[j], target.orientation[j])
+    for start, size in source.spans:
+        first = start + j * size
+        copy(source.flat[first : first + size], target.flat[first : first + size])
 
 
 @kernel

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.covariance_parameters import pooling_of
 from mixzoo.custom_samplers.maths.elementary import total
 from mixzoo.custom_samplers.maths.linalg import inner_square
 from mixzoo.custom_samplers.maths.random import normal, uniform
@@ -69,7 +70,7 @@ def _point_gains(cells: Vector, w: Vector, means: Vector, precision: float, chan
 
 @kernel
 def _log_likelihood_gain(chain: Chain, j: int, column: int, change: Change) -> float:
-    own, slopes, value = imputation(chain), inner_square(chain.factors.whiten[j])[column], 0.0
+    own, slopes, value = imputation(chain), inner_square(chain.factorised.whiten[j])[column], 0.0
     lanes, places = own.lanes[FIRST], own.places[FIRST]
     for shard in range(chain.groups.counts.shape[0]):
         for run in runs_of(chain, shard, j):
@@ -138,7 +139,10 @@ def _log_prior(chain: Chain, first: int, last: int, column: int) -> float:
         if j == first or not design.covariance.shared:
             value += covariance_log_prior(chain, j) + (design.d + 1) * log_scale
     if design.covariance.learns_scale and last - first == design.k:
-        variance, v = now.pooled_scale[column, column], design.d + math.exp(now.log_pooling[0])
+        variance, v = (
+            pooling_of(chain).pooled_scale[column, column],
+            design.d + math.exp(pooling_of(chain).log_pooling[0]),
+        )
         value += 0.5 * ((design.k * v + design.d) * math.log(variance) - design.d * variance)
     return value
 
@@ -146,7 +150,7 @@ def _log_prior(chain: Chain, first: int, last: int, column: int) -> float:
 @kernel
 def _apply_stretch(chain: Chain, first: int, last: int, column: int, pivots: Vector, stretch: float) -> None:
     if chain.design.covariance.learns_scale and last - first == chain.design.k:
-        _stretch_matrix(chain.now.pooled_scale, column, stretch)
+        _stretch_matrix(pooling_of(chain).pooled_scale, column, stretch)
     for j in range(first, last):
         _apply(chain, j, column, (pivots[j], stretch, 0.0, 0.0))
 
@@ -177,7 +181,9 @@ def move_column(chain: Chain, task: int) -> None:
         return
     own.first[0] = int(uniform(chain.streams[FIRST]) * own.columns.size)
     column = own.columns[own.first[0]]
-    stretches = own.stretches and (design.coefficients.free[DRIFT] != 0 or chain.factors.q[:k].max() == 0.0)
+    stretches = own.stretches and (
+        design.coefficients.free[DRIFT] != 0 or chain.factorised.q[:k].max() == 0.0
+    )
     all_rows = all_closed = 0
     for j, (rows, below, above) in enumerate(_count_sides(chain, column)):
         closed = max(rows - below - above, 0)

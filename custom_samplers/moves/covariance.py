@@ -8,6 +8,8 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.covariance_parameters import axes_of, volumes_of
+from mixzoo.custom_samplers.design import EQUAL_VOLUME, NO_VOLUME, OWN_AXES, SHARED_AXES, UNROTATED
 from mixzoo.custom_samplers.maths.linalg import (
     assign,
     cholesky,
@@ -27,15 +29,7 @@ from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior
 from mixzoo.custom_samplers.moves.variances import draw_variances, group_size, inverse_gamma_posterior
 from mixzoo.custom_samplers.moves.volume import accepts_form, draw_volumes, own_volume
 from mixzoo.custom_samplers.records import Cube, Matrix, Stream
-from mixzoo.custom_samplers.state import (
-    EQUAL_VOLUME,
-    FIRST,
-    NO_VOLUME,
-    OWN_AXES,
-    SHARED_AXES,
-    UNROTATED,
-    Chain,
-)
+from mixzoo.custom_samplers.state import FIRST, Chain
 
 
 @kernel
@@ -74,15 +68,21 @@ def _propose_form(chain: Chain, j: int, stream: Stream) -> None:
     """
     now, d = chain.now, chain.design.d
     target = inverse_wishart_prior(chain, j)[1]
-    combine(1.0 / now.base_size[j], target, 1.0 / now.volume[j], chain.groups.scatter[j], target)
+    combine(
+        1.0 / volumes_of(chain).base_size[j],
+        target,
+        1.0 / volumes_of(chain).volume[j],
+        chain.groups.scatter[j],
+        target,
+    )
     lower = np.empty((d, d))
     dof = max(math.exp(2.0 * cholesky_into(target, lower) / d) + 0.5 * (d + 1), d)
     drawn = _inverse_wishart(stream, dof, target)
     size = math.exp(2.0 * cholesky_into(drawn, lower) / d)
     new = size * whitened_trace(invert_lower(lower), target)
-    old = now.volume[j] * whitened_trace(invert_lower(cholesky(now.sigma[j])), target)
+    old = volumes_of(chain).volume[j] * whitened_trace(invert_lower(cholesky(now.sigma[j])), target)
     if accepts_form(chain, j, 0.5 * dof * d, 0.5 * old, 0.5 * new, stream):
-        combine(now.volume[j] / size, drawn, 0.0, drawn, now.sigma[j])
+        combine(volumes_of(chain).volume[j] / size, drawn, 0.0, drawn, now.sigma[j])
 
 
 @kernel
@@ -113,7 +113,7 @@ def _scatter_along_axes(chain: Chain, first: int, last: int) -> Cube:
         return chain.groups.scatter
     turned = np.zeros(chain.groups.scatter.shape)
     for j in range(first, last):
-        assign(congruence(transpose(chain.now.orientation[j]), chain.groups.scatter[j]), turned[j])
+        assign(congruence(transpose(axes_of(chain).orientation[j]), chain.groups.scatter[j]), turned[j])
     return turned
 
 
@@ -144,7 +144,7 @@ def _best_turn(chain: Chain, scatter: Cube, first: int, last: int, a: int, b: in
 def _turn(chain: Chain, scatter: Cube, first: int, last: int, a: int, b: int, angle: float) -> None:
     cosine, sine = math.cos(angle), math.sin(angle)
     for j in range(first, last):
-        turn_columns(chain.now.orientation[j], a, b, cosine, sine)
+        turn_columns(axes_of(chain).orientation[j], a, b, cosine, sine)
         turn_columns(scatter[j], a, b, cosine, sine)
         turn_columns(scatter[j].T, a, b, cosine, sine)
 
@@ -186,7 +186,10 @@ def _draw_axes(chain: Chain, first: int, last: int, stream: Stream) -> None:
         diagonal = np.zeros((d, d))
         for axis in range(d):
             diagonal[axis, axis] = now.variances[j, axis]
-        assign(diagonal if axes == UNROTATED else congruence(now.orientation[j], diagonal), now.sigma[j])
+        assign(
+            diagonal if axes == UNROTATED else congruence(axes_of(chain).orientation[j], diagonal),
+            now.sigma[j],
+        )
 
 
 @kernel
@@ -194,7 +197,7 @@ def hold_back(chain: Chain, j: int, step: float, stream: Stream) -> None:
     """Add imaginary rows drawn from the current sigma, so that a Gibbs update takes a shorter step."""
     groups, d = chain.groups, chain.design.d
     imaginary = d + groups.dof[j] * math.exp(-2.0 * step)
-    scatter = outer_square(multiply(chain.factors.lower[j], bartlett(stream, imaginary, d)))
+    scatter = outer_square(multiply(chain.factorised.lower[j], bartlett(stream, imaginary, d)))
     combine(1.0, groups.scatter[j], 1.0, scatter, groups.scatter[j])
     groups.dof[j] += imaginary
 
@@ -218,9 +221,28 @@ def draw_covariances(chain: Chain, first: int, last: int, stream: Stream) -> Non
 
 
 @kernel
+def draw_plain_matrices(chain: Chain, task: int) -> None:
+    """sigma ~ InverseWishart(prior dof + dof, prior scale + scatter). It compiles far faster than the next."""
+    for leader in range(0, chain.design.k, group_size(chain)):
+        _draw_bases(chain, leader, chain.streams[task])
+    for j in range(chain.design.k):
+        refresh(chain, j)
+
+
+@kernel
 def draw_all_covariances(chain: Chain, task: int) -> None:
-    """sigma ~ InverseWishart(prior dof + dof, prior scale + scatter), or the like for variances along axes."""
+    """The same under any structure, or the like for variances along axes."""
     draw_covariances(chain, FIRST, chain.design.k, chain.streams[task])
+
+
+@kernel
+def matrix_log_evidence(chain: Chain, first: int, last: int) -> float:
+    """`log_evidence` of free matrices with no volume."""
+    value = 0.0
+    for leader in range(first, last, group_size(chain)):
+        dof, scale = inverse_wishart_posterior(chain, leader)
+        value -= dof * cholesky_into(scale, scale)
+    return value
 
 
 @kernel
@@ -229,17 +251,15 @@ def log_evidence(chain: Chain, first: int, last: int) -> float:
     prior, value = chain.design.covariance, 0.0
     if not prior.free or prior.volume != NO_VOLUME:
         for j in range(first, last):
-            value -= 0.5 * whitened_trace(chain.factors.whiten[j], chain.groups.scatter[j])
+            value -= 0.5 * whitened_trace(chain.factorised.whiten[j], chain.groups.scatter[j])
         return value
     if prior.shared:
         first, last = FIRST, chain.design.k
+    if prior.full:
+        return matrix_log_evidence(chain, first, last)
     spreads = _diagonals(_scatter_along_axes(chain, first, last))
     for leader in range(first, last, group_size(chain)):
-        if prior.full:
-            dof, scale = inverse_wishart_posterior(chain, leader)
-            value -= dof * cholesky_into(scale, scale)
-        else:
-            for axis in range(1 if prior.spherical else chain.design.d):
-                shape, rate = inverse_gamma_posterior(chain, spreads, leader, axis)
-                value -= shape * math.log(rate)
+        for axis in range(1 if prior.spherical else chain.design.d):
+            shape, rate = inverse_gamma_posterior(chain, spreads, leader, axis)
+            value -= shape * math.log(rate)
     return value

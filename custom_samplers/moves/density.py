@@ -10,12 +10,12 @@ from mixzoo.custom_samplers.records import IndexMatrix, Matrix, Vector
 from mixzoo.custom_samplers.state import (
     COMPLETE,
     Chain,
+    call_add_row_terms,
     call_factorise,
     call_log_density,
     call_measure,
     call_move,
     call_warp_block,
-    call_weigh_block,
 )
 
 DELTA, SKEW, JACOBIAN, TOP, TOTAL, SPARE = range(6)  # rows of `scratch.vectors`
@@ -35,7 +35,7 @@ def refresh_drift(chain: Chain, j: int) -> None:
 
 @inlined
 def factor_slot(chain: Chain, j: int, pattern: int, task: int) -> int:
-    """The slot of `chain.factors` that holds component j with the pattern's observed columns first."""
+    """The slot of `chain.factorised` that holds component j with the pattern's observed columns first."""
     if pattern == 0:
         return j
     call_factorise(chain.algebra.factorise, (chain, j, chain.design.k + task, pattern))
@@ -47,11 +47,21 @@ def block_cells(
     chain: Chain, j: int, y: Matrix, start: int, size: int, pattern: int, task: int
 ) -> tuple[Matrix, int]:
     """The block as component j sees it, as an array and the block's first place in it."""
-    if chain.warp_block == 0:
-        return y, start
-    log_jacobian = chain.scratch.vectors[task, JACOBIAN, :size]
-    call_warp_block(chain.warp_block, (chain, j, y, start, size, pattern, task, log_jacobian))
-    return chain.scratch.cells[task], 0
+    cells, first, log_jacobian = y, start, chain.scratch.vectors[task, JACOBIAN, :size]
+    for place in range(len(chain.warps)):
+        if place == 0:
+            fill(log_jacobian, 0.0)
+        call_warp_block(
+            chain.warps[place, 0], (chain, j, y, start, cells, first, pattern, task, log_jacobian)
+        )
+        cells, first = chain.scratch.cells[task], 0
+    return cells, first
+
+
+@inlined
+def warps_anew(chain: Chain, j: int) -> bool:
+    """Whether component j sees other cells than the one before it."""
+    return j == 0 or chain.warps_differ or chain.now.warp[j] != chain.now.warp[j - 1]
 
 
 @inlined
@@ -86,9 +96,9 @@ def component_block(
     size, vectors = out.size, chain.scratch.vectors[task]
     slot = factor_slot(chain, j, pattern, task)
     measure_block(chain, j, slot, cells, start, size, pattern, task)
-    d, q = chain.rows.observed[pattern], chain.factors.q[slot]
+    d, q = chain.rows.observed[pattern], chain.factorised.q[slot]
     apply_law(chain, chain.now.shape[j], d, q, vectors[DELTA, :size], vectors[SKEW, :size], out, task)
-    offset -= chain.factors.half_log_det[slot]
+    offset -= chain.factorised.half_log_det[slot]
     log_jacobian = vectors[JACOBIAN]  # stays 0 without a warp
     for i in range(size):
         value = out[i] + offset + log_jacobian[i]
@@ -115,19 +125,19 @@ def component_terms(chain: Chain, block: int, task: int) -> None:
     start, size = rows.blocks[block], rows.blocks[block + 1] - rows.blocks[block]
     cells, first, pattern = rows.y, start, int(rows.pattern[start])
     for j in range(chain.design.k):
-        if j == 0 or now.warp[j] != now.warp[j - 1]:
+        if warps_anew(chain, j):
             cells, first = block_cells(chain, j, rows.y, start, size, pattern, task)
         component_block(chain, j, cells, first, pattern, task, math.log(now.weights[j]), terms[j, :size])
 
 
 @kernel
 def finish_terms(chain: Chain, block: int, task: int) -> None:
-    """Add the rows' own weights, the noise and the known labels to the log terms. TOP holds each row's largest."""
+    """Add the parts' terms by row, the noise and the known labels to the log terms. TOP holds each row's largest."""
     rows, now, k = chain.rows, chain.now, chain.design.k
     start, stop = rows.blocks[block], rows.blocks[block + 1]
     size, terms, vectors = stop - start, chain.scratch.log_density[task], chain.scratch.vectors[task]
-    if chain.weigh_block != 0:
-        call_weigh_block(chain.weigh_block, (chain, start, size, terms))
+    for address in chain.row_terms:
+        call_add_row_terms(address, (chain, start, size, terms))
     if chain.design.noisy:
         term, noise, log_weight = terms[k], rows.noise[start:stop], math.log(now.weights[k])
         for i in range(size):

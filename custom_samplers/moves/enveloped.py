@@ -1,4 +1,4 @@
-"""Exact updates of z, for laws whose density is dear.
+"""Exact updates of z, for laws whose density is costly.
 
 A normal mixture's log-density is `skew` plus a convex function of `delta`. Chords between tabulated knots lie above
 that function, and cost a look-up where it costs a series or a Bessel function. A row's component is proposed from
@@ -32,6 +32,7 @@ from mixzoo.custom_samplers.moves.density import (
     block_cells,
     finish_terms,
     measure_block,
+    warps_anew,
 )
 from mixzoo.custom_samplers.records import Codes, Cube, Indices, Matrix, Vector, int64
 from mixzoo.custom_samplers.state import BLOCK, COMPLETE, Chain
@@ -56,7 +57,7 @@ def _knot(interval: int) -> float:
 @kernel
 def _law_at(chain: Chain, j: int, deltas: Vector, task: int) -> Vector:
     out = np.zeros((2, deltas.size))
-    apply_law(chain, chain.now.shape[j], chain.design.d, chain.factors.q[j], deltas, out[0], out[1], task)
+    apply_law(chain, chain.now.shape[j], chain.design.d, chain.factorised.q[j], deltas, out[0], out[1], task)
     return out[1]
 
 
@@ -90,11 +91,11 @@ def _bound_terms(chain: Chain, block: int, chords: Cube, ready: Indices, deltas:
     cells, first = rows.y, start
     measured, skew, log_jacobian = vectors[DELTA], vectors[SKEW], vectors[JACOBIAN]
     for j in range(chain.design.k):
-        if j == 0 or now.warp[j] != now.warp[j - 1]:
+        if warps_anew(chain, j):
             cells, first = block_cells(chain, j, rows.y, start, size, COMPLETE, task)
         measure_block(chain, j, j, cells, first, size, COMPLETE, task)
         kept, term, own = deltas[j], chain.scratch.log_density[task, j], chords[j].reshape(-1)
-        offset = max(math.log(now.weights[j]) - chain.factors.half_log_det[j], -1e300)
+        offset = max(math.log(now.weights[j]) - chain.factorised.half_log_det[j], -1e300)
         limit, beyond = _knot(ready[j]), 0
         for i in range(size):
             kept[i], term[i] = measured[i], skew[i] + log_jacobian[i] + offset

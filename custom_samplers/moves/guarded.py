@@ -27,8 +27,8 @@ from mixzoo.custom_samplers.moves.tuned import (
     accepts,
     slice_sampler,
 )
-from mixzoo.custom_samplers.records import Indices, Matrix, Record, Vector, numba_type, reader
-from mixzoo.custom_samplers.state import FIRST, TERMS_PART, Chain, call_colour
+from mixzoo.custom_samplers.records import Indices, Matrix, Record, Vector, attachment, numba_type
+from mixzoo.custom_samplers.state import FIRST, Chain, call_colour
 
 # (flat parameters, units, out): out[0] is the terms' log-density
 DENSITY = Interface(*map(numba_type, (Vector, Matrix, Vector)))
@@ -42,12 +42,12 @@ class Terms(Record):
     rows: Indices  # of the coefficients that it reads
 
 
-_terms = reader(Terms)
+_terms = attachment(Terms)
 
 
 @kernel
 def evaluate_terms(chain: Chain, task: int) -> None:
-    own = _terms(chain.attached[TERMS_PART])
+    own = _terms(chain)
     _call_density(own.density, (chain.now.flat, own.units, chain.own_values))
 
 
@@ -59,7 +59,7 @@ def _jittered_step(chain: Chain, j: int, kind: int, task: int) -> float:
 @kernel
 def move_guarded_coefficients(chain: Chain, task: int) -> None:
     stream, noise = chain.streams[task], np.empty(chain.design.d)
-    current, rows = own_log_density(chain), _terms(chain.attached[TERMS_PART]).rows
+    current, rows = own_log_density(chain), _terms(chain).rows
     for j in range(chain.design.k):
         for place in range(rows.size):
             row = int(rows[place])

@@ -27,8 +27,8 @@ from mixzoo.custom_samplers.moves.collapsed import begin_proposal, log_target, s
 from mixzoo.custom_samplers.moves.density import refresh
 from mixzoo.custom_samplers.moves.priors import covariance_log_prior, scalar_log_prior
 from mixzoo.custom_samplers.moves.tuned import JOINT
-from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Record, Vector, reader
-from mixzoo.custom_samplers.state import DRIFT, LAW_PART, LOCATION, Chain
+from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Record, Vector, attachment, slot_of
+from mixzoo.custom_samplers.state import DRIFT, LOCATION, Chain
 
 LEARNED_AFTER = 200  # sweeps of tuning
 _REFRESHED_EVERY, _DEGREES, _PROPOSALS = 20, 12.0, 2
@@ -46,7 +46,7 @@ class Learned(Record):
     whiten: Cube
 
 
-_learned = reader(Learned)
+_learned, _SLOT = attachment(Learned), slot_of(Learned)
 
 
 @inlined
@@ -59,11 +59,11 @@ def _coordinates(chain: Chain, j: int, size: int) -> Vector:
     """The location, the whitened drift, sigma's Cholesky factor with its diagonal in logs, and the log shape."""
     d, values = chain.design.d, np.empty(size)
     copy(chain.now.coefficients[LOCATION, j], values[:d])
-    copy(chain.factors.drift[j], values[d : 2 * d])
+    copy(chain.factorised.drift[j], values[d : 2 * d])
     place = 2 * d
     for row in range(d):
-        copy(chain.factors.lower[j, row, :row], values[place : place + row])
-        values[place + row] = math.log(chain.factors.lower[j, row, row])
+        copy(chain.factorised.lower[j, row, :row], values[place : place + row])
+        values[place + row] = math.log(chain.factorised.lower[j, row, row])
         place += row + 1
     if _own_shape(chain):
         values[place] = math.log(chain.now.shape[j])
@@ -91,7 +91,7 @@ def _log_prior(chain: Chain, j: int) -> float:
     """Of sigma and the shape, with the Jacobian of the coordinates."""
     d, value = chain.design.d, covariance_log_prior(chain, j)
     for row in range(d):
-        value += (d - row + 2) * math.log(chain.factors.lower[j, row, row])
+        value += (d - row + 2) * math.log(chain.factorised.lower[j, row, row])
     if _own_shape(chain):
         value += scalar_log_prior(chain.design.shape, j, chain.now.shape[j]) + math.log(chain.now.shape[j])
     return value
@@ -114,16 +114,14 @@ def _learn(own: Learned, j: int, values: Vector) -> None:
 @kernel
 def joint_move_works(chain: Chain, j: int) -> bool:
     """Whether tuning has ended with long steps, so that other moves of the component may do less."""
-    if chain.attached[LAW_PART] == 0 or chain.gain[0] > 0.0:
+    if chain.attached[_SLOT] == 0 or chain.gain[0] > 0.0:
         return False
-    return (
-        _learned(chain.attached[LAW_PART]).sweeps[j] >= LEARNED_AFTER and chain.steps[j, JOINT] > _LONG_STEP
-    )
+    return _learned(chain).sweeps[j] >= LEARNED_AFTER and chain.steps[j, JOINT] > _LONG_STEP
 
 
 @kernel
 def move_jointly(chain: Chain, j: int) -> None:
-    own, stream = _learned(chain.attached[LAW_PART]), chain.streams[j]
+    own, stream = _learned(chain), chain.streams[j]
     size = own.mean.shape[1]
     if chain.gain[0] > 0.0:
         _learn(own, j, _coordinates(chain, j, size))

@@ -28,7 +28,7 @@ from mixzoo.custom_samplers.state import COMPLETE, DRIFT, LOCATION, Chain
 
 @kernel
 def whiten_drift(chain: Chain, j: int, slot: int, pattern: int) -> None:
-    factors, columns = chain.factors, chain.rows.columns[pattern]
+    factors, columns = chain.factorised, chain.rows.columns[pattern]
     drift, d = chain.now.coefficients[DRIFT, j], chain.rows.observed[pattern]
     factors.q[slot] = 0.0
     for row in range(d):
@@ -41,7 +41,7 @@ def whiten_drift(chain: Chain, j: int, slot: int, pattern: int) -> None:
 
 @kernel
 def factorise(chain: Chain, j: int, slot: int, pattern: int) -> None:
-    factors, columns, sigma = chain.factors, chain.rows.columns[pattern], chain.now.sigma[j]
+    factors, columns, sigma = chain.factorised, chain.rows.columns[pattern], chain.now.sigma[j]
     lower = factors.lower[slot]
     for row in range(columns.size):
         for column in range(row + 1):
@@ -55,7 +55,7 @@ def factorise(chain: Chain, j: int, slot: int, pattern: int) -> None:
 
 @kernel
 def rescale(chain: Chain, j: int, c: float) -> None:
-    factors, root = chain.factors, math.sqrt(c)
+    factors, root = chain.factorised, math.sqrt(c)
     scale_by(root, factors.lower[j].reshape(-1))
     scale_by(1.0 / root, factors.whiten[j].reshape(-1))
     factors.half_log_det[j] += chain.design.d * math.log(root)
@@ -67,8 +67,8 @@ def measure(
     chain: Chain, j: int, slot: int, cells: Matrix, start: int, size: int, pattern: int, task: int
 ) -> None:
     """For incomplete rows it also keeps the whitened residuals."""
-    whiten, columns = chain.factors.whiten[slot], chain.rows.columns[pattern]
-    location, drift = chain.now.coefficients[LOCATION, j], chain.factors.drift[slot]
+    whiten, columns = chain.factorised.whiten[slot], chain.rows.columns[pattern]
+    location, drift = chain.now.coefficients[LOCATION, j], chain.factorised.drift[slot]
     vectors, residuals, offsets = (
         chain.scratch.vectors[task],
         chain.scratch.residuals[task],
@@ -136,7 +136,7 @@ def _impute(chain: Chain, j: int, slot: int, start: int, w: Vector, pattern: int
     columns, observed, size = chain.rows.columns[pattern], chain.rows.observed[pattern], w.size
     residuals, coefficients = chain.scratch.residuals[task], chain.now.coefficients
     for row in range(observed):
-        add_scaled(-chain.factors.drift[slot, row], w, residuals[row])
+        add_scaled(-chain.factorised.drift[slot, row], w, residuals[row])
     for row in range(observed, columns.size):
         fill_normal(chain.streams[task], residuals[row, :size])
         column = columns[row]
@@ -145,7 +145,7 @@ def _impute(chain: Chain, j: int, slot: int, start: int, w: Vector, pattern: int
             residuals[row, i] *= math.sqrt(w[i])
             cells[i] = coefficients[LOCATION, j, column] + w[i] * coefficients[DRIFT, j, column]
         for inner in range(row + 1):
-            add_scaled(chain.factors.lower[slot, row, inner], residuals[inner, :size], cells)
+            add_scaled(chain.factorised.lower[slot, row, inner], residuals[inner, :size], cells)
         copy(cells, chain.scratch.cells[task, column])
 
 
@@ -172,13 +172,13 @@ def merge_shards(chain: Chain, j: int) -> None:
 
 @kernel
 def distance(chain: Chain, j: int, vector: Vector) -> None:
-    whitened = apply(chain.factors.whiten[j], vector)
+    whitened = apply(chain.factorised.whiten[j], vector)
     vector[0] = dot(whitened, whitened)
 
 
 @kernel
 def colour(chain: Chain, j: int, stream: Stream, out: Vector) -> None:
-    copy(apply(chain.factors.lower[j], normals(stream, out.size)), out)
+    copy(apply(chain.factorised.lower[j], normals(stream, out.size)), out)
 
 
 @kernel
@@ -193,7 +193,7 @@ def prior_precision(chain: Chain, row: int, j: int) -> Matrix:
 @kernel
 def draw_independent(chain: Chain, row: int, j: int, weight: float, sums: Vector, stream: Stream) -> None:
     """From the normal whose precision is weight inv(sigma) plus the prior's."""
-    precision, own = inner_square(chain.factors.whiten[j]), prior_precision(chain, row, j)
+    precision, own = inner_square(chain.factorised.whiten[j]), prior_precision(chain, row, j)
     natural, noise = apply(precision, sums), normals(stream, sums.size)
     add_scaled(1.0, apply(own, chain.design.coefficients.mean[row, j]), natural)
     combine(weight, precision, 1.0, own, precision)

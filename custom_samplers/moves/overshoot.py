@@ -43,7 +43,7 @@ def _normal_equation(chain: Chain, row: int, j: int) -> tuple[float, Vector]:
 def _overshoot_sigma(chain: Chain, j: int, stream: Stream) -> None:
     dof, scale = inverse_wishart_posterior(chain, j)
     lower = cholesky(scale)
-    factor = cholesky(inner_square(multiply(chain.factors.whiten[j], lower)))
+    factor = cholesky(inner_square(multiply(chain.factorised.whiten[j], lower)))
     for row in range(len(factor)):
         overrelax_normals(stream, factor[row, :row])
         factor[row, row] = math.sqrt(
@@ -65,13 +65,13 @@ def overshoot_components(chain: Chain, task: int) -> None:
                 weight, sums = _normal_equation(chain, row, j)
                 add_scaled(-weight, values[row, j], sums)
                 scale_by(-1.0 / math.sqrt(weight), sums)
-                copy(apply(chain.factors.whiten[j], sums), scores[row])
+                copy(apply(chain.factorised.whiten[j], sums), scores[row])
                 overrelax_normals(stream, scores[row])
         _overshoot_sigma(chain, j, stream)
         for row in (DRIFT, LOCATION):
             if free[row]:
                 weight, sums = _normal_equation(chain, row, j)
-                add_scaled(math.sqrt(weight), apply(chain.factors.lower[j], scores[row]), sums)
+                add_scaled(math.sqrt(weight), apply(chain.factorised.lower[j], scores[row]), sums)
                 scale_by(1.0 / weight, sums)
                 copy(sums, values[row, j])
         refresh_drift(chain, j)

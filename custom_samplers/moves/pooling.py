@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.covariance_parameters import pooling_of
 from mixzoo.custom_samplers.maths.elementary import dot, total
 from mixzoo.custom_samplers.maths.linalg import (
     add_scaled,
@@ -24,7 +25,7 @@ from mixzoo.custom_samplers.maths.linalg import (
     transpose,
 )
 from mixzoo.custom_samplers.maths.random import bartlett, normal, uniform
-from mixzoo.custom_samplers.moves.covariance import log_evidence
+from mixzoo.custom_samplers.moves.covariance import matrix_log_evidence
 from mixzoo.custom_samplers.moves.density import refresh
 from mixzoo.custom_samplers.moves.tuned import POOLING, POOLING_GIVEN_SIGMA, STRETCH, slice_sampler, tally
 from mixzoo.custom_samplers.records import Cube, Matrix, Stream
@@ -45,15 +46,15 @@ def _log_multigamma(twice_a: float, d: int) -> float:
 @kernel
 def _pooling_log_density(log_pooling: float, context: tuple[Chain, float]) -> float:
     chain, half_log_det = context
-    if not 0.0 < log_pooling < chain.design.covariance.max_log_pooling:
+    if not 0.0 < log_pooling < pooling_of(chain).max_log_pooling:
         return -math.inf
     k, d = chain.design.k, chain.design.d
-    chain.now.log_pooling[0] = log_pooling
+    pooling_of(chain).log_pooling[0] = log_pooling
     v = d + math.exp(log_pooling)
     value = k * (v * (0.5 * d * math.log(v) + half_log_det) - _log_multigamma(v, d))
     for j in range(k):
         value += _log_multigamma(v + chain.groups.dof[j], d)
-    return value + log_evidence(chain, FIRST, k)
+    return value + matrix_log_evidence(chain, FIRST, k)
 
 
 _slice_pooling = slice_sampler(_pooling_log_density)
@@ -62,10 +63,10 @@ _slice_pooling = slice_sampler(_pooling_log_density)
 @kernel
 def draw_pooling(chain: Chain, task: int) -> None:
     """v with sigma integrated out; a draw of sigma must follow."""
-    now = chain.now
-    context = (chain, cholesky_into(now.pooled_scale, np.empty(now.pooled_scale.shape)))
+    own = pooling_of(chain)
+    context = (chain, cholesky_into(own.pooled_scale, np.empty(own.pooled_scale.shape)))
     stream = chain.streams[task]
-    now.log_pooling[0] = _slice_pooling(chain, FIRST, POOLING, FIRST, now.log_pooling[0], context, stream)
+    own.log_pooling[0] = _slice_pooling(chain, FIRST, POOLING, FIRST, own.log_pooling[0], context, stream)
 
 
 @kernel
@@ -80,13 +81,13 @@ def _scale_rate(precisions: Matrix, v: float) -> Matrix:
 @kernel
 def _log_density_given_sigma(log_pooling: float, context: tuple[Chain, Matrix]) -> float:
     chain, precisions = context
-    if not 0.0 < log_pooling < chain.design.covariance.max_log_pooling:
+    if not 0.0 < log_pooling < pooling_of(chain).max_log_pooling:
         return -math.inf
     k, d = chain.design.k, chain.design.d
     v = d + math.exp(log_pooling)
     rate = _scale_rate(precisions, v)
     value = k * (0.5 * v * d * math.log(v) - _log_multigamma(v, d)) - v * total(
-        chain.factors.half_log_det[:k]
+        chain.factorised.half_log_det[:k]
     )
     return value + _log_multigamma(d + k * v, d) - (d + k * v) * cholesky_into(rate, rate)
 
@@ -97,19 +98,19 @@ _slice_given_sigma = slice_sampler(_log_density_given_sigma)
 @kernel
 def draw_pooled_scale(chain: Chain, task: int) -> None:
     """v given sigma, with Lambda integrated out. Then Lambda ~ Wishart(d + k v, inv(d I + v sum(inv(sigma))))."""
-    now, k, d, stream = chain.now, chain.design.k, chain.design.d, chain.streams[task]
+    own, k, d, stream = pooling_of(chain), chain.design.k, chain.design.d, chain.streams[task]
     precisions = np.zeros((d, d))
     for j in range(k):
-        combine(1.0, precisions, 1.0, inner_square(chain.factors.whiten[j]), precisions)
+        combine(1.0, precisions, 1.0, inner_square(chain.factorised.whiten[j]), precisions)
     if chain.design.covariance.learns_pooling:
         context = (chain, precisions)
         for _ in range(3 if chain.overshooting[0] else 1):  # such a sweep has no `draw_pooling`
-            now.log_pooling[0] = _slice_given_sigma(
-                chain, FIRST, POOLING_GIVEN_SIGMA, FIRST, now.log_pooling[0], context, stream
+            own.log_pooling[0] = _slice_given_sigma(
+                chain, FIRST, POOLING_GIVEN_SIGMA, FIRST, own.log_pooling[0], context, stream
             )
-    v = d + math.exp(now.log_pooling[0])
+    v = d + math.exp(own.log_pooling[0])
     whiten = invert_lower(cholesky(_scale_rate(precisions, v)))
-    assign(outer_square(multiply(transpose(whiten), bartlett(stream, d + k * v, d))), now.pooled_scale)
+    assign(outer_square(multiply(transpose(whiten), bartlett(stream, d + k * v, d))), own.pooled_scale)
 
 
 @kernel
@@ -153,12 +154,12 @@ def _stretch(precision: Cube, scatter: Cube, factor: Matrix, a: int, dof: float,
 @kernel
 def move_pooled_scale(chain: Chain, task: int) -> None:
     """Lambda = C C', with each inv(C) sigma inv(C)' held fixed. The random scan makes it reversible."""
-    now, k, d, stream = chain.now, chain.design.k, chain.design.d, chain.streams[task]
-    lower = cholesky(now.pooled_scale)
+    own, k, d, stream = pooling_of(chain), chain.design.k, chain.design.d, chain.streams[task]
+    lower = cholesky(own.pooled_scale)
     whiten, factor = invert_lower(lower), transpose(lower)  # C by column
     precision, scatter, dof = np.empty((k, d, d)), np.empty((k, d, d)), 0.0
     for j in range(k):
-        assign(inner_square(multiply(chain.factors.whiten[j], lower)), precision[j])
+        assign(inner_square(multiply(chain.factorised.whiten[j], lower)), precision[j])
         assign(congruence(whiten, chain.groups.scatter[j]), scatter[j])
         dof += chain.groups.dof[j]
     for _ in range(d * (d + 3) // 2):
@@ -167,17 +168,17 @@ def move_pooled_scale(chain: Chain, task: int) -> None:
             tally(chain, task, STRETCH, _stretch(precision, scatter, factor, a, dof, stream))
         else:
             _shear(precision, scatter, factor, max(a, b), min(a, b), stream)
-    assign(inner_square(factor), now.pooled_scale)
+    assign(inner_square(factor), own.pooled_scale)
     change = multiply(transpose(factor), whiten)
     for j in range(k):
-        assign(outer_square(multiply(change, chain.factors.lower[j])), now.sigma[j])
+        assign(outer_square(multiply(change, chain.factorised.lower[j])), chain.now.sigma[j])
         refresh(chain, j)
 
 
 @kernel
 def sometimes_move_pooled_scale(chain: Chain, task: int) -> None:
-    """It is dear in many columns, and needed only as far as the pooling outweighs a component's rows."""
+    """It is costly in many columns, and needed only as far as the pooling outweighs a component's rows."""
     k, d = chain.design.k, chain.design.d
-    need = k * (d + math.exp(chain.now.log_pooling[0])) / (4.0 * total(chain.groups.dof) + 1.0)
+    need = k * (d + math.exp(pooling_of(chain).log_pooling[0])) / (4.0 * total(chain.groups.dof) + 1.0)
     if uniform(chain.streams[task]) < max(need, (_ALWAYS_UP_TO / d) ** 2):
         move_pooled_scale(chain, task)

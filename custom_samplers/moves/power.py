@@ -74,10 +74,16 @@ def _variance_factor(chain: Chain, j: int) -> float:
 def _shift(chain: Chain, j: int, current: float) -> float:
     """Move the location, least across the sharp edge that a strong tilt makes."""
     step, c = begin_proposal(chain, j, SHIFT), _variance_factor(chain, j)
-    noise, axis, q = normals(chain.streams[j], chain.design.d), chain.factors.drift[j], chain.factors.q[j]
+    noise, axis, q = (
+        normals(chain.streams[j], chain.design.d),
+        chain.factorised.drift[j],
+        chain.factorised.q[j],
+    )
     if q > 0.0:
         add_scaled((1.0 / math.sqrt(1.0 + math.sqrt(c * q)) - 1.0) * dot(noise, axis) / q, axis, noise)
-    add_scaled(step * math.sqrt(c), apply(chain.factors.lower[j], noise), chain.now.coefficients[LOCATION, j])
+    add_scaled(
+        step * math.sqrt(c), apply(chain.factorised.lower[j], noise), chain.now.coefficients[LOCATION, j]
+    )
     return settle_proposal(chain, j, SHIFT, current, 0.0)
 
 
@@ -86,7 +92,7 @@ def _tilt(chain: Chain, j: int, current: float) -> float:
     """Move the drift freely, then along itself."""
     drift, d = chain.now.coefficients[DRIFT, j], chain.design.d
     step = begin_proposal(chain, j, TILT) / math.sqrt(_variance_factor(chain, j))
-    add_scaled(step, apply(chain.factors.lower[j], normals(chain.streams[j], d)), drift)
+    add_scaled(step, apply(chain.factorised.lower[j], normals(chain.streams[j], d)), drift)
     refresh_drift(chain, j)
     current = settle_proposal(chain, j, TILT, current, 0.0)
     log_stretch = begin_proposal(chain, j, TILT_LENGTH) * normal(chain.streams[j])
@@ -101,7 +107,7 @@ def _skew(chain: Chain, j: int, current: float) -> float:
 
     With S = c sigma and xi = S eta / sqrt(1 + eta' S eta), they are location + b xi and S - b² xi xi'.
     """
-    now, factors, d = chain.now, chain.factors, chain.design.d
+    now, factors, d = chain.now, chain.factorised, chain.design.d
     step, c, moves_sigma = (
         begin_proposal(chain, j, SKEWNESS),
         _variance_factor(chain, j),
@@ -190,8 +196,8 @@ def _stand_in_log_likelihood(chain: Chain, first: int, last: int) -> float:
     value = 0.0
     for j in range(first, last):
         _normal_stand_in(chain, j)
-        value -= chain.groups.dof[j] * chain.factors.half_log_det[j]
-        value -= 0.5 * whitened_trace(chain.factors.whiten[j], chain.groups.scatter[j])
+        value -= chain.groups.dof[j] * chain.factorised.half_log_det[j]
+        value -= 0.5 * whitened_trace(chain.factorised.whiten[j], chain.groups.scatter[j])
     return value
 
 
@@ -199,7 +205,7 @@ def _stand_in_log_likelihood(chain: Chain, first: int, last: int) -> float:
 def etas(chain: Chain, first: int, last: int) -> Matrix:
     found = np.empty((last - first, chain.design.d))
     for j in range(first, last):
-        copy(apply(transpose(chain.factors.whiten[j]), chain.factors.drift[j]), found[j - first])
+        copy(apply(transpose(chain.factorised.whiten[j]), chain.factorised.drift[j]), found[j - first])
     return found
 
 
@@ -217,7 +223,7 @@ def eta_log_jacobian(chain: Chain, first: int, last: int) -> float:
     value = 0.0
     for j in range(first, last):
         if strength_of(chain, DRIFT, j) > 0.0:
-            value += 2.0 * chain.factors.half_log_det[j]
+            value += 2.0 * chain.factorised.half_log_det[j]
     return value
 
 

@@ -63,7 +63,7 @@ def _centred_form(chain: Chain, j: int) -> tuple[Vector, Matrix, Vector]:
     """The mean, the covariance, and the tilt in deviations, along the whitened shift of the mean."""
     d, now = chain.design.d, chain.now
     c, b, bend = _constants(now.shape[j], d)
-    square, shift, covariance = c * chain.factors.q[j], np.zeros(d), np.empty((d, d))
+    square, shift, covariance = c * chain.factorised.q[j], np.zeros(d), np.empty((d, d))
     add_scaled(b * c / math.sqrt(bend + square), now.coefficients[DRIFT, j], shift)
     combine(c, now.sigma[j], 0.0, now.sigma[j], covariance)
     add_outer(-1.0, shift, shift, covariance)
@@ -93,7 +93,7 @@ def _log_prior(chain: Chain, j: int) -> float:
     """Of the centred form and log beta."""
     d, beta = chain.design.d, chain.now.shape[j]
     c, b, bend = _constants(beta, d)
-    square = c * chain.factors.q[j]
+    square = c * chain.factorised.q[j]
     value = 0.5 * (d + 2) * math.log((bend + square) / (bend + (1.0 - b * b) * square))
     value += math.log(beta) - 0.5 * d * (d + 3) * math.log(c)
     if chain.design.shape.free:

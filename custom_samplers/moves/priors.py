@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.covariance_parameters import pooling_of
+from mixzoo.custom_samplers.design import ScalarPrior
 from mixzoo.custom_samplers.maths.elementary import dot
 from mixzoo.custom_samplers.maths.linalg import apply, combine, difference, whitened_trace
 from mixzoo.custom_samplers.records import Matrix, Vector
-from mixzoo.custom_samplers.state import Chain, ScalarPrior, call_distance
+from mixzoo.custom_samplers.state import Chain, call_distance
 
 
 @kernel
@@ -35,8 +37,8 @@ def inverse_wishart_prior(chain: Chain, j: int) -> tuple[float, Matrix]:
     prior, d = chain.design.covariance, chain.design.d
     if not prior.pooled:
         return prior.dof[j], prior.scale[j].copy()
-    dof, scale = d + math.exp(chain.now.log_pooling[0]), np.empty((d, d))
-    combine(dof, chain.now.pooled_scale, 0.0, chain.now.pooled_scale, scale)
+    dof, scale = d + math.exp(pooling_of(chain).log_pooling[0]), np.empty((d, d))
+    combine(dof, pooling_of(chain).pooled_scale, 0.0, pooling_of(chain).pooled_scale, scale)
     return dof, scale
 
 
@@ -44,8 +46,8 @@ def inverse_wishart_prior(chain: Chain, j: int) -> tuple[float, Matrix]:
 def covariance_log_prior(chain: Chain, j: int) -> float:
     """For a full matrix."""
     dof, scale = inverse_wishart_prior(chain, j)
-    log_det_term = (dof + chain.design.d + 1) * chain.factors.half_log_det[j]
-    return -log_det_term - 0.5 * whitened_trace(chain.factors.whiten[j], scale)
+    log_det_term = (dof + chain.design.d + 1) * chain.factorised.half_log_det[j]
+    return -log_det_term - 0.5 * whitened_trace(chain.factorised.whiten[j], scale)
 
 
 @inlined
@@ -65,7 +67,7 @@ def prior_distance(chain: Chain, row: int, j: int) -> float:
 @kernel
 def coefficient_log_prior(chain: Chain, j: int) -> float:
     """Of location and drift, given sigma."""
-    prior, half_log_det, value = chain.design.coefficients, chain.factors.half_log_det[j], 0.0
+    prior, half_log_det, value = chain.design.coefficients, chain.factorised.half_log_det[j], 0.0
     for row in range(2):
         strength = strength_of(chain, row, j)
         if strength == 0.0:

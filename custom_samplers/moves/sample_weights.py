@@ -9,15 +9,21 @@ from mixzoo.custom_samplers.maths.elementary import total
 from mixzoo.custom_samplers.maths.random import gamma, uniform
 from mixzoo.custom_samplers.moves.allocate import draw_noise_weight
 from mixzoo.custom_samplers.moves.tuned import CONCENTRATION, TYPICAL_WEIGHTS, slice_sampler
-from mixzoo.custom_samplers.records import Codes, IndexCube, Matrix, Record, Vector, int64, reader
-from mixzoo.custom_samplers.state import FIRST, WEIGHTS_PART, Chain
+from mixzoo.custom_samplers.records import Codes, IndexCube, Matrix, Record, Vector, attachment, int64
+from mixzoo.custom_samplers.state import FIRST, Chain
 
 #: Added to each Dirichlet parameter, or the weight of a component that a sample lacks would underflow.
 FLOOR = 0.05
 _NO_ROWS = int64(0)  # the hyperparameters' steps do not depend on the rows
 
 
-class Samples(Record):
+class WeightsBySample(Record):
+    sample_weights: Matrix  # (samples, k)
+    typical_weights: Vector  # (k,)
+    concentration: Vector  # (1,)
+
+
+class SampleTally(Record):
     codes: Codes  # (n,) each row's sample, in the order of `Rows`
     sizes: Vector  # (samples,) each one's share of all rows
     log_ratios: Matrix  # (k, samples) of a sample's weight to the overall one
@@ -28,13 +34,13 @@ class Samples(Record):
     log_concentration: Vector  # (2,) the mean and standard deviation of its normal prior
 
 
-_samples = reader(Samples)
+_weights, _samples = attachment(WeightsBySample), attachment(SampleTally)
 
 
 @kernel
 def weigh_block(chain: Chain, start: int, size: int, terms: Matrix) -> None:
     """Turn log terms under the overall weights into those under each row's sample's."""
-    samples = _samples(chain.attached[WEIGHTS_PART])
+    samples = _samples(chain)
     codes = samples.codes[start : start + size]
     for j in range(chain.design.k):
         term, log_ratios = terms[j], samples.log_ratios[j]
@@ -44,28 +50,28 @@ def weigh_block(chain: Chain, start: int, size: int, terms: Matrix) -> None:
 
 @kernel
 def compare_weights(chain: Chain, task: int) -> None:
-    now, k, log_ratios = chain.now, chain.design.k, _samples(chain.attached[WEIGHTS_PART]).log_ratios
+    now, k, log_ratios = chain.now, chain.design.k, _samples(chain).log_ratios
     for j in range(k):
         offset = math.log1p(-now.weights[k]) - math.log(now.weights[j])
         for s in range(log_ratios.shape[1]):
-            log_ratios[j, s] = math.log(now.sample_weights[s, j]) + offset
+            log_ratios[j, s] = math.log(_weights(chain).sample_weights[s, j]) + offset
 
 
 @kernel
 def pool_weights(chain: Chain, task: int) -> None:
     """The overall weights are the samples', averaged over the rows."""
-    now, k, sizes = chain.now, chain.design.k, _samples(chain.attached[WEIGHTS_PART]).sizes
+    now, k, sizes = chain.now, chain.design.k, _samples(chain).sizes
     for j in range(k):
         share = 0.0
         for s in range(sizes.size):
-            share += sizes[s] * now.sample_weights[s, j]
+            share += sizes[s] * _weights(chain).sample_weights[s, j]
         now.weights[j] = share * (1.0 - now.weights[k])
     compare_weights(chain, task)
 
 
 @kernel
 def count_by_sample(chain: Chain, shard: int) -> None:
-    rows, samples = chain.rows, _samples(chain.attached[WEIGHTS_PART])
+    rows, samples = chain.rows, _samples(chain)
     counts = samples.shard_counts[shard]
     for s in range(counts.shape[0]):
         for j in range(counts.shape[1]):
@@ -86,11 +92,11 @@ def _log_rising(base: float, counts: Matrix, j: int) -> float:
 
 @kernel
 def _concentration_log_density(log_concentration: float, chain: Chain) -> float:
-    samples, k = _samples(chain.attached[WEIGHTS_PART]), chain.design.k
+    samples, k = _samples(chain), chain.design.k
     concentration = math.exp(log_concentration)
     value = -0.5 * ((log_concentration - samples.log_concentration[0]) / samples.log_concentration[1]) ** 2
     for j in range(k):
-        value += _log_rising(concentration * chain.now.typical_weights[j] + FLOOR, samples.counts, j)
+        value += _log_rising(concentration * _weights(chain).typical_weights[j] + FLOOR, samples.counts, j)
     whole = concentration + k * FLOOR
     for s in range(samples.counts.shape[0]):
         value -= math.lgamma(whole + total(samples.counts[s])) - math.lgamma(whole)
@@ -101,11 +107,11 @@ def _concentration_log_density(log_concentration: float, chain: Chain) -> float:
 def _pair_log_density(log_odds: float, context: tuple[Chain, int, int, float]) -> float:
     """Of how two components divide the typical weight that they have between them. It leaves them so divided."""
     chain, first, second, both = context
-    counts, now, value = _samples(chain.attached[WEIGHTS_PART]).counts, chain.now, 0.0
+    counts, own, value = _samples(chain).counts, _weights(chain), 0.0
     for j, sign in ((first, -1.0), (second, 1.0)):
-        weight = now.typical_weights[j] = both / (1.0 + math.exp(sign * log_odds))
+        weight = own.typical_weights[j] = both / (1.0 + math.exp(sign * log_odds))
         value += chain.design.weights.concentration[j] * math.log(weight)  # the prior and the Jacobian
-        value += _log_rising(now.concentration[0] * weight + FLOOR, counts, j)
+        value += _log_rising(own.concentration[0] * weight + FLOOR, counts, j)
     return value
 
 
@@ -118,8 +124,8 @@ _slice_concentration, _slice_pair = (
 @kernel
 def draw_common_prior(chain: Chain, task: int) -> None:
     """The typical weights and the concentration given z, with the samples' own weights integrated out."""
-    samples, now = _samples(chain.attached[WEIGHTS_PART]), chain.now
-    k, stream, typical = chain.design.k, chain.streams[task], chain.now.typical_weights
+    samples, own = _samples(chain), _weights(chain)
+    k, stream, typical = chain.design.k, chain.streams[task], own.typical_weights
     for s in range(samples.counts.shape[0]):
         for j in range(k):
             samples.counts[s, j] = 0.0
@@ -133,8 +139,8 @@ def draw_common_prior(chain: Chain, task: int) -> None:
                 chain, j, TYPICAL_WEIGHTS, _NO_ROWS, math.log(typical[j] / typical[other]), context, stream
             )
     if samples.draws_concentration:
-        current = math.log(now.concentration[0])
-        now.concentration[0] = math.exp(
+        current = math.log(own.concentration[0])
+        own.concentration[0] = math.exp(
             _slice_concentration(chain, FIRST, CONCENTRATION, _NO_ROWS, current, chain, stream)
         )
 
@@ -142,13 +148,13 @@ def draw_common_prior(chain: Chain, task: int) -> None:
 @kernel
 def draw_sample_weights(chain: Chain, task: int) -> None:
     """A sample's weights ~ Dirichlet(concentration * typical + FLOOR + its rows). The noise's is common to all."""
-    samples, now, stream = _samples(chain.attached[WEIGHTS_PART]), chain.now, chain.streams[task]
+    samples, own, stream = _samples(chain), _weights(chain), chain.streams[task]
     draw_noise_weight(chain, task)
     for s in range(samples.counts.shape[0] if samples.draws_weights else 0):
-        weights = now.sample_weights[s]
+        weights = own.sample_weights[s]
         for j in range(weights.size):
             weights[j] = gamma(
-                stream, now.concentration[0] * now.typical_weights[j] + FLOOR + samples.counts[s, j]
+                stream, own.concentration[0] * own.typical_weights[j] + FLOOR + samples.counts[s, j]
             )
         factor = 1.0 / total(weights)
         for j in range(weights.size):

@@ -7,6 +7,7 @@ w by c as well leaves the likelihood unchanged, and c has an exact GIG draw (Liu
 import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.covariance_parameters import pooling_of
 from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
 from mixzoo.custom_samplers.maths.gig import gig
 from mixzoo.custom_samplers.maths.linalg import scale_by
@@ -26,7 +27,7 @@ def can_scale(chain: Chain, first: int, last: int) -> bool:
         return False
     if strength_of(chain, DRIFT, first) > 0.0:
         return coefficients.free[DRIFT] != 0
-    return coefficients.free[DRIFT] == 0 and chain.factors.q[first:last].max() == 0.0
+    return coefficients.free[DRIFT] == 0 and chain.factorised.q[first:last].max() == 0.0
 
 
 @inlined
@@ -42,7 +43,7 @@ def scale_prior_terms(chain: Chain, first: int, last: int) -> Terms:
     if _carries_pooled_scale(chain, first, last):
         order += 0.5 * d * d
         for axis in range(d):
-            psi += d * chain.now.pooled_scale[axis, axis]
+            psi += d * pooling_of(chain).pooled_scale[axis, axis]
     else:
         shape, rate = size_terms(chain, first, last)
         order, chi = -shape, 2.0 * rate
@@ -56,7 +57,7 @@ def scale_prior_terms(chain: Chain, first: int, last: int) -> Terms:
             chi += drift_strength * squared_distance(
                 chain, j, chain.design.coefficients.mean[DRIFT, j].copy()
             )
-            psi += drift_strength * chain.factors.q[j]
+            psi += drift_strength * chain.factorised.q[j]
     return order, chi, psi
 
 
@@ -69,7 +70,7 @@ def scale_log_ratio(terms: Terms, log_c: float) -> float:
 @kernel
 def apply_scale(chain: Chain, first: int, last: int, c: float) -> None:
     if _carries_pooled_scale(chain, first, last):
-        scale_by(c, chain.now.pooled_scale.reshape(-1))
+        scale_by(c, pooling_of(chain).pooled_scale.reshape(-1))
     for j in range(first, last):
         multiply_size(chain, j, c)
         scale_by(c, chain.now.coefficients[DRIFT, j])

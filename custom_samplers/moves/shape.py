@@ -3,6 +3,7 @@
 import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.design import ScalarPrior
 from mixzoo.custom_samplers.laws.hyperbolic import gig_parameters
 from mixzoo.custom_samplers.maths.elementary import copy, fill
 from mixzoo.custom_samplers.maths.overrelaxation import overrelaxer
@@ -27,7 +28,7 @@ from mixzoo.custom_samplers.moves.scale import (
     scale_prior_terms,
 )
 from mixzoo.custom_samplers.moves.tuned import SHAPE, TRUNCATED_SHAPE, slice_sampler, tally
-from mixzoo.custom_samplers.state import Chain, ScalarPrior
+from mixzoo.custom_samplers.state import Chain
 
 _SIZE_INFORMATION = 0.3  # of a cell about sigma's log size; a normal one has 0.5
 #: The chain, the components, how far sigma follows the ridge, and its prior's terms.
@@ -51,7 +52,7 @@ def measure_rows(chain: Chain, shard: int) -> None:
             measure_block(chain, j, slot, cells, first, size, pattern, shard)
             copy(vectors[DELTA, :size], groups.delta[start:stop])
             copy(vectors[SKEW, :size], groups.skew[start:stop])
-            groups.run_q[shard, groups.first_run[shard, j] + offset] = chain.factors.q[slot]
+            groups.run_q[shard, groups.first_run[shard, j] + offset] = chain.factorised.q[slot]
 
 
 @kernel
@@ -103,7 +104,7 @@ _slice_shape, _overrelax = slice_sampler(_shape_log_density), overrelaxer(_thick
 def slice_shape(chain: Chain, first: int) -> None:
     """The shape with w integrated out, and sigma following it along the ridge. A fresh w must follow."""
     last, current = tied_components(chain, chain.design.shape, first), chain.now.shape[first]
-    if chain.factors.q[first:last].min() > chain.design.resolved_q:
+    if chain.factorised.q[first:last].min() > chain.design.resolved_q:
         return
     on_ridge = chain.design.ridge[0] != 0.0 and can_scale(chain, first, last)
     terms = scale_prior_terms(chain, first, last) if on_ridge else (0.0, 0.0, 0.0)

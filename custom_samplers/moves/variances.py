@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.covariance_parameters import volumes_of
+from mixzoo.custom_samplers.design import EQUAL_VOLUME, NO_VOLUME
 from mixzoo.custom_samplers.maths.random import gamma
 from mixzoo.custom_samplers.moves.volume import accepts_form, draw_volumes, own_volume
 from mixzoo.custom_samplers.records import Matrix, Stream
-from mixzoo.custom_samplers.state import EQUAL_VOLUME, NO_VOLUME, Chain
+from mixzoo.custom_samplers.state import Chain
 
 
 @inlined
@@ -48,10 +50,10 @@ def _propose_form(chain: Chain, spreads: Matrix, j: int, stream: Stream) -> None
     rates, drawn = np.empty(d), np.empty(d)
     log_rate = log_size = old = new = 0.0
     for axis in range(d):
-        rates[axis] = chain.design.covariance.variance_rate[j, axis] / now.base_size[j]
-        rates[axis] += 0.5 * spreads[j, axis] / now.volume[j]
+        rates[axis] = chain.design.covariance.variance_rate[j, axis] / volumes_of(chain).base_size[j]
+        rates[axis] += 0.5 * spreads[j, axis] / volumes_of(chain).volume[j]
         log_rate += math.log(rates[axis]) / d
-        old += rates[axis] * now.volume[j] / now.variances[j, axis]
+        old += rates[axis] * volumes_of(chain).volume[j] / now.variances[j, axis]
     shape = math.exp(log_rate) + 0.5
     for axis in range(d):
         drawn[axis] = rates[axis] / gamma(stream, shape)
@@ -60,7 +62,7 @@ def _propose_form(chain: Chain, spreads: Matrix, j: int, stream: Stream) -> None
     size = math.exp(log_size)
     if accepts_form(chain, j, shape * d, old, size * new, stream):
         for axis in range(d):
-            now.variances[j, axis] = drawn[axis] * now.volume[j] / size
+            now.variances[j, axis] = drawn[axis] * volumes_of(chain).volume[j] / size
 
 
 @kernel

@@ -1,20 +1,22 @@
-"""The volume that multiplies a structure's base B; see `state.CovariancePrior`."""
+"""The volume that multiplies a structure's base B; see `design.CovariancePrior`."""
 
 import math
 
 from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.covariance_parameters import volumes_of
+from mixzoo.custom_samplers.design import EQUAL_VOLUME, NO_VOLUME, OWN_VOLUME
 from mixzoo.custom_samplers.maths.gig import gig
 from mixzoo.custom_samplers.maths.linalg import scale_by, whitened_trace
 from mixzoo.custom_samplers.maths.random import gamma, uniform
 from mixzoo.custom_samplers.moves.priors import inverse_wishart_prior
 from mixzoo.custom_samplers.moves.tuned import FORM, tally
 from mixzoo.custom_samplers.records import Stream, Vector
-from mixzoo.custom_samplers.state import EQUAL_VOLUME, FIRST, NO_VOLUME, OWN_VOLUME, Chain
+from mixzoo.custom_samplers.state import FIRST, Chain
 
 
 @inlined
 def own_volume(chain: Chain, j: int) -> float:
-    return chain.now.volume[j] if chain.design.covariance.volume == OWN_VOLUME else 1.0
+    return volumes_of(chain).volume[j] if chain.design.covariance.volume == OWN_VOLUME else 1.0
 
 
 @inlined
@@ -31,8 +33,8 @@ def multiply_size(chain: Chain, j: int, c: float) -> None:
     scale_by(c, now.sigma[j].reshape(-1))
     if now.variances.size:
         scale_by(c, now.variances[j])
-    if now.volume.size:
-        now.volume[j] *= c
+    if chain.design.covariance.volume != NO_VOLUME:
+        volumes_of(chain).volume[j] *= c
 
 
 @kernel
@@ -41,7 +43,7 @@ def base_terms(chain: Chain, j: int) -> tuple[float, float]:
     prior = chain.design.covariance
     if prior.full:
         dof, scale = inverse_wishart_prior(chain, j)
-        return 0.5 * dof * chain.design.d, 0.5 * whitened_trace(chain.factors.whiten[j], scale)
+        return 0.5 * dof * chain.design.d, 0.5 * whitened_trace(chain.factorised.whiten[j], scale)
     shape = rate = 0.0
     for axis in range(1 if prior.spherical else chain.design.d):
         shape += prior.variance_shape[j, axis]
@@ -57,7 +59,8 @@ def size_terms(chain: Chain, first: int, last: int) -> tuple[float, float]:
         if prior.volume == NO_VOLUME:
             own_shape, own_rate = base_terms(chain, j)
         else:
-            own_shape, own_rate = prior.volume_prior[j, 0], prior.volume_prior[j, 1] / chain.now.volume[j]
+            own = volumes_of(chain)
+            own_shape, own_rate = own.prior[j, 0], own.prior[j, 1] / own.volume[j]
         shape, rate = shape + own_shape, rate + own_rate
     return shape, rate
 
@@ -82,16 +85,25 @@ def accepts_form(chain: Chain, j: int, power: float, old: float, new: float, str
 
 
 @kernel
+def rescale_own_volumes(chain: Chain, stream: Stream) -> float:
+    """Multiply them all by a factor, and so divide B. Returns the factor."""
+    volume = volumes_of(chain).volume
+    (shape, rate), (base_shape, base_rate) = (
+        size_terms(chain, FIRST, chain.design.k),
+        base_terms(chain, FIRST),
+    )
+    c = gig(stream, base_shape - shape, 2.0 * rate, 2.0 * base_rate * volume[0])
+    scale_by(c, volume)
+    return c
+
+
+@kernel
 def draw_base_size(chain: Chain, task: int) -> None:
     """Sigma stays as it is, so only the priors say how large B is beside the volumes."""
-    now, k, stream = chain.now, chain.design.k, chain.streams[task]
-    if chain.design.covariance.volume == EQUAL_VOLUME:
-        for j in range(k):
-            shape, rate = base_terms(chain, j)
-            now.base_size[j] = rate * now.volume[j] / gamma(stream, shape)
+    own, stream = volumes_of(chain), chain.streams[task]
+    if chain.design.covariance.volume == OWN_VOLUME:
+        rescale_own_volumes(chain, stream)
         return
-    (shape, rate), (base_shape, base_rate) = size_terms(chain, FIRST, k), base_terms(chain, FIRST)
-    c = gig(stream, base_shape - shape, 2.0 * rate, 2.0 * base_rate * now.volume[0])
-    scale_by(c, now.volume)
-    scale_by(c**-0.5, now.loadings.reshape(-1))
-    scale_by(c**-0.5, now.common_loadings.reshape(-1))
+    for j in range(chain.design.k):
+        shape, rate = base_terms(chain, j)
+        own.base_size[j] = rate * own.volume[j] / gamma(stream, shape)

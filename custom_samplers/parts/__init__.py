@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from mixzoo.custom_samplers.em.climber import Climber
     from mixzoo.custom_samplers.em.expectation import RowTerms
     from mixzoo.custom_samplers.laws import Kernel
-    from mixzoo.custom_samplers.parts.law import NormalMixture
     from mixzoo.custom_samplers.problem import Problem
     from mixzoo.custom_samplers.state import Algebra, Chain
 
@@ -64,11 +63,25 @@ class Move:
     draws: Mapping[str, str]  # each with its method, as `describe_priors` prints it
     integrates: str = ""
     heeds_terms: bool = False  # whether its target includes `moves.own_terms`
-    gives_way: bool = False  # whether a sweep that overshoots leaves it out; see `moves.overshoot`
+    plain_only: bool = False  # whether an overrelaxed sweep leaves it out; see `moves.overshoot`
 
 
-class Part:
+class Kind(IntEnum):
+    """In the order of EM's steps. A model has one covariance and one law, and any number of the other kinds."""
+
+    WEIGHTS = auto()
+    CENTRES = auto()
+    COVARIANCE = auto()
+    WARP = auto()
+    LAW = auto()
+    RECORDING = auto()
+    TERMS = auto()
+
+
+class CompiledPart:
     """Does nothing, until a subclass says otherwise."""
+
+    kind: ClassVar[Kind]
 
     def moves(self, problem: Problem) -> list[Move]:
         return []
@@ -97,8 +110,10 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Covariance(Part):
+class CompiledCovariance(CompiledPart):
     """How sigma is stored and drawn."""
+
+    kind = Kind.COVARIANCE
 
     integrable: bool = False  # whether `moves.covariance.log_evidence` may stand in for it
 
@@ -116,7 +131,7 @@ class Covariance(Part):
         """Those that draw the true values of intervals, for a law that is normal given w."""
         raise NotImplementedError
 
-    def with_matrices(self) -> Covariance:
+    def with_matrices(self) -> CompiledCovariance:
         """The same part with sigma's Cholesky factors at hand, as `boxes` needs them."""
         return self
 
@@ -133,22 +148,27 @@ class Covariance(Part):
         raise NotImplementedError
 
 
-class Warp(Part):
-    """A monotone map of each column, applied before the law. This one is the identity."""
+class CompiledWarp(CompiledPart):
+    """A monotone map of each column, applied before the law. `equip` hands its kernels to `Chain.add_warp`."""
 
-    is_identity = True
+    kind = Kind.WARP
 
-    def with_extra_rows(self, cells: np.ndarray) -> list[np.ndarray]:
-        """`Rows.y`, from the (d, n) cells: a warp may keep functions of them below."""
-        return list(cells)
+    def extra_rows(self, cells: np.ndarray) -> np.ndarray:
+        """What it keeps below the (d, n) cells in `Rows.y`, where it is sorted along with them."""
+        return cells[:0]
+
+    def extra_row_count(self, d: int) -> int:
+        return 0
 
     def roughly_standardised(self, y: np.ndarray) -> np.ndarray:
         """Rows on a scale fit for distances, whatever the warp's parameter."""
         return y
 
 
-class Recording(Part):
-    """How cells were recorded. In this one, each is exact or missing."""
+class CompiledRecording(CompiledPart):
+    """How some cells were recorded, if not exactly."""
+
+    kind = Kind.RECORDING
 
     @property
     def imputed(self) -> int:
@@ -170,15 +190,3 @@ class Recording(Part):
     def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
         """For EM: the problem with exact cells, imputed under some of these draws."""
         return problem
-
-
-class Parts(NamedTuple):
-    """In the order of EM's steps."""
-
-    weights: Part
-    centres: Part
-    covariance: Covariance
-    warp: Warp
-    law: NormalMixture
-    recording: Recording
-    terms: Part = Part()  # a user's own

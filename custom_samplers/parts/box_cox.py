@@ -17,10 +17,10 @@ from mixzoo.custom_samplers.moves.box_cox import (
     warp_block,
     warp_cells,
 )
-from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase, Warp
+from mixzoo.custom_samplers.parts import CARRIED, CompiledWarp, Move, Over, Phase
 from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import WARP_BLOCK, WARP_CELLS, WARP_PART, Chain
+from mixzoo.custom_samplers.state import Chain
 
 _RESTANDARDISE = Move(restandardise, Phase.PREPARE, Over.COMPONENTS, "warp", {})
 _LOGS = Move(take_logs, Phase.FROM_CELLS, Over.SHARDS, "cells", {})
@@ -36,9 +36,8 @@ _POWER = Move(
 
 
 @dataclass(frozen=True, eq=False)
-class BoxCox(Warp):
+class BoxCox(CompiledWarp):
     recipe: Recipe
-    is_identity = False
 
     def moves(self, problem: Problem) -> list[Move]:
         imputes = problem.parts.recording.imputed > 0
@@ -58,14 +57,14 @@ class BoxCox(Warp):
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
         shape = problem.design.k, problem.design.d
-        chain.attach(
-            WARP_PART, Standardised(recipe=self.recipe, shift=np.zeros(shape), spread=np.ones(shape))
-        )
-        chain.warp_block = WARP_BLOCK.address(warp_block)
-        chain.warp_cells = WARP_CELLS.address(warp_cells)
+        chain.attach(Standardised(recipe=self.recipe, shift=np.zeros(shape), spread=np.ones(shape)))
+        chain.add_warp(warp_block, warp_cells)
 
-    def with_extra_rows(self, cells: np.ndarray) -> list[np.ndarray]:
-        return [*cells, *np.log(np.maximum(np.abs(cells), np.finfo(float).tiny))]
+    def extra_rows(self, cells: np.ndarray) -> np.ndarray:
+        return np.log(np.maximum(np.abs(cells), np.finfo(float).tiny))
+
+    def extra_row_count(self, d: int) -> int:
+        return d
 
     def roughly_standardised(self, y: np.ndarray) -> np.ndarray:
         return (y - self.recipe.anchors.mean(axis=1)) / self.recipe.anchors.std(axis=1)

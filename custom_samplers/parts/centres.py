@@ -5,19 +5,23 @@ from dataclasses import replace
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.moves.priors import coefficient_log_prior
 from mixzoo.custom_samplers.moves.regression import draw_coefficients, draw_strength
-from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
+from mixzoo.custom_samplers.parts import CARRIED, GIBBS, CompiledPart, Kind, Move, Over, Phase
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.state import DRIFT, LOCATION, Chain
 
 
-class NormalCentres(Part):
+class NormalCentres(CompiledPart):
+    kind = Kind.CENTRES
+
     def moves(self, problem: Problem) -> list[Move]:
         free = problem.design.coefficients.free
         drawn = {
             name: GIBBS if free[row] else CARRIED for name, row in (("location", LOCATION), ("drift", DRIFT))
         }
         moves = [
-            Move(draw_coefficients, Phase.CENTRES, Over.ONCE, "moments sigma strength", drawn, gives_way=True)
+            Move(
+                draw_coefficients, Phase.CENTRES, Over.ONCE, "moments sigma strength", drawn, plain_only=True
+            )
         ]
         if problem.design.coefficients.draws_strength.any():
             moves.append(

@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mixzoo.custom_samplers.compact import algebra, em, rows
-from mixzoo.custom_samplers.compact.loadings import draw_factor_model
+from mixzoo.custom_samplers.compact.loadings import draw_factor_base_size, draw_factor_model
+from mixzoo.custom_samplers.compact.parameters import FactorModel
+from mixzoo.custom_samplers.design import NO_VOLUME
 from mixzoo.custom_samplers.em import covariances
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.expectation import RowTerms
 from mixzoo.custom_samplers.laws import Kernel
 from mixzoo.custom_samplers.maths.lanes import WIDTH
 from mixzoo.custom_samplers.moves.density import refresh
-from mixzoo.custom_samplers.parts import GIBBS, Covariance, Move, Over, Phase
+from mixzoo.custom_samplers.parts import GIBBS, CompiledCovariance, Move, Over, Phase
 from mixzoo.custom_samplers.parts.covariance import BASE_SIZE, REFRESH, ConjugateCovariance
 from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem, aligned_zeros
-from mixzoo.custom_samplers.state import BLOCK, COVARIANCE_PART, NO_VOLUME, Algebra, Chain, link_algebra
+from mixzoo.custom_samplers.state import BLOCK, Algebra, Chain, link_algebra
 
 _READS = "moments location drift"
 _DIAGONALS = Move(rows.draw_diagonals, Phase.COVARIANCE, Over.ONCE, _READS, {"sigma": GIBBS})
@@ -38,7 +40,7 @@ _CELLS = Move(
 
 
 @dataclass(frozen=True)
-class CompactCovariance(Covariance):
+class CompactCovariance(CompiledCovariance):
     def algebra(self) -> Algebra:
         return link_algebra(**vars(algebra), complete=rows.complete)
 
@@ -48,16 +50,23 @@ class CompactCovariance(Covariance):
     def cell_moves(self) -> list[Move]:
         return [_CELLS]
 
-    def with_matrices(self) -> Covariance:
+    def with_matrices(self) -> CompiledCovariance:
         return _Expanded()
 
     def moves(self, problem: Problem) -> list[Move]:
         prior = problem.design.covariance
-        drawn = [_FACTORS if prior.shrinkage_prior.size else _DIAGONALS, _REFRESH_AFTER]
-        return [REFRESH, *[*drawn, *[BASE_SIZE] * (prior.volume != NO_VOLUME)] * prior.free]
+        if problem.design.layout()["shrinkage"].shape[0]:
+            drawn = [_FACTORS, _REFRESH_AFTER, replace(BASE_SIZE, kernel=draw_factor_base_size)]
+        else:
+            drawn = [_DIAGONALS, _REFRESH_AFTER, *[BASE_SIZE] * (prior.volume != NO_VOLUME)]
+        return [REFRESH, *drawn * prior.free]
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
-        (k, q, d), slots, tasks = chain.now.loadings.shape, len(chain.factors.q), len(chain.streams)
+        (k, q, d), slots, tasks = (
+            chain.record(FactorModel).loadings.shape,
+            len(chain.factorised.q),
+            len(chain.streams),
+        )
         shards = len(chain.groups.counts) * sampling
         own = algebra.Compact(
             precision=np.zeros((k, d)),
@@ -72,7 +81,7 @@ class CompactCovariance(Covariance):
             cross=np.zeros((shards, k, d, q)),
             score_squares=np.zeros((shards, k, q, q)),
         )
-        chain.attach(COVARIANCE_PART, own)
+        chain.attach(own)
 
     def regress(self, climber: Climber, terms: list[RowTerms]) -> None:
         em.regress(climber, terms)
@@ -91,7 +100,7 @@ class _Expanded(ConjugateCovariance):
         return [replace(REFRESH, kernel=algebra.expand)]
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
-        (k, _, d), factors = chain.now.loadings.shape, chain.factors
+        (k, _, d), factors = chain.record(FactorModel).loadings.shape, chain.factorised
         chain.now.sigma = np.zeros((k, d, d))
         factors.lower, factors.whiten = np.zeros((2, len(factors.q), d, d))
         factors.drift = np.zeros((len(factors.q), d))

@@ -1,25 +1,26 @@
 """Sigma under a conjugate prior: inverse Wishart matrices, pooled or not, or inverse gamma variances along axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import NO_VOLUME
 from mixzoo.custom_samplers.em import covariances, regression
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.expectation import RowTerms
 from mixzoo.custom_samplers.laws import Kernel
 from mixzoo.custom_samplers.moves import cells, matrix
 from mixzoo.custom_samplers.moves.columns import move_column
-from mixzoo.custom_samplers.moves.covariance import draw_all_covariances
+from mixzoo.custom_samplers.moves.covariance import draw_all_covariances, draw_plain_matrices
 from mixzoo.custom_samplers.moves.density import refresh
 from mixzoo.custom_samplers.moves.overshoot import overshoot_components
 from mixzoo.custom_samplers.moves.pooling import draw_pooled_scale, draw_pooling, sometimes_move_pooled_scale
 from mixzoo.custom_samplers.moves.regression import reduce_moments
 from mixzoo.custom_samplers.moves.volume import draw_base_size
-from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Covariance, Move, Over, Phase
+from mixzoo.custom_samplers.parts import CARRIED, GIBBS, CompiledCovariance, Move, Over, Phase
 from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import NO_VOLUME, Algebra, Chain, link_algebra
+from mixzoo.custom_samplers.state import Algebra, Chain, link_algebra
 
 REFRESH = Move(refresh, Phase.PREPARE, Over.COMPONENTS, "sigma drift", {})
 BASE_SIZE = Move(draw_base_size, Phase.POOLED_SCALE, Over.ONCE, "sigma", {"base_size": GIBBS})
@@ -40,7 +41,7 @@ _POOLING = Move(
     reads="moments pooled_scale",
     draws={"log_pooling": "slice with Sigma integrated out"},
     integrates="sigma location drift",
-    gives_way=True,
+    plain_only=True,
 )
 _SIGMA = Move(
     draw_all_covariances,
@@ -49,8 +50,9 @@ _SIGMA = Move(
     reads="moments log_pooling pooled_scale",
     draws={"sigma": GIBBS},
     integrates="location drift",
-    gives_way=True,
+    plain_only=True,
 )
+_PLAIN_SIGMA = replace(_SIGMA, kernel=draw_plain_matrices)
 _SCALE_WITH_SIGMA = Move(
     sometimes_move_pooled_scale,
     Phase.COVARIANCE,
@@ -58,7 +60,7 @@ _SCALE_WITH_SIGMA = Move(
     reads="moments sigma pooled_scale",
     draws={"pooled_scale": CARRIED, "sigma": CARRIED},
     integrates="location drift",
-    gives_way=True,
+    plain_only=True,
 )
 _SCALE = Move(
     draw_pooled_scale,
@@ -81,7 +83,7 @@ _DRAW = Move(
 
 
 @dataclass(frozen=True)
-class ConjugateCovariance(Covariance):
+class ConjugateCovariance(CompiledCovariance):
     integrable: bool = True
 
     def algebra(self) -> Algebra:
@@ -106,7 +108,7 @@ class ConjugateCovariance(Covariance):
             REFRESH,
             *[_OVERSHOOT] * self._overshoots(problem),
             *[_POOLING] * (prior.free and prior.learns_pooling and self.integrable),
-            *[_SIGMA] * prior.free,
+            *[_PLAIN_SIGMA if self.is_plain_matrix(problem) else _SIGMA] * prior.free,
             *[_SCALE_WITH_SIGMA] * (prior.free and prior.learns_scale),
             *[_SCALE] * prior.learns_scale,
             *[BASE_SIZE] * (prior.free and prior.volume != NO_VOLUME),
@@ -120,7 +122,7 @@ class ConjugateCovariance(Covariance):
         regression.regress(climber, terms)
 
     def narrowest(self, chain: Chain) -> float:
-        return np.diagonal(chain.factors.lower[: chain.design.k], axis1=1, axis2=2).min() ** 2
+        return np.diagonal(chain.factorised.lower[: chain.design.k], axis1=1, axis2=2).min() ** 2
 
     def log_prior(self, chain: Chain) -> float:
         return covariances.log_prior(chain)

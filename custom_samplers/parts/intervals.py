@@ -7,11 +7,11 @@ import numpy as np
 
 from mixzoo.custom_samplers import boxes, schedule
 from mixzoo.custom_samplers.moves import cells
-from mixzoo.custom_samplers.parts import CARRIED, Move, Over, Phase, Recording
+from mixzoo.custom_samplers.parts import CARRIED, CompiledRecording, Move, Over, Phase
 from mixzoo.custom_samplers.parts.law import COMPONENT
 from mixzoo.custom_samplers.problem import Problem, aligned_zeros
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.state import BLOCK, MOVE, RECORDING_PART, Chain
+from mixzoo.custom_samplers.state import BLOCK, MOVE, Chain
 
 _BOUNDED, _OPEN, _MISSING = 1, 2, 3  # integrated in this order, since the narrow ones say most
 _LATENTS = {"z", "groups", "w", "missing", "sums", "cells"}
@@ -25,7 +25,7 @@ _BAR_NOISE = Move(cells.bar_noise, Phase.FROM_CELLS, Over.SHARDS, "cells", {})
 
 
 @dataclass(frozen=True, eq=False)
-class _Bounds(Recording):
+class _Bounds(CompiledRecording):
     lower: np.ndarray  # (n, d) as `Problem.y`; NaN where a cell is no interval
     upper: np.ndarray
 
@@ -74,7 +74,7 @@ class ImputedIntervals(_Bounds):
             lanes=aligned_zeros(tasks, cells.LANES),
             places=np.zeros((tasks, BLOCK), int),
         )
-        chain.attach(RECORDING_PART, own)
+        chain.attach(own)
 
     def integrated(self, problem: Problem) -> Problem:
         interval = self.lower < self.upper
@@ -86,8 +86,8 @@ class ImputedIntervals(_Bounds):
         noise = problem.noise + np.log(np.where(interval, overlap, 1.0)).sum(axis=1)
         blank = (np.isinf(self.lower) & np.isinf(self.upper)).all(axis=1, keepdims=True)
         part = _Integrated(np.where(blank, np.nan, self.lower), self.upper)
-        y = np.where(interval, np.nan, problem.y)
-        parts = problem.parts._replace(recording=part, covariance=problem.parts.covariance.with_matrices())
+        y, covariance = np.where(interval, np.nan, problem.y), problem.parts.covariance
+        parts = problem.parts.replacing(self, part).replacing(covariance, covariance.with_matrices())
         return replace(problem, y=y, noise=noise, parts=parts)
 
     def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
@@ -100,11 +100,11 @@ class ImputedIntervals(_Bounds):
             sampler.load(flat)
             sampler.run(1, _SWEEPS)
             copies.append(np.where(np.isnan(problem.y), np.nan, sampler.cells()))
-        copied = problem.subset(np.tile(np.arange(n), len(copies)))
-        counts = (np.ones(len(copied.y)) if copied.counts is None else copied.counts) / len(copies)
-        return replace(
-            copied, y=np.vstack(copies), counts=counts, parts=copied.parts._replace(recording=Recording())
+        copied = replace(problem, parts=problem.parts.replacing(self)).subset(
+            np.tile(np.arange(n), len(copies))
         )
+        counts = (np.ones(len(copied.y)) if copied.counts is None else copied.counts) / len(copies)
+        return replace(copied, y=np.vstack(copies), counts=counts)
 
 
 class _Integrated(_Bounds):
@@ -131,5 +131,5 @@ class _Integrated(_Bounds):
             lanes=aligned_zeros(boxes.LANES),
             chosen=np.zeros(BLOCK, int),
         )
-        chain.attach(RECORDING_PART, own)
+        chain.attach(own)
         chain.terms = MOVE.address(boxes.box_terms)

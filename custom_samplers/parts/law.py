@@ -13,11 +13,11 @@ from mixzoo.custom_samplers.moves.augment import augment_rows
 from mixzoo.custom_samplers.moves.joint import Learned, move_jointly
 from mixzoo.custom_samplers.moves.scale import apply_scale, rescale_latents
 from mixzoo.custom_samplers.moves.shape import measure_rows, slice_shape
-from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
+from mixzoo.custom_samplers.parts import CARRIED, GIBBS, CompiledPart, Kind, Move, Over, Phase
 from mixzoo.custom_samplers.pilots import Pilot
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.search.modes import Modes
-from mixzoo.custom_samplers.state import LAW_PART, Chain
+from mixzoo.custom_samplers.state import Chain
 
 COMPONENT = "groups location drift sigma warp"
 AUGMENT = Move(
@@ -47,7 +47,8 @@ _RESCALE = Move(
 )
 
 
-class NormalMixture(Part):
+class NormalMixture(CompiledPart):
+    kind = Kind.LAW
     climber: type[Climber] = Climber
     normal_given_latent = True
 
@@ -73,7 +74,7 @@ class NormalMixture(Part):
                 lower=lower,
                 whiten=whiten,
             )
-            chain.attach(LAW_PART, own)
+            chain.attach(own)
 
     def moves(self, problem: Problem) -> list[Move]:
         reduce = Move(
@@ -102,7 +103,9 @@ class NormalMixture(Part):
     def stand_in(self, problem: Problem) -> Problem:
         """w = 1."""
         design = replace(problem.design, shape=replace(problem.design.shape, free=False))
-        return replace(problem, design=design, law=NORMAL, parts=problem.parts._replace(law=NormalMixture()))
+        return replace(
+            problem, design=design, law=NORMAL, parts=problem.parts.replacing(self, NormalMixture())
+        )
 
     def pilots_for_em(
         self, problem: Problem, search: Callable[[Problem], Modes], rng: np.random.Generator

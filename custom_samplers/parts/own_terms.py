@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from mixzoo.custom_samplers.moves import guarded
-from mixzoo.custom_samplers.parts import Move, Over, Part, Phase
+from mixzoo.custom_samplers.parts import CompiledPart, Kind, Move, Over, Phase
+from mixzoo.custom_samplers.parts.assembly import CompiledParts
 from mixzoo.custom_samplers.problem import Problem
-from mixzoo.custom_samplers.state import DRIFT, LOCATION, MOVE, TERMS_PART, Chain
+from mixzoo.custom_samplers.state import DRIFT, LOCATION, MOVE, Chain
 
 GUARDED = "Metropolis, with Gibbs proposals"
 _ROWS = {"location": LOCATION, "drift": DRIFT}
 
 
 @dataclass(frozen=True, eq=False)
-class OwnTerms(Part):
+class OwnTerms(CompiledPart):
+    kind = Kind.TERMS
+
     density: Any  # a numba function with the signature of `guarded.DENSITY`
     units: np.ndarray
     read: frozenset[str]  # of weights, location, drift, sigma, shape and warp
@@ -31,11 +34,11 @@ class OwnTerms(Part):
             design = replace(design, coefficients=replace(design.coefficients, free=free))
         if "sigma" in self.read:
             design = replace(design, ridge=np.zeros(2))
-            parts = parts._replace(covariance=parts.covariance.never_integrated())
+            parts = parts.replacing(parts.covariance, parts.covariance.never_integrated())
         return replace(
             problem,
             design=replace(design, resolved_q=np.inf) if "shape" in self.read else design,
-            parts=parts._replace(terms=replace(self, rows=tuple(rows))),
+            parts=CompiledParts([*parts, replace(self, rows=tuple(rows))]),
             conjugate_shape=problem.conjugate_shape and "shape" not in self.read,
         )
 
@@ -70,7 +73,6 @@ class OwnTerms(Part):
         if sampling:
             rows = np.array([_ROWS[name] for name in self.rows], int)
             chain.attach(
-                TERMS_PART,
                 guarded.Terms(density=guarded.DENSITY.address(self.density), units=self.units, rows=rows),
             )
             chain.own_terms = MOVE.address(guarded.evaluate_terms)

@@ -72,7 +72,11 @@ class PowerExponential(NormalMixture):
             return super().pilots_for_em(problem, search, rng)
         normal = normal_stand_in(problem)
         sample, untilted = search(normal)
-        own = {"design": problem.design, "law": problem.law, "parts": sample.parts._replace(law=self)}
+        own = {
+            "design": problem.design,
+            "law": problem.law,
+            "parts": sample.parts.replacing(sample.parts.law, self),
+        }
         sample = problem if sample is normal else replace(sample, **own)  # type: ignore[arg-type]
         return sample, [untilted, [run_brief_pilot(sample, untilted[0].draws[-1], rng)]]
 

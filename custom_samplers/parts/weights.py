@@ -8,7 +8,7 @@ from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.maximisation import maximise_weights
 from mixzoo.custom_samplers.moves.allocate import draw_allocations, draw_weights, group_rows
 from mixzoo.custom_samplers.moves.enveloped import draw_enveloped_allocations
-from mixzoo.custom_samplers.parts import CARRIED, GIBBS, Move, Over, Part, Phase
+from mixzoo.custom_samplers.parts import CARRIED, GIBBS, CompiledPart, Kind, Move, Over, Phase
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.state import COMPLETE, Chain
 
@@ -26,7 +26,7 @@ _ENVELOPED_FROM = 600  # complete rows, which repay the cost of tabulating the l
 
 def allocation(problem: Problem) -> list[Move]:
     """The draw of z, unless it is held."""
-    if problem.law.dear and (problem.rows.pattern == COMPLETE).sum() >= _ENVELOPED_FROM:
+    if problem.law.costly and (problem.rows.pattern == COMPLETE).sum() >= _ENVELOPED_FROM:
         return [replace(_ALLOCATE, kernel=draw_enveloped_allocations)] * problem.draws_z
     return [_ALLOCATE] * problem.draws_z
 
@@ -38,7 +38,9 @@ def noise_log_prior(chain: Chain) -> float:
     return float((prior.concentration[-1] - 1) * np.log(noise) + (prior.noise_rest - 1) * np.log1p(-noise))
 
 
-class DirichletWeights(Part):
+class DirichletWeights(CompiledPart):
+    kind = Kind.WEIGHTS
+
     def moves(self, problem: Problem) -> list[Move]:
         draw = Move(draw_weights, Phase.WEIGHTS, Over.ONCE, "z", {"weights": GIBBS})
         return [*allocation(problem), GROUP, draw]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Recording
+from mixzoo.custom_samplers.parts import Kind
 from mixzoo.custom_samplers.pilots import (
     STARTS,
     Mapper,
@@ -44,7 +44,7 @@ def _on_points(problem: Problem) -> Problem:
     """With the point in each interval taken as exact, whose density is many times cheaper than the interval's."""
     if not problem.parts.recording.imputed:
         return problem
-    return replace(problem, parts=problem.parts._replace(recording=Recording()))
+    return replace(problem, parts=problem.parts.without(Kind.RECORDING))
 
 
 def find_modes(

@@ -5,28 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.problem import Problem, parameter_count, unflatten
-from mixzoo.custom_samplers.state import Design
-
-#: The parameters with a value per component, and their axis for it.
-_COMPONENT_AXES = {"coefficients": 1} | dict.fromkeys(
-    ("sigma", "shape", "warp", "variances", "orientation", "volume", "base_size", "loadings"), 0
-)
 
 
 def inherit(source: Design, flat: np.ndarray, target: Design, parents: np.ndarray) -> np.ndarray:
     """Flat parameters for `target`, whose component j is a copy of component `parents[j]` in `flat`."""
     result = np.empty(parameter_count(target))
     old, new = unflatten(source, flat), unflatten(target, result)
-    for name, values in old.items():
-        if name in _COMPONENT_AXES and values.size:
-            values = values.take(parents, _COMPONENT_AXES[name])
-        if name == "weights":
-            shares = values[parents]
-            values = np.append(shares / shares.sum() * (1 - values[-1]), values[-1])
-        if name in ("sample_weights", "typical_weights") and values.size:
-            values = values[..., parents] / values[..., parents].sum(-1, keepdims=True)
-        new[name][:] = values if values.size else 0
+    for name, (_, axis, shares, _) in source.layout().items():
+        values = old[name] if axis is None else old[name].take(parents, axis)
+        if shares:  # any beyond the components, as the noise's is, stay as they are
+            rest = old[name][..., source.k :]
+            values = values / values.sum(axis=-1, keepdims=True) * (1 - rest.sum(axis=-1, keepdims=True))
+            values = np.concatenate([values, rest], axis=-1)
+        new[name][:] = values
     return result
 
 
@@ -42,6 +35,8 @@ def resize(problem: Problem, k: int) -> Problem:
 def _are_equal(first: Any, second: Any) -> bool:
     if isinstance(first, dict):
         return all(_are_equal(first[name], second[name]) for name in first)
+    if isinstance(first, tuple):
+        return all(map(_are_equal, first, second))
     return np.array_equal(first, second, equal_nan=True)
 
 

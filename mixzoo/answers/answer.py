@@ -47,7 +47,7 @@ class Answer[View: Grouping]:
         """
         return abundance_table(self._view)
 
-    def predict_proba(self, x: Any, bounds: Any = None) -> np.ndarray:
+    def predict_proba(self, x: Any, bounds: Any = None, **by_row: Any) -> np.ndarray:
         """(rows, k) memberships of new rows. Noise is an extra last column.
 
         Parameters
@@ -58,9 +58,9 @@ class Answer[View: Grouping]:
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
         table = as_table(x, like=self._view.spec.table)
-        return table.in_shape(self._view.classify(table, bounds)[0])
+        return table.in_shape(self._view.classify(table, bounds, **by_row)[0])
 
-    def predict(self, x: Any, bounds: Any = None) -> np.ndarray:
+    def predict(self, x: Any, bounds: Any = None, **by_row: Any) -> np.ndarray:
         """Labels of new rows. Noise is -1, and so is a row with no value at all.
 
         Parameters
@@ -71,7 +71,7 @@ class Answer[View: Grouping]:
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
         table = as_table(x, like=self._view.spec.table)
-        return table.in_shape(self._view.likeliest(*self._view.classify(table, bounds)))
+        return table.in_shape(self._view.likeliest(*self._view.classify(table, bounds, **by_row)))
 
     def outliers(self, level: float = 0.9) -> np.ndarray:
         """Whether each row is noise, or lies outside its component's region of highest probability.
@@ -82,7 +82,7 @@ class Answer[View: Grouping]:
             The share of a component that its region holds.
         """
         found, counts = self._view.outliers(level), self._view.spec.counts
-        return counts.fold(found, False) if counts else self._view.spec.table.in_shape(found)
+        return self._view.spec.table.in_shape(counts.fold(found, False) if counts else found)
 
     @property
     def warnings(self) -> list[str]:

@@ -117,7 +117,7 @@ class Fit(Answer[FitView]):
         """What EM maximised, by iteration. Empty for MCMC."""
         return np.array(self._view.run.objective)
 
-    def score_samples(self, x: Any, bounds: Any = None) -> np.ndarray:
+    def score_samples(self, x: Any, bounds: Any = None, **by_row: Any) -> np.ndarray:
         """The log posterior predictive density of each new row; in the cells that are intervals, a probability.
 
         Parameters
@@ -127,8 +127,8 @@ class Fit(Answer[FitView]):
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        posterior, (rows, intervals) = self._view.posterior, self._view.new_rows(x, bounds)
-        return posterior.evaluate(rows, posterior.thinned, boxed=True, intervals=intervals).log_mean
+        posterior, rows = self._view.posterior, self._view.new_rows(x, bounds, **by_row)
+        return posterior.evaluate_new(rows, posterior.thinned, boxed=True).log_mean
 
     def sample(self, n: int, random_seed: Any = None) -> pd.DataFrame:
         """New rows from the posterior predictive distribution, rounded and censored as the fitted ones were.

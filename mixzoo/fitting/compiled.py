@@ -36,7 +36,7 @@ _NUMBERS_AT_ONCE = 2**21  # of flat draws
 def check_memory(spec: Spec, settings: Settings) -> None:
     refuse_fractions(spec.counts)
     n, k, d, kept = spec.n, spec.k, spec.d, settings.chains * settings.draws
-    cells = d * (spec.parts.warp.stored_rows + 3 * spec.has_true_values)  # a copy, and two bounds
+    cells = d * (1 + 3 * spec.has_true_values)  # a copy, and two bounds
     per_row = settings.chains * (cells + 4) + 3 * cells + 3 * k
     parts = {
         "Use fewer chains, or a sample of the rows.": 8 * n * per_row,

@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
 from mixzoo.custom_samplers.problem import unflatten
 from mixzoo.custom_samplers.search.modes import Search
-from mixzoo.custom_samplers.state import Design
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.conversion import to_values
@@ -21,8 +21,6 @@ from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.results.run import Run
 
-#: Their joint mode with Sigma lies at a limit whatever the data, so they are held at posterior medians.
-_HELD = ("log_pooling", "strength", "shrinkage", "sharing")
 _SHAPE_RANGE = (1e-3, 200.0)  # the likelihood of a near-normal component rises for ever with nu or kappa
 
 
@@ -39,8 +37,7 @@ def _without_default_priors(spec: Spec) -> Design:
     if spec.structure.parameter in default:
         covariance.dof[:], covariance.scale[:] = -(spec.d + 1), RIDGE * np.eye(covariance.side)
         covariance.variance_shape[:], covariance.variance_rate[:] = -1, RIDGE / 2
-    if "volume" in default:
-        covariance.volume_prior[:] = -1, 0
+    design.optional = tuple(prior.flattened() for prior in design.optional)
     for part, prior in ((spec.parts.law, design.shape), (spec.parts.warp, design.warp)):
         if any(scalar.name in default for scalar in part.scalars):
             prior.coefficients[:] = 0
@@ -59,7 +56,8 @@ def _search(spec: Spec, settings: Settings, search: Search) -> tuple[Climber, li
         np.array([draws for pilot in kind for draws in pilot.draws[[len(pilot.draws) // 2, -1]]])
         for kind in kinds
     ]
-    for name, each in product(_HELD, starts):
+    held = [name for name, parameter in proper.design.layout().items() if parameter.held_by_em]
+    for name, each in product(held, starts):
         unflatten(proper.design, each)[name][:] = np.median(
             unflatten(proper.design, pilots[0].draws)[name], axis=0
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mixzoo.models.building import check_count
-from mixzoo.models.recording import Intervals, Recording
+from mixzoo.models.recording import ColumnRules, Intervals
 from mixzoo.models.spec import Spec
 from mixzoo.results.posterior import Posterior
 
@@ -83,7 +83,7 @@ class _Recorder:
     """Records real and simulated rows alike, then scatters each interval's value, so that quantiles have no ties."""
 
     def __init__(self, spec: Spec, rng: np.random.Generator) -> None:
-        self.spec, self.rng, self.rules = spec, rng, spec.recording or Recording.exact(spec.d)
+        self.spec, self.rng, self.rules = spec, rng, spec.recording or ColumnRules.exact(spec.d)
         if (
             spec.bounds
         ):  # a simulated cell has no bounds of its own, so a column's strictest become its limits

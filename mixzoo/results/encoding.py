@@ -2,18 +2,18 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from mixzoo.models.counts import Counts
 from mixzoo.models.families import FAMILIES
+from mixzoo.models.parts.assembly import ROW_OPTIONS
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
-from mixzoo.models.recording import Intervals, Recording
-from mixzoo.models.samples import Samples
+from mixzoo.models.recording import ColumnRules
+from mixzoo.models.row_data import RowData, RowOption
 from mixzoo.models.scaling import Frame
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table
@@ -80,15 +80,34 @@ def _decode_frame(family_name: str, stored: Mapping[str, Any]) -> Frame:
     return kind(**{field.name: stored[field.name] for field in fields(kind)})
 
 
+#: Fields of `Spec`, by the names that files give them. A field may be renamed; a name here may not.
+_MODEL = {name: name for name in ("family_name", "k", "noise", "covariance", "shared", "family_options")}
+_MODEL |= {
+    name: name for name in ("marginalize", "blur", "notes", "cautions", "request", "compact", "factors")
+}
+Arrays = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+def _encode_entry(option: RowOption) -> dict[str, Any]:
+    """All of it but the arrays, which `arrays_of` has."""
+    entry = option.entry()
+    return {
+        "arrays": [name for name, value in entry.items() if isinstance(value, np.ndarray)],
+        "indexes": {
+            name: _encode_index(value) for name, value in entry.items() if isinstance(value, pd.Index)
+        },
+        "plain": {
+            name: value for name, value in entry.items() if not isinstance(value, np.ndarray | pd.Index)
+        },
+    }
+
+
 def encode(spec: Spec, run: Run) -> bytes:
     table = spec.table
     description = {
-        "model": _fields(
-            spec, "table", "observed", "frame", "known", "priors", "samples", "recording", "bounds", "counts"
-        ),
+        "model": {name: getattr(spec, field) for name, field in _MODEL.items()},
+        "by_row": {option.name: _encode_entry(option) for option in spec.by_row},
         **({"recording": _fields(spec.recording)} if spec.recording else {}),
-        **({"counted_index": _encode_index(spec.counts.table.index)} if spec.counts else {}),
-        **({"samples": spec.samples.names} if spec.samples else {}),
         "priors": {name: _fields(prior, "dist") for name, prior in spec.priors.items()},
         "table": {
             "columns": table.columns,
@@ -103,26 +122,51 @@ def encode(spec: Spec, run: Run) -> bytes:
     return json.dumps(_plain(description)).encode()
 
 
-def arrays_of(spec: Spec) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+def arrays_of(spec: Spec) -> Arrays:
     """The rest of a specification, with dims."""
-    cells, given = ("row", "column"), ("given_row", "column")
-    arrays = {
-        "data": (cells, spec.table.values),
-        "modelled": (cells, spec.observed),
-        "known": (cells[:1], spec.known),
+    arrays: Arrays = {
+        "data": (("row", "column"), spec.table.values),
+        "modelled": (("row", "column"), spec.observed),
     }
-    if spec.samples:
-        arrays["samples"] = cells[:1], spec.samples.codes
-    if spec.bounds:
-        arrays |= {"lower": (cells, spec.bounds.lower), "upper": (cells, spec.bounds.upper)}
-    if spec.counts:
-        arrays |= {"counted": (given, spec.counts.table.values), "counts": (given[:1], spec.counts.values)}
+    for option in spec.by_row:
+        for name, value in option.entry().items():
+            if isinstance(value, np.ndarray):
+                key = f"{option.name}_{name}"
+                arrays[key] = tuple(f"{key}_{axis}" for axis in range(value.ndim)), value
     return arrays
 
 
+def _entries(stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, dict[str, Any]]:
+    return {
+        option: {name: arrays[f"{option}_{name}"] for name in entry["arrays"]}
+        | {name: _decode_index(index) for name, index in entry["indexes"].items()}
+        | {name: _tuples(value) for name, value in entry["plain"].items()}
+        for option, entry in stored["by_row"].items()
+    }
+
+
+def _entries_before_format_4(
+    stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> dict[str, dict[str, Any]]:
+    entries = {}
+    if (classes := stored["model"]["classes"]) is not None:
+        entries["labels"] = {"known": arrays["known"], "classes": _tuples(classes)}
+    if "samples" in stored:
+        entries["samples"] = {
+            "codes": arrays["samples"].astype(np.int32),
+            "names": _tuples(stored["samples"]),
+        }
+    if "lower" in arrays:
+        entries["bounds"] = {"lower": arrays["lower"], "upper": arrays["upper"]}
+    if "counted_index" in stored:
+        index = _decode_index(stored["counted_index"])
+        entries["counts"] = {"values": arrays["counts"], "cells": arrays["counted"], "index": index}
+    return entries
+
+
 def decode(text: bytes, arrays: Mapping[str, np.ndarray]) -> tuple[Spec, Run]:
-    stored, counts = json.loads(text), None
-    names = stored["table"]
+    stored = json.loads(text)
+    names, model = stored["table"], stored["model"]
     table = Table(
         arrays["data"],
         tuple(names["columns"]),
@@ -131,21 +175,15 @@ def decode(text: bytes, arrays: Mapping[str, np.ndarray]) -> tuple[Spec, Run]:
         image=tuple(names.get("image", ())),
         provenance=names.get("provenance", {}),
     )
-    if "counted_index" in stored:
-        given = replace(table, values=arrays["counted"], index=_decode_index(stored["counted_index"]))
-        counts = Counts(given, arrays["counts"])
+    entries = (_entries if "by_row" in stored else _entries_before_format_4)(stored, arrays)
+    kinds = {kind.name: kind for kind in ROW_OPTIONS}
     spec = Spec(
-        **{name: _tuples(value) for name, value in stored["model"].items()},
+        **{field: _tuples(model[name]) for name, field in _MODEL.items() if name in model},
         table=table,
         observed=arrays["modelled"],
-        recording=Recording(**_arrays(stored["recording"])) if "recording" in stored else None,
-        bounds=Intervals(arrays["lower"], arrays["upper"]) if "lower" in arrays else None,
-        counts=counts,
-        known=arrays["known"],
-        samples=Samples(np.asarray(arrays["samples"], np.int32), _tuples(stored["samples"]))
-        if "samples" in stored
-        else None,
-        frame=_decode_frame(stored["model"]["family_name"], _arrays(stored["frame"])),
+        by_row=RowData(*(kinds[name].restore(entry, table) for name, entry in entries.items())),
+        recording=ColumnRules(**_arrays(stored["recording"])) if "recording" in stored else None,
+        frame=_decode_frame(model["family_name"], _arrays(stored["frame"])),
         priors={
             name: Prior(
                 **prior | {"arguments": _arrays(prior["arguments"]), "limits": tuple(prior["limits"])}

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from mixzoo.models.principal import WIDE, standardised
-from mixzoo.models.recording import Intervals, read_bounds
+from mixzoo.models.row_reading import ReadRows, read_new_rows
 from mixzoo.models.spec import Spec
-from mixzoo.models.table import as_table
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import find_outliers
 from mixzoo.results.run import Run
+from mixzoo.results.verdict import issue_warnings
 
 _FEWEST_EXPECTED = 1.0  # rows, in a group that is not empty
 _ROWS_RANKED, _MANY_COLUMNS, _COLUMNS_NAMED = 20_000, 20, 10
@@ -151,16 +151,16 @@ class Grouping(ABC):
         components = np.where(self.membership == labels[:, None], chances, -1).argmax(axis=1)
         return find_outliers(self.posterior, np.where(labels < 0, -1, components), level) & ~self.spec.blank
 
-    def new_rows(self, x: Any, bounds: Any = None) -> tuple[np.ndarray, Intervals | None]:
-        """Their values, and the intervals that those stand for."""
-        table, own = read_bounds(bounds, as_table(x, like=self.spec.table))
-        return table.values, self.spec.intervals_of(table.values, own)
+    def new_rows(self, x: Any, bounds: Any = None, **by_row: Any) -> ReadRows:
+        rows = read_new_rows(self.spec, x, {"bounds": bounds, **by_row})
+        issue_warnings(rows.cautions)
+        return rows
 
-    def classify(self, x: Any, bounds: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def classify(self, x: Any, bounds: Any = None, **by_row: Any) -> tuple[np.ndarray, np.ndarray]:
         """New rows' probabilities, and which of the rows are blank."""
-        (rows, intervals), evaluate = self.new_rows(x, bounds), self.posterior.evaluate
-        probabilities = self.averaged(lambda flats: evaluate(rows, flats, intervals=intervals).probabilities)
-        return probabilities, np.isnan(rows).all(axis=1)
+        rows = self.new_rows(x, bounds, **by_row)
+        probabilities = self.averaged(lambda flats: self.posterior.evaluate_new(rows, flats).probabilities)
+        return probabilities, np.isnan(rows.table.values).all(axis=1)
 
     @cached_property
     def given(self) -> tuple[np.ndarray, np.ndarray, pd.Index]:

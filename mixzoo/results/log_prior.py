@@ -20,9 +20,7 @@ def _top_level(spec: Spec) -> list[str]:
         return name in spec.priors and not spec.priors[name].is_fixed
 
     def is_learned(name: str) -> bool:
-        upper = {"Sigma": ("log_pooling", "pooled_scale"), "sample_weights": ("weights", "concentration")}
-        parents = upper.get(name, (f"{name}_strength",))
-        return any(map(is_free, parents))
+        return any(map(is_free, spec.upper_levels.get(name, ())))
 
     return [spec.variable(name) for name in spec.priors if is_free(name) and not is_learned(name)]
 

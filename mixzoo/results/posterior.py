@@ -8,11 +8,16 @@ import xarray as xr
 
 from mixzoo.custom_samplers.evaluate import Evaluation, evaluate
 from mixzoo.custom_samplers.problem import unflatten
+from mixzoo.models.bounds import Bounds, own_intervals
 from mixzoo.models.conversion import components_of, mean_draw, to_values, write_values
 from mixzoo.models.family import Component
 from mixzoo.models.lowering import log_jacobian, lower_without_rows, with_rows
+from mixzoo.models.memory import require_memory
 from mixzoo.models.mixture_draws import draw_mixture_rows
+from mixzoo.models.parts.recording import box_numbers
 from mixzoo.models.recording import Intervals
+from mixzoo.models.row_data import NO_ROW_DATA, RowData
+from mixzoo.models.row_reading import ReadRows
 from mixzoo.models.spec import Spec
 
 FEWEST_DRAWS, _MOST_DRAWS = 200, 1000  # to average over
@@ -89,16 +94,24 @@ class Posterior:
         known: np.ndarray | None = None,
         pointwise: bool = False,
         boxed: bool = False,
-        samples: np.ndarray | None = None,
+        by_row: RowData = NO_ROW_DATA,
         intervals: Intervals | None = None,
     ) -> Evaluation:
         """Of rows in the data's units, exact but for `intervals`. With `boxed`, the noise ends at its box."""
         spec = self.spec
-        problem = replace(with_rows(spec, self._problem, x, known, intervals), samples=samples)
+        problem = with_rows(spec, self._problem, x, known, intervals, by_row=by_row)
         if boxed and spec.noise:
             inside = spec.frame.in_box(x if intervals is None else np.where(intervals.mask, np.nan, x))
             problem = replace(problem, noise=np.where(inside, problem.noise, -np.inf))
         return evaluate(problem, flats, pointwise).shifted(log_jacobian(spec, x, intervals))
+
+    def evaluate_new(self, rows: ReadRows, flats: np.ndarray, boxed: bool = False) -> Evaluation:
+        """Of rows that were recorded as the fitted ones were, but for their own bounds."""
+        spec, x = self.spec, rows.table.values
+        if (intervals := spec.intervals_of(x, own_intervals(rows.by_row))) is not None:
+            request = f"The probability of a bound among {spec.d:,} columns"
+            require_memory(8 * box_numbers(spec.k, spec.d), request, "Give the cell a value, or NaN.")
+        return self.evaluate(x, flats, boxed=boxed, by_row=rows.by_row, intervals=intervals)
 
     def evaluate_fitted(
         self,
@@ -114,7 +127,12 @@ class Posterior:
             spec.intervals and spec.intervals.take(rows),
         )
         return self.evaluate(
-            x, flats, spec.known[rows], pointwise, samples=spec.sample_codes(rows), intervals=intervals
+            x,
+            flats,
+            spec.known[rows],
+            pointwise,
+            by_row=spec.by_row.without(Bounds).take(rows),
+            intervals=intervals,
         )
 
     def simulate(self, flat: np.ndarray, rng: np.random.Generator, z: np.ndarray) -> np.ndarray:

@@ -69,24 +69,13 @@ class FitView(Grouping):
     @cached_property
     def variables(self) -> list[str]:
         """Those that describe the components, then a user's own. Latents and upper priors are left out."""
-        family, dims, draws = self.spec.family, self.spec.dims, self.draws.data_vars
-        scalars = [scalar.name for scalar in family.scalars]
-        ours = [
-            "weights",
-            "noise_weight",
-            "sample_weights",
-            "concentration",
-            *family.vectors,
-            "center",
-            *self.spec.parts.covariance.identified,
-            *scalars,
-        ]
+        dims, draws = self.spec.dims, self.draws.data_vars
         theirs = [
             str(name)
             for name, value in draws.items()
             if name not in (*dims, "Sigma") and {"row", *self.spec.latents.values()}.isdisjoint(value.dims)
         ]
-        return [name for name in ours if name in dims] + theirs
+        return self.spec.identified + theirs
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

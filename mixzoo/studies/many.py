@@ -17,8 +17,9 @@ from mixzoo.answers.fit import Fit
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings, split_options
-from mixzoo.models.building import BY_ROW, build_spec, check_count, family_options
+from mixzoo.models.building import build_spec, check_count, family_options
 from mixzoo.models.families import find_family
+from mixzoo.models.row_reading import row_option_names
 from mixzoo.studies.resuming import SavedFit
 from mixzoo.studies.workers import run_jobs
 
@@ -50,7 +51,7 @@ class _Job:
 
     def __call__(self, key: Any, data: Any) -> Fit | Exception:
         try:
-            by_key = [name for name in BY_ROW if isinstance(self.options.get(name), Mapping)]
+            by_key = [name for name in row_option_names() if isinstance(self.options.get(name), Mapping)]
             options = self.options | {name: self.options[name].get(key) for name in by_key}
             spec = build_spec(data, self.k, self.family, options)
             saved = self.out and SavedFit(result_path(self.out, key), spec, self.settings, self.seeded)

@@ -37,10 +37,6 @@ def _model_traits(spec: Spec) -> dict[str, Any]:
         "family": spec.family_name,
         "k": spec.k,
         "column names": spec.table.columns,
-        "labels": (spec.known.tolist(), spec.classes),
-        "samples": spec.samples and (spec.samples.codes.tolist(), spec.samples.names),
-        "counts": spec.counts and spec.counts.values.tolist(),
-        "bounds": spec.bounds and np.nan_to_num(spec.bounds).tobytes(),
         "limits or resolution": spec.recording and [rule.tolist() for rule in vars(spec.recording).values()],
         "noise": spec.noise,
         "covariance": spec.covariance,
@@ -62,7 +58,7 @@ def _model_differences(saved: Fit, spec: Spec) -> list[str]:
         "resolution": np.allclose(old.observed, new.observed, 0, tolerance, equal_nan=True),
         "origin": np.allclose(old.frame.origin, new.frame.origin, 0, tolerance),
     }
-    return [name for name, alike in same.items() if not alike]
+    return old.by_row.differences(new.by_row) + [name for name, alike in same.items() if not alike]
 
 
 class SavedFit:

@@ -1,9 +1,10 @@
 """A distribution whose density and draws belong to one model.
 
 `pm.CustomDist` would register them in PyMC's global tables. That keeps every model and its data alive, and
-leaves a pickled model with no density in another process. Here the op holds them.
+leaves a pickled model with no density in another process. Here the model's graph holds them.
 """
 
+import weakref
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -26,12 +27,28 @@ class Behaviour(Protocol):
     def support_point(self) -> np.ndarray: ...
 
 
-class BespokeRV(RandomVariable):
-    __props__ = (*RandomVariable.__props__, "behaviour")
+class _Handle:
+    """PyTensor's rewriters cache every op that they meet, so an op's reference must be weak."""
 
-    def __init__(self, behaviour: Behaviour, **props: Any) -> None:
+    def __init__(self, behaviour: Behaviour, weak: bool) -> None:
+        self.get: Any = weakref.ref(behaviour) if weak else lambda: behaviour
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Handle, (self.get(), False)
+
+
+class BespokeRV(RandomVariable):
+    """Its last parameter is a constant, whose tag keeps the behaviour alive as long as the graph."""
+
+    __props__ = (*RandomVariable.__props__, "handle")
+
+    def __init__(self, handle: _Handle, **props: Any) -> None:
         super().__init__(**props)
-        self.behaviour = behaviour
+        self.handle = handle
+
+    @property
+    def behaviour(self) -> Behaviour:
+        return self.handle.get()
 
     def __str__(self) -> str:
         return f"{self.name}_rv"
@@ -46,12 +63,12 @@ class BespokeRV(RandomVariable):
         return getattr(self.behaviour, "declaration", None)
 
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:
-        return self.behaviour.random(rng, *arguments[:-1])
+        return self.behaviour.random(rng, *arguments[:-2])
 
 
 @_logprob.register(BespokeRV)
 def _bespoke_logp(op: BespokeRV, values: Any, rng: Any, size: Any, *parameters: Tensor, **_: Any) -> Tensor:
-    return op.behaviour.logp(values[0], *parameters)
+    return op.behaviour.logp(values[0], *parameters[:-1])
 
 
 @_support_point.register(BespokeRV)
@@ -60,17 +77,27 @@ def _bespoke_support_point(op: BespokeRV, *_: Any) -> Tensor:
 
 
 class Bespoke(Distribution):
-    """It prints under the name of its behaviour's class."""
+    """It prints under the name of its behaviour's class. `cores` and `core` are as in a gufunc's signature."""
 
     rv_type = BespokeRV
 
     @classmethod
     def dist(
-        cls, behaviour: Behaviour, parameters: Sequence[Tensor], signature: str, **kwargs: Any
+        cls,
+        behaviour: Behaviour,
+        parameters: Sequence[Tensor],
+        cores: Sequence[str],
+        core: str,
+        **kwargs: Any,
     ) -> Tensor:
-        return super().dist(list(parameters), behaviour=behaviour, signature=signature, **kwargs)
+        keeper = pt.constant(0.0)
+        keeper.tag.behaviour = behaviour
+        signature = f"{','.join([*cores, '()'])}->{core}"
+        op = BespokeRV(
+            _Handle(behaviour, True), name=type(behaviour).__name__, signature=signature, dtype="floatX"
+        )
+        return super().dist([*parameters, keeper], op=op, **kwargs)
 
     @classmethod
-    def rv_op(cls, *parameters: Tensor, behaviour: Behaviour, signature: str, **kwargs: Any) -> Tensor:
-        op = BespokeRV(behaviour, name=type(behaviour).__name__, signature=signature, dtype="floatX")
+    def rv_op(cls, *parameters: Tensor, op: BespokeRV, **kwargs: Any) -> Tensor:
         return op(*parameters, **kwargs)

@@ -51,12 +51,18 @@ class MixtureRows:
         if self.on_load:
             self.on_load()
 
-    def _split(self, arguments: Any) -> tuple[Component, Any]:
+    def _split(self, arguments: Any) -> tuple[Component, Any, Any]:
         named = {name: argument[0] for name, argument in zip(self.names, arguments, strict=False)}
-        return self.spec.family.component(named, self.spec.frame.origin), arguments[len(self.names) :]
+        return (
+            self.spec.family.component(named, self.spec.frame.origin),
+            named.get("shift"),
+            arguments[len(self.names) :],
+        )
 
     def logp(self, x: Tensor, *arguments: Tensor) -> Tensor:
-        spec, (components, rest) = self.spec, self._split(arguments)
+        spec, (components, shift, rest) = self.spec, self._split(arguments)
+        if shift is not None:
+            components = components._replace(location=components.location + shift)
         if self.unknown is not None:
             x = x[self.unknown.nonzero()].set(rest[-1][0])
         if not spec.marginalize:
@@ -67,14 +73,14 @@ class MixtureRows:
         return pt.logsumexp(terms, axis=1)
 
     def random(self, rng: np.random.Generator, *arguments: np.ndarray) -> np.ndarray:
-        spec, (components, rest) = self.spec, self._split(arguments)
+        spec, (components, shift, rest) = self.spec, self._split(arguments)
         if spec.marginalize:
             edges = rest[0].cumsum(axis=-1)  # one row of weights, or one for each
             drawn = (edges <= rng.random((spec.n, 1)) * edges[:, -1:]).sum(axis=-1)
             z, w = np.where(spec.known >= 0, spec.known, drawn), None
         else:
             z, w = rest[0], rest[1] if spec.latent else None
-        return spec.record(draw_mixture_rows(spec, rng, components, z, w))
+        return spec.record(draw_mixture_rows(spec, rng, components, z, w, shift))
 
     def support_point(self) -> np.ndarray:
         return np.nan_to_num(self.spec.observed, nan=1.0)
@@ -82,14 +88,19 @@ class MixtureRows:
 
 def observe_rows(spec: Spec, scope: Scope, latents: tuple[Tensor, Tensor] | None) -> MixtureRows:
     """Declare `x`. A missing cell or an interval holds a placeholder, which the density ignores."""
-    values, true_values = scope.values, scope.true_values[:1] if scope.true_values else ()
+    values = scope.values | ({"shift": sum(scope.shifts)} if scope.shifts else {})
+    true_values = scope.true_values[:1] if scope.true_values else ()
     rows = MixtureRows(spec, list(values), scope.cells, scope.true_values and scope.true_values[1])
-    cores = [("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1] for value in values.values()]
+    cores = [
+        "(n,j,d)" if name == "shift" else ("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1]
+        for name, value in values.items()
+    ]
     Bespoke(
         "x",
         rows,
         [*values.values(), *(latents or [scope.weights]), *true_values],
-        ",".join([*cores, "(),()" if latents else "(m)", *["(c)"] * len(true_values)]) + "->(d)",
+        [*cores, *(["()", "()"] if latents else ["(m)"]), *["(c)"] * len(true_values)],
+        "(d)",
         observed=rows.support_point(),
         dims=("row", "feature"),
     )

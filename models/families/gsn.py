@@ -25,7 +25,7 @@ def log_density(geometry: Geometry, p: Tensor) -> Tensor:
 LAW = Law(
     geometric.log_density,
     geometric.draw_latent,
-    dear=True,
+    costly=True,
     conjugate=("Beta", draw_geometric_rate),
     resolved_q=4.0,
     # One component with small p can pose as several, and mu / 2 as mu.

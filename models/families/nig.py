@@ -9,7 +9,7 @@ from mixzoo.models.on_demand import pm
 from mixzoo.models.priors.prior import Prior
 
 # That inverse Gaussian is GIG(-1/2, kappa, kappa).
-LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((-0.5, 0, 0), (0, 1, 1)), dear=True)
+LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((-0.5, 0, 0), (0, 1, 1)), costly=True)
 
 FAMILY = Family(
     name="nig",

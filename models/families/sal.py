@@ -18,7 +18,7 @@ from mixzoo.models.on_demand import OnDemand
 _gig = OnDemand("mixzoo.models.distributions.gig")
 EPSILON = 1e-6
 
-LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((1, EPSILON, 2), (0, 0, 0)), dear=True)
+LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((1, EPSILON, 2), (0, 0, 0)), costly=True)
 
 FAMILY = Family(
     name="sal",

@@ -12,9 +12,10 @@ from mixzoo.models.priors.prior import Prior
 from mixzoo.models.priors.reading import Slot, read_prior
 
 if TYPE_CHECKING:
-    from mixzoo.custom_samplers.parts import Part as CompiledPart
-    from mixzoo.custom_samplers.state import Design
+    from mixzoo.custom_samplers.design import Design
+    from mixzoo.custom_samplers.parts import CompiledPart
     from mixzoo.models.family import Tensor
+    from mixzoo.models.row_data import RowData
     from mixzoo.models.spec import Spec
 
 Dims = dict[str, tuple[str, ...]]
@@ -39,6 +40,8 @@ class Scope:
     weights: Tensor = None  # with the noise's last; one set, or one for each row
     units: Units = (None, None)  # each (k, d)
     cells: Any = None  # (n, d) the rows, NaN where missing
+    #: Further terms of the regression: each is added to the location, and broadcasts to (n, k, d).
+    shifts: list[Tensor] = field(default_factory=list)
     true_values: tuple[Tensor, np.ndarray] | None = None  # and the cells that they replace
 
 
@@ -47,15 +50,35 @@ class Part:
     """Has no parameters, until a subclass says otherwise. Arrays may have any leading axes of draws."""
 
     spec: Spec
+    role: ClassVar[str | None] = (
+        None  # the field of `assembly.Parts` that it fills; None if it is added to those
+    )
     bulky: ClassVar[tuple[str, ...]] = ()  # variables that may be too large to keep for every draw
 
     def prepared(self, request: Request) -> Spec:
         """The specification, with whatever this part takes from the data."""
         return self.spec
 
+    def coords(self) -> dict[str, Any]:
+        """Of its own dims."""
+        return {}
+
     def dims(self) -> Dims:
         """The variables that it reports."""
         return {}
+
+    @property
+    def identified(self) -> list[str]:
+        """The variables by which it is summarised and diagnosed."""
+        return list(self.dims())
+
+    def upper_levels(self) -> dict[str, tuple[str, ...]]:
+        """By the name of a prior, the names of those on its own arguments."""
+        return {}
+
+    def working_numbers(self, chains: int) -> float:
+        """How many it holds while sampling and evaluating, beside its variables' draws."""
+        return 0.0
 
     def default_priors(self) -> dict[str, Prior]:
         return {}
@@ -105,16 +128,12 @@ class Part:
         """Add deterministic variables, once all parts are declared."""
 
     def design(self, held: Collection[str]) -> dict[str, Any]:
-        """Its fields of the kernels' `Design`."""
+        """Its fields of the kernels' `Design`. The parts' tuples under "optional" are joined."""
         return {}
 
-    def compiled(self) -> CompiledPart:
-        """Its moves and EM step."""
-        raise NotImplementedError
-
-    def compiled_under(self, held: Collection[str]) -> CompiledPart:
-        """The same, for a part whose moves depend on what PyMC draws."""
-        return self.compiled()
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        """Its moves and EM steps for some rows, fitted or new, while PyMC draws the variables in `held`."""
+        return []
 
     def start(self, design: Design, views: Views) -> None:
         """Write where chains begin."""

@@ -2,27 +2,43 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from mixzoo.custom_samplers.state import NO_VOLUME
+from mixzoo.custom_samplers.design import NO_VOLUME
+from mixzoo.models.bounds import Bounds
+from mixzoo.models.counts import Counts
+from mixzoo.models.labels import Labels
 from mixzoo.models.parts import Part
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.factors import FactorCovariance
 from mixzoo.models.parts.law import LawPart
 from mixzoo.models.parts.recording import RecordingPart
-from mixzoo.models.parts.sample_weights import SampleWeights
+from mixzoo.models.parts.sample_weights import Samples, SampleWeights
 from mixzoo.models.parts.volume import VolumeCovariance
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.parts.weights import Weights
+from mixzoo.models.row_data import RowOption
 from mixzoo.models.structures import Structure
 
 if TYPE_CHECKING:
     from mixzoo.models.spec import Spec
 
 
-class Parts(NamedTuple):
-    """In the order in which they are shown."""
+#: Each option that goes by row, with the part that it brings to a model.
+ROW_OPTIONS: dict[type[RowOption], type[Part] | None] = {
+    Labels: None,
+    Samples: SampleWeights,
+    Bounds: None,
+    Counts: None,
+}
+
+
+@dataclass(frozen=True)
+class Parts:
+    """One part in each role, and any number of added ones."""
 
     weights: Weights
     centres: Centres
@@ -30,11 +46,18 @@ class Parts(NamedTuple):
     law: LawPart
     warp: WarpPart
     recording: RecordingPart
+    added: tuple[Part, ...]
+
+    def __iter__(self) -> Iterator[Part]:
+        """In the order in which they are shown."""
+        return iter(
+            [self.weights, self.centres, self.covariance, self.law, self.warp, *self.added, self.recording]
+        )
 
     @property
     def by_dependence(self) -> list[Part]:
         """Each after those whose values it needs."""
-        return [self.weights, self.law, self.warp, self.covariance, self.centres, self.recording]
+        return [self.weights, self.law, self.warp, self.covariance, self.centres, *self.added, self.recording]
 
 
 def _covariance_part(structure: Structure) -> type[Covariance]:
@@ -44,13 +67,16 @@ def _covariance_part(structure: Structure) -> type[Covariance]:
 
 
 def parts_of(spec: Spec) -> Parts:
-    """The usual part of each kind, unless the family brings its own."""
+    """The usual part in each role, unless the family or an option brings its own."""
     usual: dict[str, type] = {
-        "weights": Weights if spec.samples is None else SampleWeights,
+        "weights": Weights,
         "centres": Centres,
         "covariance": _covariance_part(spec.structure),
         "law": LawPart,
         "warp": WarpPart,
         "recording": RecordingPart,
     }
-    return Parts(**{kind: part(spec) for kind, part in {**usual, **spec.family.parts}.items()})
+    brought = [part for option in spec.by_row if (part := ROW_OPTIONS[type(option)])]
+    chosen = {**usual, **spec.family.parts, **{part.role: part for part in brought if part.role}}
+    added = tuple(part(spec) for part in brought if not part.role)
+    return Parts(**{role: part(spec) for role, part in chosen.items()}, added=added)

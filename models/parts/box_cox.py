@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from mixzoo.custom_samplers.moves.box_cox import Recipe, standardisations
+from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.box_cox import BoxCox
 from mixzoo.custom_samplers.state import LOCATION
 from mixzoo.models.family import Component, Tensor, Warp
@@ -17,6 +18,7 @@ from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
+from mixzoo.models.row_data import RowData
 from mixzoo.models.scaling import Frame, equalise, measure_frame, tame_limits
 
 _ANCHORS, _LARGEST_LOG = 32, 200.0
@@ -126,7 +128,7 @@ def _fixed_power(priors: Mapping[str, Any]) -> np.ndarray:
 
 class BoxCoxPart(WarpPart):
     frame_type = BoxCoxFrame
-    stored_rows = 2
+    centre_names = ("center",)
 
     @property
     def frame(self) -> BoxCoxFrame:
@@ -170,6 +172,10 @@ class BoxCoxPart(WarpPart):
     def dims(self) -> Dims:
         return super().dims() | {"center": ("component", "feature")}
 
+    def working_numbers(self, chains: int) -> float:
+        """The cells' logarithms, as they are and sorted by each chain."""
+        return (chains + 1) * self.spec.observed.size
+
     def check_priors(self) -> None:
         super().check_priors()
         lam = _fixed_power(self.spec.priors)
@@ -201,8 +207,8 @@ class BoxCoxPart(WarpPart):
         centre = pt.switch(pt.eq(lam, 0), pt.exp(mu), pt.sign(base) * pt.abs(base) ** (1 / safe_lam))
         pm.Deterministic("center", centre, dims=self.dims()["center"])
 
-    def compiled(self) -> BoxCox:
-        return BoxCox(self.frame.recipe)
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        return [BoxCox(self.frame.recipe)]
 
     def read(self, views: Views, units: Units) -> dict[str, np.ndarray]:
         shift, spread = self.frame.scaled_units(views["warp"])

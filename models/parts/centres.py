@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Part as CompiledPart
+from mixzoo.custom_samplers.design import CoefficientPrior, Design
+from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.centres import NormalCentres
-from mixzoo.custom_samplers.state import DRIFT, LOCATION, CoefficientPrior, Design
+from mixzoo.custom_samplers.state import DRIFT, LOCATION
 from mixzoo.models.family import Tensor
 from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.priors.reading import Slot
+from mixzoo.models.row_data import RowData
 from mixzoo.models.simulation import outer
 
 # The rows that a prior is expected to be worth: centres lie far apart, but drifts are often near 0.
@@ -32,6 +34,13 @@ class Centres(Part):
             **dict.fromkeys(self.rows, ("component", "feature")),
             **dict.fromkeys(self.spec.strengths, ()),
         }
+
+    @property
+    def identified(self) -> list[str]:
+        return [*self.rows, *self.spec.parts.warp.centre_names]
+
+    def upper_levels(self) -> dict[str, tuple[str, ...]]:
+        return {name: (f"{name}_strength",) for name in self.rows}
 
     def default_priors(self) -> dict[str, Prior]:
         priors = {}
@@ -109,8 +118,8 @@ class Centres(Part):
             ]
         return {"coefficients": prior}
 
-    def compiled(self) -> CompiledPart:
-        return NormalCentres()
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        return [NormalCentres()]
 
     def start(self, design: Design, views: Views) -> None:
         views["strength"][:] = 0.05

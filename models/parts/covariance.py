@@ -1,16 +1,19 @@
 """Sigma under a named structure or the pooled prior."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Part as CompiledPart
+from mixzoo.custom_samplers.compact.parameters import FactorPrior
+from mixzoo.custom_samplers.covariance_parameters import PoolingPrior, UniformAxes
+from mixzoo.custom_samplers.design import NO_VOLUME, SHARED_AXES, UNROTATED, CovariancePrior, Design
+from mixzoo.custom_samplers.layout import OptionalPrior
+from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.compact import CompactCovariance
 from mixzoo.custom_samplers.parts.covariance import ConjugateCovariance
-from mixzoo.custom_samplers.state import NO_VOLUME, SHARED_AXES, UNROTATED, CovariancePrior, Design
 from mixzoo.models.family import Tensor
 from mixzoo.models.low_rank import LowRank
 from mixzoo.models.on_demand import OnDemand, pm, pt
@@ -19,6 +22,7 @@ from mixzoo.models.parts.variables import declare_parameter, register
 from mixzoo.models.principal import WIDE
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot
+from mixzoo.models.row_data import RowData
 from mixzoo.models.simulation import outer
 
 _matrices = OnDemand("mixzoo.models.distributions.matrices")
@@ -49,9 +53,11 @@ class Covariance(Part):
         """The variables that make up Sigma."""
         return self.dims().keys() - {"log_pooling", "pooled_scale"}
 
+    def upper_levels(self) -> dict[str, tuple[str, ...]]:
+        return {"Sigma": ("log_pooling", "pooled_scale")}
+
     @property
     def identified(self) -> list[str]:
-        """The variables by which Sigma is summarised and diagnosed."""
         return ["column_variances" if self.spec.wide else "Sigma"]
 
     def dims(self) -> Dims:
@@ -213,25 +219,34 @@ class Covariance(Part):
             pooled=spec.pooled,
             learns_pooling=free and self.is_free("log_pooling", held),
             learns_scale=self.is_free("pooled_scale", held),
-            max_log_pooling=MAX_LOG_POOLING,
             dof=dof,
             scale=scale,
             variance_shape=shape,
             variance_rate=rate,
-            volume_prior=np.zeros((k, 2)),
-            shrinkage_prior=np.zeros((0, 2)),
-            sharing_prior=np.zeros(0),
         )
-        return {"covariance": lowered}
+        return {"covariance": lowered, "optional": tuple(self.optional_priors())}
 
-    def compiled(self) -> CompiledPart:
-        return CompactCovariance() if self.spec.compact else ConjugateCovariance()
+    def optional_priors(self) -> Iterator[OptionalPrior]:
+        if self.spec.pooled:
+            yield PoolingPrior(MAX_LOG_POOLING)
+        if self.spec.structure.axes != UNROTATED:
+            yield UniformAxes()
+        if self.spec.compact:
+            yield self.factor_prior()
+
+    def factor_prior(self) -> FactorPrior:
+        return FactorPrior(np.zeros((0, 2)), np.zeros(0))
+
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        return [CompactCovariance() if self.spec.compact else ConjugateCovariance()]
 
     def start(self, design: Design, views: Views) -> None:
         for name in ("sigma", "orientation", "pooled_scale"):
-            if views[name].size:
+            if name in views and views[name].size:
                 views[name][:] = np.eye(self.spec.d)
-        views["variances"][:], views["log_pooling"][:] = 1.0, 3.0
+        views["variances"][:] = 1.0
+        if self.spec.pooled:
+            views["log_pooling"][:] = 3.0
 
     def unit(self, stretch: np.ndarray) -> np.ndarray:
         """(d,) A structure's own parameters are in the data's units, unless those move with the warp."""
@@ -255,7 +270,9 @@ class Covariance(Part):
 
     def read(self, views: Views, units: Units) -> dict[str, np.ndarray]:
         structure, unit, Sigma = self.spec.structure, self.unit(units[1]), self.stretched(views, units[1])
-        values = {"log_pooling": views["log_pooling"][..., 0], "pooled_scale": views["pooled_scale"]}
+        values = {}
+        if self.spec.pooled:
+            values = {"log_pooling": views["log_pooling"][..., 0], "pooled_scale": views["pooled_scale"]}
         if not isinstance(Sigma, LowRank):
             values["Sigma"] = Sigma
         elif self.spec.wide:
@@ -297,10 +314,10 @@ class Covariance(Part):
         if "Sigma" in values:
             views["sigma"][:] = values["Sigma"] / outer(stretch)
         elif "variances" in values:
-            axes = views["orientation"] if views["orientation"].size else np.eye(self.spec.d)
+            axes = views.get("orientation", np.eye(self.spec.d))
             views["sigma"][:] = (axes * views["variances"][..., None, :]) @ axes.mT
 
     def traits(self, design: Design, views: Views) -> list[np.ndarray]:
         prior = design.covariance
         starts = views["variances"] if self.spec.compact else views["sigma"]
-        return [starts, prior.dof, prior.scale, prior.variance_shape, prior.variance_rate, prior.volume_prior]
+        return [starts, prior.dof, prior.scale, prior.variance_shape, prior.variance_rate]

@@ -1,13 +1,13 @@
 """Sigma[j] = volume[j] (loadings[j] loadings[j]' + diag(variances)); `compact/loadings.py` has the prior."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.state import Design
+from mixzoo.custom_samplers.compact.parameters import FactorPrior
+from mixzoo.custom_samplers.design import Design
 from mixzoo.models.family import Scalar, Tensor
 from mixzoo.models.low_rank import LowRank
 from mixzoo.models.on_demand import pm, pt
@@ -56,6 +56,9 @@ class FactorCovariance(VolumeCovariance):
         """Loadings can turn freely, so no one of them is."""
         return [*super().identified, "sharing", "factors"]
 
+    def coords(self) -> dict[str, Any]:
+        return {"factor": range(self.spec.factors)}
+
     def dims(self) -> Dims:
         loadings = {"loadings": ("component", "feature", "factor"), "common_loadings": ("feature", "factor")}
         return super().dims() | loadings | {"shrinkage": ("factor",), "sharing": (), "factors": ()}
@@ -99,18 +102,13 @@ class FactorCovariance(VolumeCovariance):
         Sigma = volume[:, None, None] * (loadings @ loadings.mT + pt.eye(spec.d) * variances)
         return Sigma, volume[:, None] * ((loadings**2).sum(axis=-1) + variances)
 
-    def design(self, held: Collection[str]) -> dict[str, Any]:
-        fields, (shrinkage, sharing) = (
-            super().design(held),
-            map(self.spec.priors.__getitem__, ("shrinkage", "sharing")),
-        )
+    def factor_prior(self) -> FactorPrior:
+        shrinkage, sharing = self.spec.priors["shrinkage"], self.spec.priors["sharing"]
         columns = [
             shrinkage.arguments.get(name, 1.0) * np.ones(self.spec.factors) for name in ("alpha", "beta")
         ]
-        fields["covariance"].shrinkage_prior = np.column_stack(columns)
-        if sharing.kind == "Beta":
-            fields["covariance"].sharing_prior = np.array([sharing["alpha"], sharing["beta"]])
-        return fields
+        beta = [sharing["alpha"], sharing["beta"]] if sharing.kind == "Beta" else []
+        return FactorPrior(np.column_stack(columns), np.array(beta))
 
     def start(self, design: Design, views: Views) -> None:
         """With every factor free to grow."""

@@ -7,9 +7,11 @@ import numpy as np
 
 from mixzoo.custom_samplers.laws import Law
 from mixzoo.custom_samplers.laws.normal import NORMAL
+from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.law import NormalMixture
 from mixzoo.models.family import Scalar
 from mixzoo.models.parts.scalar import ScalarPart
+from mixzoo.models.row_data import RowData
 
 
 class LawPart(ScalarPart):
@@ -41,5 +43,5 @@ class LawPart(ScalarPart):
             "ridge": np.array(law.ridge, float),
         }
 
-    def compiled(self) -> NormalMixture:
-        return NormalMixture()
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        return [NormalMixture()]

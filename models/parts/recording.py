@@ -1,14 +1,18 @@
 """The true values of cells that were rounded, censored or bounded: one more latent."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from mixzoo.custom_samplers import parts as compiled
+from mixzoo.custom_samplers.parts import CompiledPart
+from mixzoo.custom_samplers.parts.intervals import ImputedIntervals
+from mixzoo.models.bounds import Bounds
 from mixzoo.models.family import Tensor
 from mixzoo.models.on_demand import OnDemand, pm, pt
 from mixzoo.models.parts import Part, Scope
 from mixzoo.models.recording import Intervals, overlay
+from mixzoo.models.row_data import RowData
 
 TRUE_VALUES, INTERVAL = "true_values", "interval"  # the variable, and its dim
 _bespoke = OnDemand("mixzoo.models.distributions.bespoke")
@@ -59,9 +63,27 @@ class RecordingPart(Part):
         within = WithinIntervals(*(values[intervals.mask] for values in (*intervals, scope.cells)))
         pm.modelcontext(None).add_coord(INTERVAL, np.arange(within.start.size))
         transform = pm.distributions.transforms.Interval(bounds_fn=within.ends)
-        values = _bespoke.Bespoke(TRUE_VALUES, within, [], "->()", dims=INTERVAL, default_transform=transform)
+        values = _bespoke.Bespoke(
+            TRUE_VALUES, within, [], [], "()", dims=INTERVAL, default_transform=transform
+        )
         scope.true_values = values, intervals.mask
 
-    def compiled(self) -> compiled.Recording:
-        """Intervals come with the rows; see `lowering.with_rows`."""
-        return compiled.Recording()
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        """The bounds are those of `unknown`."""
+        if (bounds := by_row.get(Bounds)) is None:
+            return []
+        frame = self.spec.frame
+        lower, upper, box = map(
+            frame.standardise, (bounds.lower, bounds.upper, np.array([frame.low, frame.high]))
+        )
+        return [ImputedIntervals(lower, upper, box, free=TRUE_VALUES not in held)]
+
+    def working_numbers(self, chains: int) -> float:
+        """Each chain's own cells with their two bounds; and the matrices that the probability of a box takes."""
+        spec = self.spec
+        return spec.has_true_values * (3 * (chains + 3) * spec.observed.size + box_numbers(spec.k, spec.d))
+
+
+def box_numbers(k: int, d: int) -> int:
+    """Sigma; and its Cholesky factor and the inverse of that, for each component and for the pattern in use."""
+    return (3 * k + 4) * d * d

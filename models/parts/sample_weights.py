@@ -8,25 +8,57 @@
 """
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 
+from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.moves.sample_weights import FLOOR
-from mixzoo.custom_samplers.parts import Part as CompiledPart
-from mixzoo.custom_samplers.parts import sample_weights as compiled
-from mixzoo.custom_samplers.state import Design
+from mixzoo.custom_samplers.parts import CompiledPart
+from mixzoo.custom_samplers.parts.sample_weights import HierarchicalWeights, SampleWeightPrior
 from mixzoo.models.on_demand import pm, pt
-from mixzoo.models.parts import Dims, Scope, Units, Values, Views
+from mixzoo.models.parts import Dims, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.parts.weights import Weights
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot
+from mixzoo.models.row_data import Alignment, RowData, RowOption
 
 _OWN = Prior("Hierarchical", text=f"Dirichlet(concentration * typical_weights + {FLOOR})")
 _CONCENTRATION = Prior("LogNormal", {"mu": 4.0, "sigma": 2.0})  # from unlike samples to replicates
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(RowOption):
+    name = "samples"
+
+    codes: np.ndarray  # (n,)
+    names: tuple[Any, ...]  # in order of first appearance
+
+    @classmethod
+    def read(cls, given: Any, rows: Alignment) -> Self:
+        given, table, n = rows(given, cls.name), rows.table, len(rows.table.values)
+        flat = not isinstance(given, str | dict | set) and getattr(given, "ndim", 1) == 1
+        if not (flat and hasattr(given, "__len__") and len(given) == n):
+            raise ValueError(
+                f"samples needs one value for each of the {n} rows, such as a column of a DataFrame."
+            )
+        codes, found = pd.factorize(pd.Series(given))
+        if (codes < 0).any():
+            raise ValueError(
+                f"samples is missing in row {table.index[codes.argmin()]!r}. Give every row its sample."
+            )
+        names = tuple(name.item() if isinstance(name, np.generic) else name for name in found.tolist())
+        if len(set(map(str, names))) < len(names):
+            raise ValueError("samples spells one name in two ways, as 1 and '1' do. Use one type for all.")
+        if len(names) == n > 1:
+            raise ValueError(
+                "samples gives each row a sample of its own. It must name groups of rows, such as files."
+            )
+        return cls(codes.astype(np.int32), names)
 
 
 class SampleWeights(Weights):
@@ -34,10 +66,31 @@ class SampleWeights(Weights):
     def shares_name(self) -> str:
         return "typical_weights"
 
+    @property
+    def _samples(self) -> Samples:
+        return cast(Samples, self.spec.by_row.get(Samples))
+
     @cached_property
     def _sizes(self) -> np.ndarray:
-        assert self.spec.samples is not None
-        return self.spec.samples.shares
+        return np.bincount(self._samples.codes, minlength=len(self._samples.names)) / self.spec.n
+
+    def prepared(self, request: Request) -> Any:
+        if not self._sizes.all():
+            raise ValueError("counts is 0 in every row of some sample; leave that sample out.")
+        return self.spec
+
+    def coords(self) -> dict[str, Any]:
+        return {"sample_id": list(map(str, self._samples.names))}
+
+    @property
+    def identified(self) -> list[str]:
+        return [*super().identified, "sample_weights", "concentration"]
+
+    def upper_levels(self) -> dict[str, tuple[str, ...]]:
+        return {"sample_weights": ("weights", "concentration")}
+
+    def own_quantities(self, name: str) -> set[str] | None:
+        return None
 
     def dims(self) -> Dims:
         noise: Dims = {"noise_weight": ()} if self.spec.noise else {}
@@ -72,20 +125,21 @@ class SampleWeights(Weights):
             noise = declare_parameter(spec, "noise_weight")
             weights = pt.concatenate([(1 - noise) * weights, pt.full((self._sizes.size, 1), noise)], axis=1)
         pm.Deterministic("weights", pt.dot(self._sizes, weights[:, : spec.k]), dims="component")
-        scope.weights = weights[spec.sample_codes()]
+        scope.weights = weights[self._samples.codes]
 
     def design(self, held: Collection[str]) -> dict[str, Any]:
-        design = super().design(held)
-        return design | {"weights": replace(design["weights"], samples=self._sizes.size)}
+        return super().design(held) | {"optional": (SampleWeightPrior(self._sizes.size),)}
 
-    def compiled_under(self, held: Collection[str]) -> CompiledPart:
-        prior = self.spec.priors["concentration"]
-        return compiled.SampleWeights(
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        prior, samples = self.spec.priors["concentration"], by_row.get(Samples)
+        weights = HierarchicalWeights(
+            None if samples is None else samples.codes,
             self._sizes,
             self.is_free("sample_weights", held),
             self.is_free("concentration", held),
             np.array([prior.arguments.get(name, 1.0) for name in ("mu", "sigma")], float),
         )
+        return [weights]
 
     def start(self, design: Design, views: Views) -> None:
         super().start(design, views)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mixzoo.custom_samplers.state import Design, ScalarPrior
+from mixzoo.custom_samplers.design import Design, ScalarPrior
 from mixzoo.models.family import Scalar, Tensor
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
@@ -24,6 +24,10 @@ class ScalarPart(Part):
 
     def dims(self) -> Dims:
         return {s.name: () if s.name in self.spec.shared else ("component",) for s in self.scalars}
+
+    @property
+    def identified(self) -> list[str]:
+        return [scalar.name for scalar in self.scalars]
 
     def default_priors(self) -> dict[str, Prior]:
         return {s.name: s.prior for s in self.scalars}

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mixzoo.custom_samplers.design import CoefficientPrior
+from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.power import PowerExponential
-from mixzoo.custom_samplers.state import DRIFT, CoefficientPrior
+from mixzoo.custom_samplers.state import DRIFT
 from mixzoo.models.family import Tensor
 from mixzoo.models.on_demand import pt
 from mixzoo.models.parts import Units, Values, Views
@@ -16,6 +18,7 @@ from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.law import LawPart
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot, read_prior
+from mixzoo.models.row_data import RowData
 from mixzoo.models.simulation import matrix_root, outer
 
 _TYPICAL_SKEW = 8.0  # the prior's root mean square of |psi|, in any dimension
@@ -105,5 +108,5 @@ class TiltedCentres(Centres):
 
 
 class PowerLaw(LawPart):
-    def compiled(self) -> PowerExponential:
-        return PowerExponential()
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        return [PowerExponential()]

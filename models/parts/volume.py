@@ -4,12 +4,13 @@ With a volume for each component, Sigma = volume B, and B is shared. With one fo
 and each component has its own B. Either way only Sigma is identified.
 """
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from mixzoo.custom_samplers.state import EQUAL_VOLUME, Design
+from mixzoo.custom_samplers.covariance_parameters import VolumePrior
+from mixzoo.custom_samplers.design import EQUAL_VOLUME, Design
+from mixzoo.custom_samplers.layout import OptionalPrior
 from mixzoo.models.family import Tensor
 from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Units, Values, Views
@@ -83,15 +84,19 @@ class VolumeCovariance(Covariance):
             volume = volume * pt.exp(-pt.log(sizes).mean(axis=-1))
         return base * (volume[:, None, None] if full else volume[:, None])
 
-    def design(self, held: Collection[str]) -> dict[str, Any]:
-        fields, prior = super().design(held), self.spec.priors["volume"]
+    def _volume_prior(self) -> VolumePrior:
+        prior, lowered = self.spec.priors["volume"], np.zeros((self.spec.k, 2))
         if prior.kind == "InverseGamma":
             unit = 1.0 if prior.standardised else self._volume_unit(self.spec.frame.given_units[1])
-            fields["covariance"].volume_prior.T[:] = [
-                prior[name] * np.ones(self.spec.k) for name in ("alpha", "beta")
-            ]
-            fields["covariance"].volume_prior[:, 1] /= unit
-        return fields
+            lowered[:, 0], lowered[:, 1] = prior["alpha"], prior["beta"] / unit
+        return VolumePrior(lowered, self._equal, prior.given)
+
+    def optional_priors(self) -> Iterator[OptionalPrior]:
+        yield from super().optional_priors()
+        yield self._volume_prior()
+
+    def traits(self, design: Design, views: Views) -> list[np.ndarray]:
+        return [*super().traits(design, views), self._volume_prior().prior]
 
     def start(self, design: Design, views: Views) -> None:
         super().start(design, views)

@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Warp
 from mixzoo.models.family import Component, Scalar
 from mixzoo.models.on_demand import pt
 from mixzoo.models.parts import Scope, Values, Views
@@ -15,7 +14,7 @@ from mixzoo.models.scaling import Frame
 class WarpPart(ScalarPart):
     field = "warp"
     frame_type: ClassVar[type[Frame]] = Frame
-    stored_rows: ClassVar[int] = 1  # that the kernels keep for each column
+    centre_names: ClassVar[tuple[str, ...]] = ()  # of variables that give the location in the data's units
 
     @property
     def scalars(self) -> list[Scalar]:
@@ -27,9 +26,6 @@ class WarpPart(ScalarPart):
             pt.as_tensor(np.tile(unit, (self.spec.k, 1))) for unit in self.spec.frame.given_units
         )
         scope.units = shift, stretch
-
-    def compiled(self) -> Warp:
-        return Warp()
 
     def restore_digits(self, values: Values, views: Views) -> None:
         """After every part has written its values, mend what their units lost."""

@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from mixzoo.custom_samplers.parts import Part as CompiledPart
+from mixzoo.custom_samplers.design import Design, WeightPrior
+from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.weights import DirichletWeights
-from mixzoo.custom_samplers.state import Design, WeightPrior
 from mixzoo.models.family import Scalar
 from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot
+from mixzoo.models.row_data import RowData
 
 _FRACTION = Scalar("noise_weight", Prior("Beta"), 0.1, support=(0.0, 1.0), limits=(0.0, 1.0))
 
 
 class Weights(Part):
+    role = "weights"
+
     @property
     def shares_name(self) -> str:
         """The variable that the prior on "weights" is put on."""
@@ -27,6 +30,10 @@ class Weights(Part):
     def dims(self) -> Dims:
         noise: Dims = {"noise_weight": (), "relative_weights": ("component",)} if self.spec.noise else {}
         return {"weights": ("component",), **noise}
+
+    @property
+    def identified(self) -> list[str]:
+        return ["weights", *["noise_weight"] * self.spec.noise]
 
     def default_priors(self) -> dict[str, Prior]:
         k = self.spec.k
@@ -46,7 +53,7 @@ class Weights(Part):
         return {"weights": "weights", "noise_weight": "weights"}
 
     def own_quantities(self, name: str) -> set[str] | None:
-        return None if self.spec.samples else {"weights"}
+        return {"weights"}
 
     def stand_in(self, name: str) -> Prior:
         return (
@@ -72,8 +79,8 @@ class Weights(Part):
         )
         return {"noisy": spec.noise, "weights": prior}
 
-    def compiled(self) -> CompiledPart:
-        return DirichletWeights()
+    def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
+        return [DirichletWeights()]
 
     def start(self, design: Design, views: Views) -> None:
         views["weights"][:] = [*np.ones(self.spec.k), 0.05 * self.spec.noise]
