@@ -14,7 +14,6 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from copy import copy
 from functools import cache
 from pathlib import Path
 from typing import Any

@@ -48,7 +48,9 @@ def move_slopes(chain, j):
     current = component_log_likelihood(chain, j, j)
     for column in range(slopes.size):
         old = slopes[column]
-        slopes[column] += math.exp(normal(stream)) * normal(stream) / math.sqrt(1 + count_rows(chain, j, j + 1))
+        slopes[column] += (
+            math.exp(normal(stream)) * normal(stream) / math.sqrt(1 + count_rows(chain, j, j + 1))
+        )
         proposed = component_log_likelihood(chain, j, j)
         if math.log(uniform(stream)) < proposed - current + 0.5 * (old**2 - slopes[column] ** 2):
             current = proposed
@@ -71,7 +73,9 @@ class OffsetWarp(CompiledWarp):
 
     def moves(self, problem):
         drawn = {"slopes": "Metropolis", "warp": ""}
-        move = Move(move_slopes, Phase.WITHOUT_LATENT, Over.COMPONENTS, f"{COMPONENT} shape", drawn, "w missing")
+        move = Move(
+            move_slopes, Phase.WITHOUT_LATENT, Over.COMPONENTS, f"{COMPONENT} shape", drawn, "w missing"
+        )
         return [move] * self.free
 
     def equip(self, problem, chain, sampling):

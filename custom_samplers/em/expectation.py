@@ -82,9 +82,9 @@ class RowTerms:
     delta: np.ndarray
 
 
-def describe_rows(chain: Chain, j: int, has_latent: bool) -> RowTerms:
-    """Without a drift E[w] is not needed, and may not exist; it is left at 1."""
-    drifts = chain.design.coefficients.free[1] or chain.factorised.q[j] > 0
+def describe_rows(chain: Chain, j: int, has_latent: bool, with_mean: bool = False) -> RowTerms:
+    """Without a drift E[w] is not needed, and may not exist; it is left at 1, unless `with_mean`."""
+    drifts = with_mean or chain.design.coefficients.free[1] or chain.factorised.q[j] > 0
     n = chain.rows.source.size
     cells, terms = np.empty((chain.design.d, n)), np.ones((3, n))
     _describe_rows(chain, j, int(has_latent) * (2 if drifts else 1), cells, terms)

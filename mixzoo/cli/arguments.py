@@ -13,6 +13,7 @@ COMMANDS = {
     "fit": "fit a mixture with one component per group; write assignments.csv, fit.nc and report.html",
     "predict": "assign a file's rows to the clusters of a saved fit",
     "genotype": "call genotypes; write calls.csv, snps.csv and report.html",
+    "compile": "compile the samplers ahead of their first use, on every core",
 }
 _READ_FILES = ("cluster", "fit", "predict", "genotype")
 READING_FLAGS = {

@@ -14,7 +14,10 @@ def add_compile_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run_compile(arguments: argparse.Namespace) -> int:
-    families, cores = [arguments.family] if arguments.family else FAMILIES, Settings(cores=arguments.cores).threads
+    families, cores = (
+        [arguments.family] if arguments.family else FAMILIES,
+        Settings(cores=arguments.cores).threads,
+    )
     with progress_bar("Compiling the samplers", None, True) as update:
         for done, planned in rehearse(families, cores):
             update(completed=done, total=planned)

@@ -15,6 +15,7 @@ from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler, default_thin
 from mixzoo.custom_samplers.search.modes import Search
 from mixzoo.fitting.kept_draws import KeptDraws, whole_every
+from mixzoo.fitting.precompiling import compile_ahead
 from mixzoo.fitting.progress import Update
 from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
@@ -186,6 +187,7 @@ def run_chains(
 ) -> Sampled:
     """The chains go on until the judge stops them."""
     problem = problem or lower(spec)
+    compile_ahead(problem, settings.threads)
     search_rng, *chain_rngs = np.random.default_rng(settings.random_seed).spawn(1 + settings.chains)
     with ThreadPoolExecutor(settings.threads) as helpers, ThreadPoolExecutor(settings.threads) as pool:
         pilots = search(problem, search_rng, settings.starts, pool.map).pilots

@@ -1,4 +1,4 @@
-"""The draws that one chain has made, by name."""
+"""The draws that the chains have made, by name. They are held once: a result's arrays are views of these."""
 
 import math
 
@@ -17,39 +17,51 @@ def whole_every(spec: Spec, chains: int, draws: int) -> int:
 
 
 class KeptDraws:
-    """Room for `most` draws. Only those numbered in `whole` have the bulky variables.
+    """Room for `most` draws of each chain. Only those numbered in `whole` have the bulky variables.
 
     The room is set aside at once: the allocator would not give back the memory of many small batches.
     """
 
-    def __init__(self, bulky: tuple[str, ...], every: int, most: int) -> None:
+    def __init__(self, bulky: tuple[str, ...], every: int, chains: int, most: int) -> None:
         self._bulky, self._every, self._most = bulky, every, most
         self._arrays: Values = {}
-        self.count, self.whole = 0, np.zeros(0, int)
+        self._counts, self._whole = [0] * chains, [np.zeros(0, int)] * chains
 
-    def _filled(self, name: str) -> int:
-        return self.whole.size if name in self._bulky else self.count
+    @property
+    def count(self) -> int:
+        """That every chain has."""
+        return min(self._counts)
 
-    def add(self, values: Values) -> None:
-        numbers = self.count + np.arange(len(values["weights"]))
+    @property
+    def whole(self) -> np.ndarray:
+        return min(self._whole, key=len)
+
+    def add(self, chain: int, values: Values) -> None:
+        """Each chain may call this on its own thread."""
+        numbers = self._counts[chain] + np.arange(len(values["weights"]))
         whole = numbers % self._every == 0
         for name, value in values.items():
-            room = self._most
+            room, filled = self._most, self._counts[chain]
             if name in self._bulky:  # after `keep`, whole draws can lie closer than `every`
-                value, room = value[whole], min(room, 2 * (room // self._every + 1))
+                value, room, filled = value[whole], min(room, 2 * (room // self._every + 1)), self._whole[chain].size
             if name not in self._arrays:
-                self._arrays[name] = np.empty((room, *value.shape[1:]), value.dtype)
-            self._arrays[name][self._filled(name) :][: len(value)] = value
-        self.count, self.whole = self.count + numbers.size, np.append(self.whole, numbers[whole])
+                self._arrays.setdefault(name, np.empty((len(self._counts), room, *value.shape[1:]), value.dtype))
+            self._arrays[name][chain, filled : filled + len(value)] = value
+        self._counts[chain] += numbers.size
+        self._whole[chain] = np.append(self._whole[chain], numbers[whole])
 
     def gathered(self) -> Values:
-        """Views, which `keep` overwrites."""
-        return {name: array[: self._filled(name)] for name, array in self._arrays.items()}
+        """(chain, draw, ...) views, which `keep` overwrites."""
+        return {
+            name: array[:, : self.whole.size if name in self._bulky else self.count]
+            for name, array in self._arrays.items()
+        }
 
     def keep(self, numbers: np.ndarray) -> None:
-        """Forget all other draws, and number these afresh."""
+        """Forget all other draws, and number these afresh. `numbers` must rise."""
         whole = np.isin(self.whole, numbers)
         for name, value in self.gathered().items():
-            kept = value[whole if name in self._bulky else numbers]
-            value[: len(kept)] = kept
-        self.count, self.whole = numbers.size, np.searchsorted(numbers, self.whole[whole])
+            for place, number in enumerate(np.flatnonzero(whole) if name in self._bulky else numbers):
+                value[:, place] = value[:, number]
+        self._whole = [np.searchsorted(numbers, self.whole[whole])] * len(self._counts)
+        self._counts = [numbers.size] * len(self._counts)

@@ -11,6 +11,7 @@ from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.search import MAX_ITERATIONS, RIDGE, find_mode, has_converged
 from mixzoo.custom_samplers.problem import unflatten
 from mixzoo.custom_samplers.search.modes import Search
+from mixzoo.fitting.precompiling import compile_ahead
 from mixzoo.fitting.progress import progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.conversion import to_values
@@ -47,6 +48,7 @@ def _without_default_priors(spec: Spec) -> Design:
 
 def _search(spec: Spec, settings: Settings, search: Search) -> tuple[Climber, list[str]]:
     rng, proper = np.random.default_rng(settings.random_seed), lower(spec)
+    compile_ahead(proper, settings.threads)
     with ThreadPoolExecutor(settings.threads) as pool:
         sample, kinds = proper.parts.law.pilots_for_em(
             proper, lambda problem: search(problem, rng, settings.starts, pool.map), rng

@@ -12,7 +12,10 @@ from mixzoo.custom_samplers.compiling import Job, listing_jobs
 from mixzoo.custom_samplers.pilots import normal_stand_in
 from mixzoo.custom_samplers.problem import Problem, new_chain
 
-_MOST_HELPERS, _FEWEST_JOBS = 5, 3  # for each helper, which takes as long to start as a small kernel to compile
+_MOST_HELPERS, _FEWEST_JOBS = (
+    5,
+    3,
+)  # for each helper, which takes as long to start as a small kernel to compile
 _HELPER = "import pickle, sys\nfor job in pickle.load(sys.stdin.buffer): job.run()"
 _helpers: list[subprocess.Popen[bytes]] = []
 

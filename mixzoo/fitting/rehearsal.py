@@ -3,7 +3,6 @@
 import multiprocessing
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np

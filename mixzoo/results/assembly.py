@@ -177,6 +177,7 @@ def from_pymc(model: Any, edits: Edits, idata: Any) -> tuple[xr.DataTree, Run]:
     stats = idata.children.get("sample_stats", xr.DataTree()).to_dataset()
     return result, Run(
         "mcmc",
+        thin=int(stats["thin"].max()) if "thin" in stats else 1,
         cautions=_step_cautions(stats, draws.sizes["draw"]),
         edits=edits.description,
         held=tuple(sorted(edits.held)),
