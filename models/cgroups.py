@@ -4,6 +4,7 @@ A process is bound by its own group and by every group above it.
 """
 
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -65,3 +66,8 @@ def _cpu_quota_of(group: Path) -> float:
 def cpu_quota() -> float:
     """How many cores' worth of time may be used; infinite without a limit."""
     return min(map(_cpu_quota_of, _groups("cpu")), default=math.inf)
+
+
+def usable_cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, cpu_quota()))

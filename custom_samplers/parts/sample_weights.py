@@ -90,7 +90,11 @@ class HierarchicalWeights(CompiledPart):
             log_ratios=np.zeros((k, count)),
             shard_counts=np.zeros((rows.shards.size - 1, count, k + 1), np.int64),
             counts=np.zeros((count, k)),
-            **vars(self) | {"codes": codes},
+            codes=codes,
+            sizes=self.sizes,
+            draws_weights=self.draws_weights,
+            draws_concentration=self.draws_concentration,
+            log_concentration=self.log_concentration,
         )
         chain.attach(record)
         if codes.size:

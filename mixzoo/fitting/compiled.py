@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from enum import Flag, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler, default_thin
 from mixzoo.custom_samplers.search.modes import Search
 from mixzoo.fitting.kept_draws import KeptDraws, whole_every
+from mixzoo.fitting.memory_needs import memory_needs
 from mixzoo.fitting.precompiling import compile_ahead
 from mixzoo.fitting.progress import Update
 from mixzoo.fitting.settings import Settings
@@ -30,31 +32,14 @@ from mixzoo.results.run import Run
 _ROUND_SECONDS = 0.15  # how often the chains return to Python, for the progress bar and Ctrl-C
 _RIVAL_WAIC, _RIVAL_AGREEMENT = 6.0, 0.7
 _DRAWS_COMPARED = 20
-_DRAW_COPIES = 5  # by chain, together, relabelled, and the diagnostics' work
 _NUMBERS_AT_ONCE = 2**21  # of flat draws
 
 
 def check_memory(spec: Spec, settings: Settings) -> None:
     refuse_fractions(spec.counts)
-    n, k, d, kept = spec.n, spec.k, spec.d, settings.chains * settings.draws
-    cells = d * (1 + 3 * spec.has_true_values)  # a copy, and two bounds
-    per_row = settings.chains * (cells + 4) + 3 * cells + 3 * k
-    parts = {
-        "Use fewer chains, or a sample of the rows.": 8 * n * per_row,
-        "Use fewer draws, or " + ("fewer columns." if spec.compact else 'covariance="factor".'): 8
-        * kept
-        * _DRAW_COPIES
-        * (k + 1)
-        * (d + 2)
-        * (2 if spec.wide else d + 2),
-        "Leave store_latents off, or use fewer draws.": 40
-        * kept
-        * n
-        * (1 + d * spec.has_true_values)
-        * settings.store_latents,
-    }
-    request = f"Fitting {n:,} x {d} with k = {k} and {settings.chains} chains of {settings.draws:,} draws"
-    require_memory(sum(parts.values()), request, max(parts, key=parts.__getitem__))
+    needs, length = memory_needs(spec, settings), f"{settings.chains} chains of {settings.draws:,} draws"
+    request = f"Fitting {spec.n:,} x {spec.d} with k = {spec.k} and {length}"
+    require_memory(sum(needs.values()), request, max(needs, key=needs.__getitem__))
 
 
 def _rival_caution(pilots: list[Pilot]) -> list[str]:
@@ -73,18 +58,23 @@ def _rival_caution(pilots: list[Pilot]) -> list[str]:
 
 
 class _Chain:
-    """A sampler and the draws that it has made."""
+    """A sampler, which hands its draws to `keep`."""
 
     def __init__(
-        self, spec: Spec, problem: Problem, start: np.ndarray, rng: np.random.Generator, settings: Settings
+        self,
+        spec: Spec,
+        problem: Problem,
+        start: np.ndarray,
+        rng: np.random.Generator,
+        settings: Settings,
+        keep: Callable[[dict[str, np.ndarray]], None],
     ) -> None:
-        self.spec, self.rng, self.settings = spec, rng, settings
+        self.spec, self.rng, self.settings, self.keep = spec, rng, settings, keep
         self.sampler = Sampler(problem, rng)
         self.sampler.load(start)
         self.sampler.set_tuning(True)
         self.thin = settings.thin or default_thin(problem)
         self.latest = start[None]  # its last few flat draws
-        self.kept = KeptDraws(spec.bulky, whole_every(spec, settings.chains, settings.draws), settings.draws)
 
     def named(self, flats: np.ndarray) -> dict[str, np.ndarray]:
         if np.isnan(flats).any():
@@ -102,14 +92,9 @@ class _Chain:
         for size in [1] * count if self.settings.store_latents else [count]:
             flats = self.sampler.run(size, self.thin, helpers, threads)
             latents = latent_values(self.spec, self.sampler, self.rng) if self.settings.store_latents else {}
-            self.kept.add(self.named(flats) | {name: value[None] for name, value in latents.items()})
+            self.keep(self.named(flats) | {name: value[None] for name, value in latents.items()})
             remembered = min(_DRAWS_COMPARED, max(_NUMBERS_AT_ONCE // flats.shape[1], 2))
             self.latest = np.vstack([self.latest, flats[-remembered:]])[-remembered:]
-
-    def make_room(self) -> None:
-        """Forget the first half of the draws, and space the rest and all later ones twice as widely."""
-        self.kept.keep(np.arange(self.kept.count - 1, self.kept.count // 2, -2)[::-1])
-        self.thin *= 2
 
 
 class Sampled(NamedTuple):
@@ -125,14 +110,21 @@ class Next(Flag):
     REGROUP = auto()  # the chains have found different modes, and more draws would not unite them
 
 
-def _regroup(chains: list[_Chain]) -> None:
+def _make_room(chains: list[_Chain], kept: KeptDraws) -> None:
+    """Forget the first half of the draws, and space the rest and all later ones twice as widely."""
+    kept.keep(np.arange(kept.count - 1, kept.count // 2, -2)[::-1])
+    for chain in chains:
+        chain.thin *= 2
+
+
+def _regroup(chains: list[_Chain], kept: KeptDraws) -> None:
     """Forget all draws, and start every chain from the one that fits best."""
     recent = [chain.latest for chain in chains]
     best = max(recent, key=lambda draws: evaluate(chains[0].sampler.problem, draws).totals.mean())
     for place, chain in enumerate(chains):
         chain.sampler.load(best[-1 - place % len(best)])
         chain.sampler.set_tuning(True)
-        chain.kept.keep(np.zeros(0, int))
+    kept.keep(np.zeros(0, int))
 
 
 def _run_rounds(
@@ -152,20 +144,23 @@ def _run_rounds(
         count = int(np.clip(size * _ROUND_SECONDS / (time.perf_counter() - began), 1, most))
 
 
-def _collect(chains: list[_Chain], cautions: list[str], interrupted: bool) -> Sampled:
+def _collect(chains: list[_Chain], kept: KeptDraws, cautions: list[str], interrupted: bool) -> Sampled:
     first, samplers = chains[0], [chain.sampler for chain in chains]
-    settled, cautions = all(chain.kept.count for chain in chains), [*caution_stuck_moves(samplers), *cautions]
+    settled, cautions = kept.count > 0, [*caution_stuck_moves(samplers), *cautions]
     if not settled:
         cautions.append(
             "Sampling was interrupted during tuning; these are warm-up draws, not a posterior sample."
         )
     elif interrupted:
         cautions.append("Sampling was interrupted; the fit holds the draws made so far.")
-    parts = [chain.kept.gathered() if settled else chain.named(chain.latest) for chain in chains]
-    lengths = {name: min(len(part[name]) for part in parts) for name in parts[0]}
-    values = {name: np.stack([part[name][:length] for part in parts]) for name, length in lengths.items()}
-    fewest = min(lengths.values())
-    whole = first.kept.whole[:fewest] if fewest < lengths["weights"] else None
+    if settled:
+        values, whole = (
+            kept.gathered(),
+            kept.whole if first.spec.bulky and kept.whole.size < kept.count else None,
+        )
+    else:
+        length = min(len(chain.latest) for chain in chains)
+        values, whole = first.named(np.stack([chain.latest[:length] for chain in chains])), None
     run = Run(
         "mcmc",
         first.settings.random_seed,
@@ -192,25 +187,28 @@ def run_chains(
     with ThreadPoolExecutor(settings.threads) as helpers, ThreadPoolExecutor(settings.threads) as pool:
         pilots = search(problem, search_rng, settings.starts, pool.map).pilots
         starts = pilots[0].draws[np.linspace(-1, -len(pilots[0].draws), settings.chains).astype(int)]
+        every = whole_every(spec, settings.chains, settings.draws)
+        kept = KeptDraws(spec.bulky, every, settings.chains, settings.draws)
         chains = [
-            _Chain(spec, problem, start, rng, settings) for start, rng in zip(starts, chain_rngs, strict=True)
+            _Chain(spec, problem, starts[place], rng, settings, partial(kept.add, place))
+            for place, rng in enumerate(chain_rngs)
         ]
         cautions = _rival_caution(pilots)
+        del pilots
         try:
             update(description="Tuning", total=settings.tune + settings.draws, completed=0)
             _run_rounds(chains, settings.tune, True, pool, helpers, update)
             update(description="Sampling")
             _run_rounds(chains, settings.draws, False, pool, helpers, update)
-            while step := judge(sampled := _collect(chains, cautions, interrupted=False)):
+            while step := judge(sampled := _collect(chains, kept, cautions, interrupted=False)):
                 if Next.LENGTHEN in step:
-                    for chain in chains:
-                        chain.make_room()
+                    pool.submit(_make_room, chains, kept).result()  # where Ctrl-C cannot cut it short
                 if Next.REGROUP in step:
-                    _regroup(chains)
+                    _regroup(chains, kept)
                     sweeps = settings.tune * chains[0].thin // 2
                     update(description="Moving all chains to the best one's mode", total=sweeps, completed=0)
                     _run_rounds(chains, sweeps, True, pool, helpers, update)
-                wanted = settings.draws - chains[0].kept.count
+                wanted = settings.draws - kept.count
                 update(
                     description=f"Sampling on, {chains[0].thin} sweeps per draw", total=wanted, completed=0
                 )
@@ -218,4 +216,4 @@ def run_chains(
             return sampled
         except KeyboardInterrupt:  # leaving the block waits for the round in progress
             pass
-    return _collect(chains, cautions, interrupted=True)
+    return _collect(chains, kept, cautions, interrupted=True)

@@ -43,9 +43,15 @@ class KeptDraws:
         for name, value in values.items():
             room, filled = self._most, self._counts[chain]
             if name in self._bulky:  # after `keep`, whole draws can lie closer than `every`
-                value, room, filled = value[whole], min(room, 2 * (room // self._every + 1)), self._whole[chain].size
+                value, room, filled = (
+                    value[whole],
+                    min(room, 2 * (room // self._every + 1)),
+                    self._whole[chain].size,
+                )
             if name not in self._arrays:
-                self._arrays.setdefault(name, np.empty((len(self._counts), room, *value.shape[1:]), value.dtype))
+                self._arrays.setdefault(
+                    name, np.empty((len(self._counts), room, *value.shape[1:]), value.dtype)
+                )
             self._arrays[name][chain, filled : filled + len(value)] = value
         self._counts[chain] += numbers.size
         self._whole[chain] = np.append(self._whole[chain], numbers[whole])

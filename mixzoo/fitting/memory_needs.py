@@ -6,6 +6,7 @@ from mixzoo.custom_samplers.problem import parameter_count
 from mixzoo.fitting.kept_draws import whole_every
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.lowering import lower_without_rows
+from mixzoo.models.parts import FEWER_ROWS
 from mixzoo.models.spec import Spec
 from mixzoo.results.posterior import flats_held
 
@@ -24,7 +25,7 @@ def memory_needs(spec: Spec, settings: Settings) -> dict[str, float]:
     flats = flat * (chains * _FLATS_PER_CHAIN + max(pilots, min(flats_held(flat), kept)))
     narrower = "fewer columns." if spec.compact else 'covariance="factor".'
     numbers = {
-        "Use fewer chains, or a sample of the rows.": n * (chains * (d + 4) + 3 * d + 3 * k),
+        FEWER_ROWS: n * (chains * (d + 4) + 3 * d + 3 * k),
         f"Use fewer draws, or {narrower}": draws + moments / 2 + flats,
         "Leave store_latents off, or use fewer draws.": (
             settings.store_latents * kept * n * (2 + d * spec.has_true_values)

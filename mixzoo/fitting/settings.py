@@ -1,7 +1,5 @@
 """The checked arguments of a fit."""
 
-import math
-import os
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -10,15 +8,10 @@ import numpy as np
 
 from mixzoo.custom_samplers.pilots import STARTS
 from mixzoo.models.building import check_count, check_flag
-from mixzoo.models.cgroups import cpu_quota
+from mixzoo.models.cgroups import usable_cores
 
 #: By default, and with so many columns that a draw is large. Such chains hardly move rows, and mix quickly.
 _LENGTHS, _MANY_COLUMNS = {"draws": (1000, 300), "tune": (500, 150)}, 250
-
-
-def usable_cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(allowed, cpu_quota()))
 
 
 def read_seed(random_seed: Any) -> int:

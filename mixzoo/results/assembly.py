@@ -46,7 +46,8 @@ def from_values(
 ) -> tuple[xr.DataTree, Run]:
     """`values` have the axes (chain, draw, ...); those that are not parameters are latents. `rates` are by chain.
 
-    The bulky variables are of the draws numbered in `whole`, if that is given, and then get a group of their own.
+    They are relabelled in place. The bulky variables are of the draws numbered in `whole`, if that is given,
+    and then get a group of their own.
     """
     dims, apart = (
         spec.dims | {name: (dim,) for name, dim in spec.latents.items()},
@@ -61,7 +62,9 @@ def from_values(
     ).assign_attrs(inference_library="mixzoo")
     draws = draws.assign_coords({WHOLE: whole} if apart else {})
     draws = (
-        relabel(draws) if relabel else relabel_posterior(draws, exchangeable_groups(spec), spec.family_name)
+        relabel(draws)
+        if relabel
+        else relabel_posterior(draws, exchangeable_groups(spec), spec.family_name, in_place=True)
     )
     groups = {"posterior": draws, "observed_data": _observed(spec)}
     if apart:

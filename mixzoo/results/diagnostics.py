@@ -39,7 +39,7 @@ class Diagnostics(NamedTuple):
         return bool(self.rhat <= MAX_RHAT and self.ess >= MIN_ESS)
 
 
-def _halves(values: np.ndarray) -> np.ndarray:
+def halves_of(values: np.ndarray) -> np.ndarray:
     half = values.shape[2] // 2
     return np.concatenate([values[..., :half], values[..., -half:]], axis=1)
 
@@ -65,7 +65,7 @@ def _plain_rhat(values: np.ndarray) -> np.ndarray:
     return np.sqrt(between / within + 1 - 1 / values.shape[2])
 
 
-def _plain_ess(values: np.ndarray) -> np.ndarray:
+def plain_ess(values: np.ndarray) -> np.ndarray:
     """By Geyer's initial monotone sequence."""
     entries, chains, length = values.shape
     means, size = values.mean(axis=2, keepdims=True), fft.next_fast_len(2 * length, real=True)
@@ -86,14 +86,14 @@ def _plain_ess(values: np.ndarray) -> np.ndarray:
 
 def rhat_and_ess(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of each entry of (entries, chain, draw). One chain counts as two, which are its halves."""
-    halves = _halves(values)
+    halves = halves_of(values)
     bulk = scores = _normal_scores(halves)
     if values.shape[1] == 1:
-        halves = _halves(halves)
+        halves = halves_of(halves)
         scores = _normal_scores(halves)
     folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):  # a chain may be stuck
-        rhat, ess = np.fmax(_plain_rhat(scores), _plain_rhat(folded)), _plain_ess(bulk)
+        rhat, ess = np.fmax(_plain_rhat(scores), _plain_rhat(folded)), plain_ess(bulk)
     return np.nan_to_num(rhat, nan=np.inf, posinf=np.inf), np.nan_to_num(ess)
 
 

@@ -28,7 +28,10 @@ def _statistics(values: np.ndarray, level: float) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         rhat, bulk = rhat_and_ess(values)
         tail = np.minimum(*(_ess((values <= edge[:, None, None]).astype(np.float32)) for edge in (low, high)))
-        errors = deviation / np.sqrt(_ess(values)), np.sqrt(squares.var(axis=(1, 2)) / _ess(squares) / variance / 4)
+        errors = (
+            deviation / np.sqrt(_ess(values)),
+            np.sqrt(squares.var(axis=(1, 2)) / _ess(squares) / variance / 4),
+        )
     constant = ordered[:, 0] == ordered[:, -1]
     rhat = np.where(constant | (values.shape[1] == 1), np.nan, rhat)
     return np.column_stack([mean, deviation, *interval, np.where(constant, tail, bulk), tail, rhat, *errors])
@@ -46,7 +49,9 @@ def large_summary(variable: xr.DataArray, level: float, threads: int) -> pd.Data
     step = max(_NUMBERS_AT_ONCE // values[..., 0].size, 1)
 
     def batch(start: int) -> np.ndarray:
-        return _statistics(np.ascontiguousarray(values[..., start : start + step].transpose(2, 0, 1), float), level)
+        return _statistics(
+            np.ascontiguousarray(values[..., start : start + step].transpose(2, 0, 1), float), level
+        )
 
     with ThreadPoolExecutor(threads) as pool:
         table = np.vstack(list(pool.map(batch, range(0, values.shape[2], step))))

@@ -25,6 +25,12 @@ _ROW_DRAWS = 2_000_000  # between those, the work allowed: more rows leave less 
 _HUGE_ROW_DRAWS = 40_000_000  # past 200,000 rows the draws barely differ, and fewer do
 _INTERVAL_WORK, _FEWEST_WITH_INTERVALS = 100, 24  # an interval costs as much as this many rows
 _MOST_NUMBERS = 2**24  # in the flats held at once
+_NUMBERS_CONVERTED = 2**21  # at once
+
+
+def flats_held(size: int) -> int:
+    """The most draws of this size that are evaluated together."""
+    return max(_MOST_NUMBERS // size, _FEWEST_WITH_INTERVALS)
 
 
 class Posterior:
@@ -51,8 +57,10 @@ class Posterior:
         """(draws, parameters), chain by chain: all draws, or at most `per_chain` evenly spaced ones."""
         picks = self._places(per_chain)
         flats = np.tile(self._problem.initial, (self.chains, picks.size, 1))
-        values = {name: value[:, picks] for name, value in self._values.items()}
-        write_values(self.spec, self._problem.design, values, flats)
+        step = max(_NUMBERS_CONVERTED // flats[:, 0].size, 1)
+        for some in (slice(start, start + step) for start in range(0, picks.size, step)):
+            values = {name: value[:, picks[some]] for name, value in self._values.items()}
+            write_values(self.spec, self._problem.design, values, flats[:, some])
         return flats.reshape(-1, flats.shape[-1])
 
     @cached_property
@@ -64,7 +72,7 @@ class Posterior:
         intervals = self.spec.parts.recording.own[1]
         work = self.spec.n + (_INTERVAL_WORK * int(intervals.mask.sum()) if intervals else 0)
         fewest = max(FEWEST_DRAWS * self.spec.n // work, _FEWEST_WITH_INTERVALS)
-        most = min(most, max(_MOST_NUMBERS // self._problem.initial.size, _FEWEST_WITH_INTERVALS))
+        most = min(most, flats_held(self._problem.initial.size))
         return self.flat(-(-int(min(max(row_draws // work, fewest), most)) // self.chains))
 
     @cached_property

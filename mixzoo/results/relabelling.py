@@ -5,6 +5,8 @@ in place of its rows, so that the cost does not grow with the data. The referenc
 so that an empty component, which wanders over its prior, cannot displace an occupied one.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from mixzoo.results.moments import Moments, component_dim, component_moments
 GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
 _FAMILY = "family"  # another
 WHOLE = "whole_draw"  # the dim of variables that only some draws have; its coordinate numbers those
+_NUMBERS_AT_ONCE = 2**21
 _DEGREES, _ROUNDS, _FORBIDDEN = 4.0, 12, 1e30
 
 
@@ -48,10 +51,10 @@ def _assign(costs: np.ndarray) -> np.ndarray:
 
 
 def _refit(moments: Moments, chosen: np.ndarray, distances: np.ndarray) -> _Reference:
-    """One EM step of a reference towards the component that it was given in each draw."""
+    """One EM step of a reference towards the component that it was given in each draw, at these `_distances`."""
     given = np.arange(chosen.size), chosen
     weights, means, covariances = (part[given] for part in moments)
-    pulls = weights * (_DEGREES + means.shape[1]) / (_DEGREES + distances[given])
+    pulls = weights * (_DEGREES + means.shape[1]) / (_DEGREES + distances)
     pulls = (pulls + 1e-300) / (pulls + 1e-300).sum()
     mean = pulls @ means
     between = (pulls * (means - mean).T) @ (means - mean)
@@ -70,7 +73,21 @@ def typical_components(moments: Moments) -> list[_Reference]:
     """Of draws that are relabelled already."""
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(moments.weights.shape[1])]
     distances = surprises(moments, references)[1]
-    return [_refit(moments, np.full(len(each), j), each) for j, each in enumerate(distances)]
+    return [_refit(moments, np.full(len(each), j), each[:, j]) for j, each in enumerate(distances)]
+
+
+def _assign_all(
+    moments: Moments, references: list[_Reference], barred: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`_assign`, and the distances of what it gives. Costs take k * k numbers a draw, so it goes by batches."""
+    count, k = moments.weights.shape
+    order, chosen, step = np.empty((count, k), int), np.empty((count, k)), max(_NUMBERS_AT_ONCE // k**2, 1)
+    for batch in (slice(start, start + step) for start in range(0, count, step)):
+        surprise, distances = surprises(Moments(*(part[batch] for part in moments)), references)
+        costs = np.nan_to_num(moments.weights[batch, None] * surprise, nan=0.0, posinf=1e9, neginf=-1e9)
+        order[batch] = _assign(costs + barred)
+        chosen[batch] = np.take_along_axis(np.stack(distances, axis=1), order[batch, :, None], axis=2)[..., 0]
+    return order, chosen
 
 
 def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
@@ -78,12 +95,10 @@ def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(k)]
     order, barred = np.zeros((count, k), int), _FORBIDDEN * (groups[:, None] != groups)
     for _ in range(_ROUNDS):
-        surprise, distances = surprises(moments, references)
-        costs = np.nan_to_num(moments.weights[:, None] * surprise, nan=0.0, posinf=1e9, neginf=-1e9)
-        previous, order = order, _assign(costs + barred)
+        previous, (order, distances) = order, _assign_all(moments, references, barred)
         if (previous != order).any(axis=1).mean() < 0.002:
             break
-        references = [_refit(moments, order[:, j], distances[j]) for j in range(k)]
+        references = [_refit(moments, order[:, j], distances[:, j]) for j in range(k)]
     return order
 
 
@@ -93,34 +108,48 @@ def _by_falling_weight(order: np.ndarray, weights: np.ndarray, groups: np.ndarra
     return order[:, places]
 
 
-def permute_posterior(draws: xr.Dataset, order: np.ndarray, component: str = "component") -> xr.Dataset:
+def _permute_values(values: np.ndarray, order: np.ndarray, renumber: bool) -> None:
+    """In place, of (chain, draw, component, ...); or with `renumber`, of components' numbers."""
+    step = max(_NUMBERS_AT_ONCE // values[0, 0].size, 1)
+    for chain, start in product(range(len(values)), range(0, values.shape[1], step)):
+        batch, own = values[chain, start : start + step], order[chain, start : start + step]
+        draw = np.arange(len(own)).reshape(-1, *[1] * (batch.ndim - 1 if renumber else 1))
+        if renumber:  # noise stays k
+            batch[:] = np.insert(np.argsort(own), own.shape[1], own.shape[1], axis=1)[draw, batch]
+        else:
+            batch[:] = batch[draw, own]
+
+
+def permute_posterior(
+    draws: xr.Dataset, order: np.ndarray, component: str = "component", in_place: bool = False
+) -> xr.Dataset:
     """Component j becomes what `order[..., j]` was. `order` is (k,), or (chain, draw, k)."""
     order = np.broadcast_to(order, (draws.sizes["chain"], draws.sizes["draw"], order.shape[-1]))
-    chain, draw = np.arange(order.shape[0])[:, None, None], np.arange(order.shape[1])[:, None]
     moved = {}
-    for name, variable in draws.data_vars.items():
-        if component in variable.dims and {"chain", "draw"} <= set(variable.dims):
-            turned = variable.variable.transpose("chain", "draw", component, ...)
-            values = turned.values[chain, draw, order]
-            moved[name] = turned.copy(data=values).transpose(*variable.dims)
-        elif component in variable.dims and WHOLE in variable.dims:
-            whole = order[:, draws[WHOLE].values]
-            moved[name] = variable.variable.copy(data=variable.values[chain, draw[: whole.shape[1]], whole])
-        elif name == "z" and variable.dims[:2] == ("chain", "draw") and variable.dtype.kind in "iu":
-            renumber = np.insert(np.argsort(order), order.shape[2], order.shape[2], axis=2)  # noise stays k
-            values = np.take_along_axis(renumber, variable.values.reshape(*order.shape[:2], -1), axis=2)
-            moved[name] = variable.variable.copy(data=values.reshape(variable.shape))
+    for name, array in draws.data_vars.items():
+        variable, along = array.variable, WHOLE if WHOLE in array.dims else "draw"
+        numbers = name == "z" and component not in array.dims and array.dtype.kind in "iu"
+        if {"chain", along} <= set(array.dims) and (numbers or component in array.dims) and array.size:
+            moved[name] = variable if in_place else variable.copy(data=np.array(variable.values))
+            turned = moved[name].transpose("chain", along, *[component] * (not numbers), ...)
+            _permute_values(
+                turned.values, order[:, draws[WHOLE].values] if along == WHOLE else order, numbers
+            )
     return draws.assign(moved)
 
 
-def relabel_posterior(draws: xr.Dataset, groups: np.ndarray, family: str) -> xr.Dataset:
+def relabel_posterior(
+    draws: xr.Dataset, groups: np.ndarray, family: str, in_place: bool = False
+) -> xr.Dataset:
     draws = draws.assign_attrs({GROUPS: groups, _FAMILY: find_family(family).name})
     if np.unique(groups).size == groups.size:
         return draws
     with np.errstate(all="ignore"):  # an empty component's draws can be extreme
         moments = component_moments(draws, find_family(family))
         order = _by_falling_weight(_match(moments, groups), moments.weights, groups)
-    return permute_posterior(draws, order.reshape(draws["mu"].shape[:3]), component_dim(draws))
+    order = order.reshape(draws["mu"].shape[:3])
+    with ThreadPoolExecutor(1) as pool:  # where Ctrl-C cannot leave some variables permuted and others not
+        return pool.submit(permute_posterior, draws, order, component_dim(draws), in_place).result()
 
 
 def relabel(idata: Any, family: str | None = None) -> xr.DataTree:

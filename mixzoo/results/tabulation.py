@@ -1,17 +1,21 @@
 """A fit's results as tables and text."""
 
-import warnings
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mixzoo.models.cgroups import usable_cores
 from mixzoo.models.on_demand import OnDemand
 from mixzoo.models.principal import WIDE
+from mixzoo.models.warning_filters import ignoring
 from mixzoo.results.grouping import Grouping
+from mixzoo.results.large_summary import large_summary
 
 az = OnDemand("arviz")
+_MANY_ENTRIES, _FEWEST_DRAWS = 1000, 8
 _PRINTED_COLUMNS, _TELLING = 10, 6
 
 
@@ -32,6 +36,16 @@ def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
     return table.rename(index={-1: "noise"}).rename_axis("cluster")
 
 
+def _is_large(variable: xr.DataArray) -> bool:
+    return variable.dims[:2] == ("chain", "draw") and math.prod(variable.shape[2:]) >= _MANY_ENTRIES
+
+
+def _variable_summary(idata: xr.DataTree, variable: xr.DataArray) -> pd.DataFrame:
+    if _is_large(variable):
+        return large_summary(variable, az.rcParams["stats.ci_prob"], usable_cores())
+    return az.summary(idata, var_names=[variable.name], round_to="none")
+
+
 def parameter_table(idata: xr.DataTree, method: str, options: dict[str, Any]) -> pd.DataFrame:
     if method == "em":
         for name in options.keys() - {"var_names", "round_to"}:
@@ -39,7 +53,11 @@ def parameter_table(idata: xr.DataTree, method: str, options: dict[str, Any]) ->
         chosen = az.extract(idata, var_names=options["var_names"], combined=False, keep_dataset=True)
         table = az.dataset_to_dataframe(chosen).iloc[0].to_frame("estimate")
         return table.round(options["round_to"]) if isinstance(options.get("round_to"), int) else table
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a fixed value has no R-hat
+    with ignoring(RuntimeWarning):  # a fixed value has no R-hat
+        if options.keys() == {"var_names"} and az.rcParams["stats.ci_kind"] == "eti":
+            chosen = az.extract(idata, var_names=options["var_names"], combined=False, keep_dataset=True)
+            if chosen.sizes["draw"] >= _FEWEST_DRAWS and any(map(_is_large, chosen.values())):
+                return pd.concat([_variable_summary(idata, variable) for variable in chosen.values()])
         return az.summary(idata, **{"round_to": "none"} | options)
 
 

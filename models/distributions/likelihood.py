@@ -88,7 +88,7 @@ class MixtureRows:
 
 def observe_rows(spec: Spec, scope: Scope, latents: tuple[Tensor, Tensor] | None) -> MixtureRows:
     """Declare `x`. A missing cell or an interval holds a placeholder, which the density ignores."""
-    values = scope.values | ({"shift": sum(scope.shifts)} if scope.shifts else {})
+    values: dict[str, Tensor] = scope.values | ({"shift": sum(scope.shifts)} if scope.shifts else {})
     true_values = scope.true_values[:1] if scope.true_values else ()
     rows = MixtureRows(spec, list(values), scope.cells, scope.true_values and scope.true_values[1])
     cores = [

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mixzoo.models.row_data import RowData
     from mixzoo.models.spec import Spec
 
+FEWER_ROWS = "Use fewer chains, or a sample of the rows."
 Dims = dict[str, tuple[str, ...]]
 Values = Mapping[str, np.ndarray]  # by name, in the data's units
 Views = Mapping[str, np.ndarray]  # of the kernels' flat parameters; see `unflatten`
@@ -76,9 +77,9 @@ class Part:
         """By the name of a prior, the names of those on its own arguments."""
         return {}
 
-    def working_numbers(self, chains: int) -> float:
-        """How many it holds while sampling and evaluating, beside its variables' draws."""
-        return 0.0
+    def working_numbers(self, chains: int) -> dict[str, float]:
+        """How many it holds at the peak, beside its variables' draws; by the remedy that would lessen them."""
+        return {}
 
     def default_priors(self) -> dict[str, Prior]:
         return {}

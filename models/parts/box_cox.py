@@ -15,7 +15,7 @@ from mixzoo.custom_samplers.parts.box_cox import BoxCox
 from mixzoo.custom_samplers.state import LOCATION
 from mixzoo.models.family import Component, Tensor, Warp
 from mixzoo.models.on_demand import pm, pt
-from mixzoo.models.parts import Dims, Request, Scope, Units, Values, Views
+from mixzoo.models.parts import FEWER_ROWS, Dims, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.row_data import RowData
@@ -172,9 +172,9 @@ class BoxCoxPart(WarpPart):
     def dims(self) -> Dims:
         return super().dims() | {"center": ("component", "feature")}
 
-    def working_numbers(self, chains: int) -> float:
+    def working_numbers(self, chains: int) -> dict[str, float]:
         """The cells' logarithms, as they are and sorted by each chain."""
-        return (chains + 1) * self.spec.observed.size
+        return {FEWER_ROWS: (chains + 1) * self.spec.observed.size}
 
     def check_priors(self) -> None:
         super().check_priors()

@@ -10,7 +10,7 @@ from mixzoo.custom_samplers.parts.intervals import ImputedIntervals
 from mixzoo.models.bounds import Bounds
 from mixzoo.models.family import Tensor
 from mixzoo.models.on_demand import OnDemand, pm, pt
-from mixzoo.models.parts import Part, Scope
+from mixzoo.models.parts import FEWER_ROWS, Part, Scope
 from mixzoo.models.recording import Intervals, overlay
 from mixzoo.models.row_data import RowData
 
@@ -78,10 +78,14 @@ class RecordingPart(Part):
         )
         return [ImputedIntervals(lower, upper, box, free=TRUE_VALUES not in held)]
 
-    def working_numbers(self, chains: int) -> float:
+    def working_numbers(self, chains: int) -> dict[str, float]:
         """Each chain's own cells with their two bounds; and the matrices that the probability of a box takes."""
         spec = self.spec
-        return spec.has_true_values * (3 * (chains + 3) * spec.observed.size + box_numbers(spec.k, spec.d))
+        needs = {
+            FEWER_ROWS: 3 * (chains + 3) * spec.observed.size,
+            "Leave out limits, bounds and resolution, or use fewer columns.": box_numbers(spec.k, spec.d),
+        }
+        return dict(needs) if spec.has_true_values else {}
 
 
 def box_numbers(k: int, d: int) -> int:
