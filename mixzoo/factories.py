@@ -12,7 +12,7 @@ from mixzoo.models.building import build_spec
 from mixzoo.models.declaration import declare
 from mixzoo.models.description import prior_table
 from mixzoo.models.own_terms import compilable_variables
-from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, MSPEOptions, Options, spelled_out
+from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, ModelOptions, MSPEOptions, spelled_out
 from mixzoo.results.pymc_densities import wrap_pymc
 
 
@@ -26,8 +26,8 @@ def mixture(data: Any, k: int, family: str = "t", **options: Unpack[AnyOptions])
     return _model(data, k, family, options)
 
 
-@spelled_out(Options)
-def gaussian_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+@spelled_out(ModelOptions)
+def gaussian_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` Gaussian components, as a PyMC model.
 
     Each has the density N(x; mu, Sigma).
@@ -35,8 +35,8 @@ def gaussian_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
     return _model(data, k, "gaussian", options)
 
 
-@spelled_out(Options)
-def t_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+@spelled_out(ModelOptions)
+def t_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` Student t components, as a PyMC model.
 
     Each has a density proportional to (1 + delta / nu)**(-(nu + d) / 2), where
@@ -63,8 +63,8 @@ def gsn_mixture(data: Any, k: int, **options: Unpack[GSNOptions]) -> pm.Model:
     return _model(data, k, "gsn", options)
 
 
-@spelled_out(Options)
-def sal_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+@spelled_out(ModelOptions)
+def sal_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` shifted asymmetric Laplace components, as a PyMC model.
 
     Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1): the integral of
@@ -83,8 +83,8 @@ def mspe_mixture(data: Any, k: int, **options: Unpack[MSPEOptions]) -> pm.Model:
     return _model(data, k, "mspe", options)
 
 
-@spelled_out(Options)
-def tbc_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+@spelled_out(ModelOptions)
+def tbc_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` Box-Cox t components, as a PyMC model.
 
     Each has the density t(y; mu, Sigma, nu) prod |x|**(lam - 1), where y = (sign(x) |x|**lam - 1) / lam.
@@ -92,8 +92,8 @@ def tbc_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
     return _model(data, k, "tbc", options)
 
 
-@spelled_out(Options)
-def nig_mixture(data: Any, k: int, **options: Unpack[Options]) -> pm.Model:
+@spelled_out(ModelOptions)
+def nig_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` normal inverse Gaussian components, as a PyMC model.
 
     Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W inverse Gaussian of mean 1 and

@@ -9,7 +9,7 @@ from mixzoo.models.families import FAMILIES
 # Each option is Annotated[type, default, description].
 
 
-class Options(TypedDict, total=False):
+class ModelOptions(TypedDict, total=False):
     noise: Annotated[bool, False, "Add a uniform component over the data's bounding box."]
     covariance: Annotated[
         str,
@@ -50,15 +50,15 @@ class Options(TypedDict, total=False):
     ]
 
 
-class LaplaceOptions(Options, total=False):
+class LaplaceOptions(ModelOptions, total=False):
     latent_step: Annotated[Literal["exact", "arms"], "exact", "M-Laplace only: how the latent is drawn."]
 
 
-class GSNOptions(Options, total=False):
+class GSNOptions(ModelOptions, total=False):
     origin: Annotated[Any, "mean", "GSN only: the point that the sums start from."]
 
 
-class MSPEOptions(Options, total=False):
+class MSPEOptions(ModelOptions, total=False):
     skew: Annotated[bool, True, "MSPE only: False gives the symmetric power exponential."]
 
 

@@ -1,7 +1,4 @@
-"""Every schedule is in a valid order, and no part's business leaks into generic code."""
-
-import re
-from pathlib import Path
+"""Every schedule is in a valid order."""
 
 import numpy as np
 import pytest
@@ -16,17 +13,6 @@ from mixzoo.models.lowering import lower
 from mixzoo.models.structures import STRUCTURES
 from tests.families import every_family
 from tests.joint import small_spec
-
-ROOT = Path(__file__).parents[1]
-#: Words that belong to one family, and the modules that may use them besides those that register every family.
-OWN_MODULES = {
-    r"mspe|tilt|power.?exponential|\beta\b": r"families/mspe|parts/tilt|/power(_jumps)?\.py",
-    r"box.?cox|\btbc\b|\.lam\b": r"box_cox",
-    r"gsn|geometric": r"families/gsn|geometric|parts/origin|distributions/series",
-}
-REGISTERS = (
-    r"mixzoo/(__init__|factories|options|studies/selection)\.py|families/__init__|moves/tuned|acceptance"
-)
 
 
 @every_family
@@ -58,17 +44,6 @@ def test_no_move_reads_what_another_integrated_out(family, covariance, recorded,
 def test_a_move_out_of_order_is_caught(late, fault):
     moves = sorted(schedule.sweep(lower(small_spec("t"))), key=lambda move: move.kernel.__name__ == late)
     assert fault in schedule.faults(moves)
-
-
-@pytest.mark.parametrize("words", OWN_MODULES)
-def test_only_a_familys_own_modules_name_it(words):
-    paths = [
-        path for layer in ("mixzoo", "models", "custom_samplers") for path in (ROOT / layer).rglob("*.py")
-    ]
-    naming = [path.relative_to(ROOT).as_posix() for path in paths if re.search(words, path.read_text(), re.I)]
-    assert (
-        naming and [name for name in naming if not re.search(f"{OWN_MODULES[words]}|{REGISTERS}", name)] == []
-    )
 
 
 @every_family

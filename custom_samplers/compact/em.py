@@ -19,7 +19,7 @@ from mixzoo.custom_samplers.moves.priors import strength_of
 from mixzoo.custom_samplers.state import DRIFT, LOCATION, Chain
 
 
-class _Rows(NamedTuple):
+class _Pattern(NamedTuple):
     """Rows of one pattern. Given w, their expected residual is `offsets - w drift`, also in the missing cells."""
 
     offsets: np.ndarray  # (rows, d)
@@ -51,7 +51,7 @@ def _score_map(factors: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, 
     return pulls.T @ covariance, covariance
 
 
-def _by_pattern(chain: Chain, j: int, terms: RowTerms, memberships: np.ndarray) -> Iterator[_Rows]:
+def _by_pattern(chain: Chain, j: int, terms: RowTerms, memberships: np.ndarray) -> Iterator[_Pattern]:
     rows, factors, (location, drift) = chain.rows, _factors(chain, j), chain.now.coefficients[:, j]
     edges = np.searchsorted(rows.pattern, np.arange(rows.observed.size + 1))
     weights = memberships * np.stack([terms.inverse_w, np.ones(memberships.size), terms.w])
@@ -61,10 +61,10 @@ def _by_pattern(chain: Chain, j: int, terms: RowTerms, memberships: np.ndarray) 
         to_scores, covariance = _score_map(factors, ~missing / chain.now.variances[j])
         both = np.vstack([terms.cells[:, span].T - location, drift])
         both[:, missing] = both @ to_scores @ factors[:, missing]
-        yield _Rows(both[:-1], both[-1], weights[:, span], missing, covariance)
+        yield _Pattern(both[:-1], both[-1], weights[:, span], missing, covariance)
 
 
-def _coefficient_step(chain: Chain, j: int, patterns: list[_Rows], free: list[int]) -> np.ndarray:
+def _coefficient_step(chain: Chain, j: int, patterns: list[_Pattern], free: list[int]) -> np.ndarray:
     """(2, d). An independent prior is met column by column, against a bound on inv(sigma)."""
     prior, variances = chain.design.coefficients, chain.now.variances[j]
     strengths = np.array([strength_of(chain, row, j) for row in (LOCATION, DRIFT)])
@@ -84,7 +84,7 @@ def _coefficient_step(chain: Chain, j: int, patterns: list[_Rows], free: list[in
     return step
 
 
-def _maximise_coefficients(climber: Climber, j: int, patterns: list[_Rows]) -> np.ndarray:
+def _maximise_coefficients(climber: Climber, j: int, patterns: list[_Pattern]) -> np.ndarray:
     """Returns the change."""
     chain = climber.chain
     coefficients, free = chain.now.coefficients[:, j], np.flatnonzero(chain.design.coefficients.free).tolist()
@@ -97,7 +97,7 @@ def _maximise_coefficients(climber: Climber, j: int, patterns: list[_Rows]) -> n
     return step
 
 
-def _expected_sums(chain: Chain, j: int, patterns: list[_Rows], step: np.ndarray) -> _Sums:
+def _expected_sums(chain: Chain, j: int, patterns: list[_Pattern], step: np.ndarray) -> _Sums:
     factors, variances, prior = _factors(chain, j), chain.now.variances[j], chain.design.coefficients
     to_scores, covariance = _score_map(factors, 1 / variances)
     dof, squares, cross = 0.0, np.zeros(variances.size), np.zeros(factors.shape)

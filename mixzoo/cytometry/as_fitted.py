@@ -12,7 +12,7 @@ from mixzoo.cytometry.channels import describe_channels
 from mixzoo.cytometry.fingerprint import matches
 from mixzoo.cytometry.handing_back import RECIPE
 from mixzoo.cytometry.reading import is_fcs, open_fcs, read_by_recipe
-from mixzoo.cytometry.recipe import Recipe, refuse_other_scaling
+from mixzoo.cytometry.recipe import ScalingRecipe, refuse_other_scaling
 from mixzoo.cytometry.transformed import look_transformed
 from mixzoo.models.column_names import match_names
 from mixzoo.models.table import Table
@@ -26,12 +26,12 @@ def _unknown_scaling(path: Path, cause: str) -> ValueError:
     )
 
 
-def _recipe_of(path: Path, attributes: Mapping[Any, Any], fitted: Table) -> Recipe | None:
+def _recipe_of(path: Path, attributes: Mapping[Any, Any], fitted: Table) -> ScalingRecipe | None:
     if RECIPE in attributes:
-        return Recipe(**json.loads(attributes[RECIPE]))
+        return ScalingRecipe(**json.loads(attributes[RECIPE]))
     if (stated := fitted.provenance.get("fcs")) is None:
         return None
-    recipe = Recipe(**stated["recipe"])
+    recipe = ScalingRecipe(**stated["recipe"])
     if set(fitted.columns) <= set(recipe.scales) and matches(
         stated["fingerprint"], fitted.columns, fitted.values
     ):
@@ -62,7 +62,7 @@ def _resembles(path: Path, stored: pd.DataFrame, fitted: np.ndarray) -> bool:
     if _are_plain(fitted) or not _are_plain(stored.to_numpy()):
         return True
     # As from a text export, which rounds. It may have been compensated, unless that changes nothing.
-    linear = read_by_recipe(path, Recipe(True, None), list(stored)).frame
+    linear = read_by_recipe(path, ScalingRecipe(True, None), list(stored)).frame
     linear = linear.rename(columns=linear.attrs["detectors"])[list(stored)]
     low, high = np.nanquantile(stored, [0.1, 0.9], axis=0)
     within = (np.nanmin(fitted, axis=0) <= low) & (high <= np.nanmax(fitted, axis=0))

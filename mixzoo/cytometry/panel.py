@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixzoo.cytometry.choice import passed_over
 from mixzoo.cytometry.reading import Limits, read_by_recipe
-from mixzoo.cytometry.recipe import Recipe, refuse_other_scaling
+from mixzoo.cytometry.recipe import ScalingRecipe, refuse_other_scaling
 from mixzoo.cytometry.scales import Transform
 from mixzoo.tables.names import listed
 
@@ -18,7 +18,7 @@ from mixzoo.tables.names import listed
 @dataclass(frozen=True)
 class Panel:
     limits: dict[str, Limits]
-    recipe: dict[str, Any]  # the fields of the `Recipe` that treats another file likewise
+    recipe: dict[str, Any]  # the fields of the `ScalingRecipe` that treats another file likewise
     notes: list[str]
     left_out: dict[str, str]  # with the reasons
 
@@ -66,7 +66,7 @@ def read_panel(
 ) -> tuple[Panel, list[pd.DataFrame]]:
     """Each file is compensated by its own matrix, and all are put on the first one's scales."""
     events, attrs, left_out = list[pd.DataFrame](), [], dict[str, str]()
-    recipe = Recipe(compensate, transform)
+    recipe = ScalingRecipe(compensate, transform)
     for path in paths:
         frame, channels, followed = read_by_recipe(path, recipe, columns or ())
         reasons = {} if columns else passed_over(channels)

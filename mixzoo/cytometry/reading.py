@@ -14,7 +14,7 @@ import pandas as pd
 from mixzoo.cytometry.channels import Channel, describe_channels, is_mass_cytometry
 from mixzoo.cytometry.choice import auxiliary, passed_over
 from mixzoo.cytometry.fingerprint import fingerprint
-from mixzoo.cytometry.recipe import Recipe
+from mixzoo.cytometry.recipe import ScalingRecipe
 from mixzoo.cytometry.scales import Scale, Transform, checked_transform, choose_scale
 from mixzoo.cytometry.spillover import compensate_in_place
 from mixzoo.cytometry.transformed import find_transformed, look_transformed
@@ -30,7 +30,7 @@ _MOST_BELOW_SCALE = 0.05  # of the events
 class Reading(NamedTuple):
     frame: pd.DataFrame
     channels: list[Channel]  # the frame's columns
-    recipe: Recipe  # as it was followed
+    recipe: ScalingRecipe  # as it was followed
 
 
 def is_fcs(path: Path) -> bool:
@@ -96,7 +96,7 @@ def _spread_notes(columns: Mapping[str, np.ndarray], scales: Mapping[str, Scale]
 
 
 def _linear_values(
-    file: FcsFile, every: list[Channel], recipe: Recipe, notes: list[str]
+    file: FcsFile, every: list[Channel], recipe: ScalingRecipe, notes: list[str]
 ) -> tuple[np.ndarray, list[str]]:
     """Every channel's compensated intensities; but the stored values of those, also named, that are transformed."""
     measured = [channel for channel in every if channel.is_measurement]
@@ -120,7 +120,7 @@ def _linear_values(
     return intensities, names
 
 
-def _prepare(file: FcsFile, recipe: Recipe, wanted: Collection[str], notes: list[str]) -> Reading:
+def _prepare(file: FcsFile, recipe: ScalingRecipe, wanted: Collection[str], notes: list[str]) -> Reading:
     every = describe_channels(file, recipe.is_of_format_3)
     channels = [
         each for each in every if each.is_measurement or each.name in wanted or each.detector in wanted
@@ -156,7 +156,9 @@ def _prepare(file: FcsFile, recipe: Recipe, wanted: Collection[str], notes: list
     return Reading(frame, channels, replace(recipe, scales=written, transformed=transformed))
 
 
-def read_by_recipe(path: str | os.PathLike[str], recipe: Recipe, wanted: Collection[str] = ()) -> Reading:
+def read_by_recipe(
+    path: str | os.PathLike[str], recipe: ScalingRecipe, wanted: Collection[str] = ()
+) -> Reading:
     """`wanted` names channels that are kept even if they are no measurements."""
     recipe = replace(
         recipe,
@@ -209,7 +211,7 @@ def read_fcs(
     >>> mixzoo.read_fcs("blood.fcs", transform=150).round(1).to_dict("list")
     {'CD4': [4.8, -0.3]}
     """
-    frame, _, recipe = read_by_recipe(path, Recipe(compensate, transform))
+    frame, _, recipe = read_by_recipe(path, ScalingRecipe(compensate, transform))
     # A fit of the frame keeps this, so that `mixzoo predict` can scale other files alike.
     frame.attrs["mixzoo"] = {"fcs": {"recipe": asdict(recipe), "fingerprint": fingerprint(frame)}}
     return frame

@@ -9,7 +9,7 @@ from mixzoo.tables.names import listed
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ScalingRecipe:
     compensate: bool
     transform: Transform
     scales: dict[str, list] = field(default_factory=dict)  # by channel: a `Scale`'s kind and parameters
@@ -28,7 +28,11 @@ class Recipe:
 
 
 def refuse_other_scaling(
-    path: str | os.PathLike[str], own: Recipe, model: str, expected: Recipe, names: Iterable[str]
+    path: str | os.PathLike[str],
+    own: ScalingRecipe,
+    model: str,
+    expected: ScalingRecipe,
+    names: Iterable[str],
 ) -> None:
     """No scale joins raw values with those that another program has transformed. `model` had `expected`."""
     if expected.transformed is None or expected.transform not in ("auto", None):
