@@ -103,6 +103,15 @@ def test_a_woman_without_heterozygotes_is_no_man(quick):
     assert mixzoo.call_genotypes(table).attrs["sex"] == SEX.to_dict()
 
 
+def test_failed_probes_and_deletions_change_no_sex(quick):
+    table = cohort(["XY"] * 30, {"1": 8, "X": 50})[0]
+    table.loc[table["snp"].isin([f"rs{j}" for j in range(8, 18)]), ["x", "y"]] = 1.0
+    assert set(mixzoo.call_genotypes(table).attrs["sex"].values()) == {"M"}
+    table = cohort(KARYOTYPES, {"1": 12, "X": 40})[0]
+    table.loc[table["snp"].isin(["rs0", "rs1"]) & (table["sample"] == "s1"), ["x", "y"]] = 0.01
+    assert mixzoo.call_genotypes(table).attrs["sex"] == SEX.to_dict()
+
+
 def test_samples_that_the_table_of_sexes_lacks_are_inferred(expected, quick):
     with pytest.warns(mixzoo.MixzooWarning, match="lacks 2 sample.*'s0', 's1'"):
         assert_frame_equal(mixzoo.call_genotypes(TABLE, sex=SEX[2:]), expected)

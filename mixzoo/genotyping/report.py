@@ -49,7 +49,7 @@ def plot_snps(snps: pd.DataFrame, shelves: Shelves) -> Figure:
             )
         axes.set(xlim=(-0.04, 1.04), ylim=(0, None), xlabel="angle", ylabel="x + y")
         place = f" ({snp['chromosome']})" if snp.get("chromosome") in ("X", "Y", "XY", "MT") else ""
-        rate = f"{snp['call_rate']:.0%} called" if snp["samples"] else "no carrier"
+        rate = f"{snp['call_rate']:.1%} called" if snp["samples"] else "no carrier"
         flags = textwrap.fill(snp["flags"], 34)
         axes.set_title(f"{shorten(snp['snp'], 18)}{place}: {rate}\n{flags}", fontsize=9, **PLAIN)
     legend = [
@@ -97,11 +97,12 @@ def write_report(path: Path, outcome: Outcome, shelves: Shelves, threshold: floa
     snps, warnings = outcome.snps, outcome.warnings
     worst = worst_first(snps)
     notes = [f"A call needs a probability of {threshold:g}.", *outcome.notes]
+    leading = [name for name in ("snp", "chromosome", "flags") if name in snps]
     panes = {
         "Worst SNPs": figure_html(plot_snps(worst[:_PLOTTED], shelves)),
         "All SNPs": figure_html(plot_quality(snps)),
         "Table": note_html(f"Up to {_LISTED} SNPs, the worst first. snps.csv has them all.")
-        + table_html(worst[:_LISTED].set_index("snp")),
+        + table_html(worst[:_LISTED].set_index(leading)),
     }
     if outcome.sexes is not None:
         panes["Sex"] = _sex_pane(outcome.sexes)

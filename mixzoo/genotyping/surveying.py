@@ -1,5 +1,6 @@
 """What must be known of the whole array before a SNP is called: the prior, and each sample's copies."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -50,10 +51,10 @@ def _learn(found: Survey, shelves: Shelves, snps: np.ndarray) -> None:
 
 
 def _weigh(shelves: Shelves, drawn: np.ndarray, kinds: np.ndarray, prior: Prior) -> SexEvidence:
-    autosomes, on_x, on_y = (
-        shelves.readings_of(drawn[kinds[drawn] == kind][:_SEXING_SNPS]) for kind in (AUTOSOME, X, Y)
-    )
-    return weigh_sexes(autosomes, list(on_x), list(on_y), len(shelves.catalogue.samples), prior)
+    def readings_on(kind: int) -> Iterator[np.ndarray]:
+        return shelves.readings_of(drawn[kinds[drawn] == kind][:_SEXING_SNPS])
+
+    return weigh_sexes(readings_on, len(shelves.catalogue.samples), prior)
 
 
 def _stated(shelves: Shelves, annotation: Annotation) -> np.ndarray:
@@ -95,7 +96,7 @@ def _report_sexes(found: Survey, sexes: pd.DataFrame) -> None:
             "They are called as stated, so check them for a mix-up."
         )
     if unclear := sexes["sample"][sexes["flags"] == UNCLEAR].tolist():
-        named = listed([name or "the rows that name no sample" for name in unclear], _NAMED)
+        named = listed(unclear, _NAMED) if any(unclear) else "the rows that name none"
         found.warnings.append(
             f"The sex of {len(unclear):,} sample(s) is unclear: {named}. They are called with two copies of X, "
             "and not on Y. Give their sex with --sex (sex=)."
