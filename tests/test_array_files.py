@@ -207,12 +207,14 @@ def test_plinks_files_hold_the_calls(expected, folder, form):
 
 def test_plinks_files_need_no_manifest_and_do_not_outlive_their_run(folder):
     table = (
-        TABLE.query("chromosome in ('2', '10')").drop(columns="chromosome").replace({"sample": {"s0": "s 0"}})
+        TABLE.query("chromosome in ('2', '10')")
+        .drop(columns="chromosome")
+        .replace({"sample": {"s0": "s 0", "s1": "0"}})
     )
     notes = mixzoo.call_genotypes(table, out="out", plink=True).attrs["notes"]
     bim, fam, _ = read_plink(folder / "out")
     assert bim.iloc[0].tolist() == ["0", "rs8", "0", "0", "B", "A"] and "--manifest" in str(notes)
-    assert fam.iloc[0].tolist() == ["s_0", "s_0", "0", "0", "0", "-9"]
+    assert fam.iloc[0].tolist() == ["s_0", "s_0", "0", "0", "0", "-9"] and fam["sample"][1] == "00"
     mixzoo.call_genotypes(table, out="out")
     assert not list(folder.glob("out/calls.[bf]??"))
 

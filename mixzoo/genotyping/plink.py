@@ -20,11 +20,11 @@ _AFTER_NUMBERS = ("X", "Y", "XY", "MT")
 
 
 def _words(names: list[str], kind: str) -> list[str]:
-    """PLINK splits its lines at blanks."""
-    words = [re.sub(r"\s", "_", name) for name in names]
+    """PLINK splits its lines at blanks, and takes 0 for no name."""
+    words = ["00" if name == "0" else re.sub(r"\s", "_", name) for name in names]
     if len(set(words)) < len(words):
         word = Counter(words).most_common(1)[0][0]
-        raise ValueError(f"PLINK allows no blanks in a name, so two {kind} would be {word!r}. Rename one.")
+        raise ValueError(f"Spelled as PLINK allows, two {kind} would be {word!r}. Rename one.")
     return words
 
 
@@ -77,7 +77,7 @@ class PlinkWriter:
                 f"{lettered:,} SNP(s) have the alleles A and B in calls.bim. --manifest can name them."
             )
         if self._samples != list(catalogue.samples) or self._snps["snp"].tolist() != list(catalogue.snps):
-            notes.append("Blanks in names are written as _ in PLINK's files.")
+            notes.append("In PLINK's files, a blank in a name is written as _, and the name 0 as 00.")
         return notes
 
     def write(self, folder: Path, chromosomes: pd.Series, sexes: np.ndarray) -> None:

@@ -152,7 +152,7 @@ def weigh_sexes(
     guesses = np.where(by_calls != 0, by_calls, 2 * is_lit - 1 + np.isnan(y_level)), np.sign(odds)
     by_x, by_y = (
         next((found for guess in guesses if (found := _nearer_sex(level, guess, is_y)) is not None), None)
-        for level, is_y in ((x_level, False), (y_level, True))
+        for level, is_y in ((x_level, False), (np.sqrt(y_level), True))  # the root evens the sexes' spreads
     )
     # Heterozygotes prove two Xs, but a woman whose parents are kin may have none.
     one_x = by_calls if by_x is None else np.where((by_calls < 0) | (by_x == 0), by_calls, by_x)
