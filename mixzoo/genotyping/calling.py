@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from mixzoo.genotyping import model
-from mixzoo.genotyping.model import Modes, Prior
+from mixzoo.genotyping.model import ClusterPrior, GenotypeModes
 from mixzoo.genotyping.peaks import count_peaks
 from mixzoo.genotyping.readings import angle_histogram, rows_by_snp, usable
 
@@ -31,7 +31,7 @@ def _shares(counts: np.ndarray, singles: np.ndarray, single: np.ndarray, inbreed
 
 
 def _chances(
-    angles: np.ndarray, brightness: np.ndarray, single: np.ndarray, mode: Modes, inbreeding: float
+    angles: np.ndarray, brightness: np.ndarray, single: np.ndarray, mode: GenotypeModes, inbreeding: float
 ) -> np.ndarray:
     """(genotypes, samples), short of 1 by the chance of a stray.
 
@@ -81,18 +81,18 @@ def _quality(snp: int, calls: np.ndarray, likeliest: np.ndarray, mean: np.ndarra
     return snp, calls.size, *counts, rate, frequency, separation, p, *shown
 
 
-def _each_snp(modes: Modes) -> Iterator[list[Modes]]:
+def _each_snp(modes: GenotypeModes) -> Iterator[list[GenotypeModes]]:
     """A SNP's modes that matter, the best first."""
     for snp, weights in enumerate(modes.weight):
         starts = np.argsort(-weights)[: np.count_nonzero(weights > _NEGLIGIBLE)]
-        yield [Modes(*(field[snp, start] for field in modes)) for start in starts]
+        yield [GenotypeModes(*(field[snp, start] for field in modes)) for start in starts]
 
 
 @dataclass(frozen=True)
 class Caller:
     """A job for a worker: from the readings of whole SNPs to their CALL and QUALITY records."""
 
-    prior: Prior
+    prior: ClusterPrior
     threshold: float
 
     def __call__(self, key: int, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

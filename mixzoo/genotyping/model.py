@@ -34,13 +34,13 @@ _ANCHORS = (
 _EQUILIBRIUM_STRENGTH, _OUT_OF_EQUILIBRIUM = 30.0, 0.02
 
 
-class Prior(NamedTuple):
+class ClusterPrior(NamedTuple):
     mean: np.ndarray  # (9,)
     scale: np.ndarray  # (9, 9)
     inbreeding: float  # the share of heterozygotes that the samples lack
 
 
-class Modes(NamedTuple):
+class GenotypeModes(NamedTuple):
     """Each field starts with the axes (SNPs, starts)."""
 
     mean: np.ndarray  # of the nine parameters
@@ -50,9 +50,9 @@ class Modes(NamedTuple):
     evidence: np.ndarray  # its logarithm, up to a constant
     weight: np.ndarray
 
-    def best(self) -> "Modes":
+    def best(self) -> "GenotypeModes":
         place = np.arange(len(self.weight)), self.weight.argmax(axis=1)
-        return Modes(*(field[place] for field in self))
+        return GenotypeModes(*(field[place] for field in self))
 
 
 def histogram(angles: np.ndarray, single: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ def _log_chance_of(counts: np.ndarray, singles: np.ndarray, inbreeding: float) -
     return logsumexp(terms + np.log(chances), axis=-1)
 
 
-def _starts(histograms: np.ndarray, prior: Prior) -> np.ndarray:
+def _starts(histograms: np.ndarray, prior: ClusterPrior) -> np.ndarray:
     cumulative = histograms.reshape(-1, 2, BINS + 1).sum(axis=1).cumsum(axis=1)
     starts = np.tile(prior.mean, (len(histograms), len(_ANCHORS), 1))
     for start, anchors in enumerate(_ANCHORS):
@@ -130,7 +130,7 @@ def _put_in_order(mean: np.ndarray, variances: np.ndarray) -> None:
     mean[..., 2] = np.maximum(mean[..., 2], mean[..., 1] + _LEAST_GAP)
 
 
-def _log_prior(mean: np.ndarray, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+def _log_prior(mean: np.ndarray, prior: ClusterPrior) -> tuple[np.ndarray, np.ndarray]:
     """Up to a constant; and the precision of the normal that stands in for the t there."""
     away, precision = mean - prior.mean, np.linalg.inv(prior.scale)
     distance, power = ((away @ precision) * away).sum(axis=-1), _PRIOR_NU + mean.shape[-1]
@@ -143,7 +143,7 @@ def _by_bin(shares: tuple[np.ndarray, np.ndarray], single: np.ndarray) -> np.nda
     return np.where(single, of_one, of_two) if single.any() else of_two
 
 
-def _climb(bins: np.ndarray, sizes: np.ndarray, mean: np.ndarray, prior: Prior) -> Modes:
+def _climb(bins: np.ndarray, sizes: np.ndarray, mean: np.ndarray, prior: ClusterPrior) -> GenotypeModes:
     """`bins` and `sizes` are (SNPs, 1, 1, bins)."""
     angles, single = bins % (BINS + 1) / BINS, (bins > BINS) & (sizes > 0)
     each = np.arange(mean.shape[-1])
@@ -192,14 +192,14 @@ def _climb(bins: np.ndarray, sizes: np.ndarray, mean: np.ndarray, prior: Prior) 
     rank = evidence.argsort(axis=1).argsort(axis=1)
     repeated = (same & (rank[:, None, :] > rank[:, :, None])).any(axis=-1)
     weights = softmax(np.where(repeated, -np.inf, evidence), axis=1)
-    return Modes(mean, covariance, counts, singles, evidence, weights)
+    return GenotypeModes(mean, covariance, counts, singles, evidence, weights)
 
 
 def evidence_per_sample(samples: np.ndarray | int) -> np.ndarray:
     return MOST_EVIDENCE / np.maximum(samples, MOST_EVIDENCE)
 
 
-def find_modes(histograms: np.ndarray, prior: Prior) -> Modes:
+def find_modes(histograms: np.ndarray, prior: ClusterPrior) -> GenotypeModes:
     """`histograms` is (SNPs, 2 * (BINS + 1))."""
     used = max(int(np.count_nonzero(histograms, axis=1).max()), 1)
     step, parts = max(_BATCH_CELLS // used, 1), []
@@ -208,4 +208,4 @@ def find_modes(histograms: np.ndarray, prior: Prior) -> Modes:
         bins = np.argsort(batch == 0, axis=1, kind="stable")[:, :used]
         sizes = np.take_along_axis(batch, bins, axis=1) * evidence_per_sample(batch.sum(axis=1))[:, None]
         parts.append(_climb(bins[:, None, None], sizes[:, None, None], _starts(batch, prior), prior))
-    return Modes(*map(np.concatenate, zip(*parts, strict=True)))
+    return GenotypeModes(*map(np.concatenate, zip(*parts, strict=True)))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from mixzoo.genotyping.model import Prior, find_modes
+from mixzoo.genotyping.model import ClusterPrior, find_modes
 
 INBRED = 0.5  # Wright's F, above which heterozygotes are not expected
 _LOG_ODDS_AGAINST_INBRED = 5
@@ -12,11 +12,11 @@ _WORTH_IN_SNPS = 4  # of the broad prior
 _LEAST_COUNT = 1.5
 
 
-def _broad_prior() -> Prior:
+def _broad_prior() -> ClusterPrior:
     """Wide enough for any platform. A SNP's centres shift together, and its clusters are noisy together."""
     correlation = np.array([[1, 0.4, 0], [0.4, 1, 0.4], [0, 0.4, 1]])
     sides = np.tile(np.eye(3), (2, 2))
-    return Prior(
+    return ClusterPrior(
         np.array([0.1, 0.5, 0.9, *np.log([0.015, 0.03, 0.025, 0.025, 0.03, 0.015])]),
         block_diag(0.1**2 * correlation, 0.5**2 * (0.4 + 0.3 * sides + 0.3 * np.eye(6))),
         0.0,
@@ -34,7 +34,7 @@ def _inbreeding(counts: np.ndarray) -> float:
     return float(np.clip(np.median([*lacking, *[0] * _WORTH_IN_SNPS]), 0, 0.98))
 
 
-def learn_prior(histograms: np.ndarray) -> tuple[Prior, int]:
+def learn_prior(histograms: np.ndarray) -> tuple[ClusterPrior, int]:
     """The prior, and how many SNPs taught it."""
     prior, teachers = BROAD, 0
     # Two clusters are a homozygote and the heterozygote in a population, but both homozygotes in inbred lines.
@@ -53,5 +53,5 @@ def learn_prior(histograms: np.ndarray) -> tuple[Prior, int]:
         away, moved = best.mean[clear] - mean, BROAD.mean - mean
         scatter = away.T @ away + best.covariance[clear].sum(axis=0)
         scatter += _WORTH_IN_SNPS * (BROAD.scale + np.outer(moved, moved))
-        prior = Prior(mean, scatter / total, inbreeding)
+        prior = ClusterPrior(mean, scatter / total, inbreeding)
     return prior, teachers

@@ -19,7 +19,7 @@ _RUNNING, READING = ("random_seed", "cores", "progressbar"), tuple(field.name fo
 
 
 @dataclass(frozen=True)
-class Request:
+class CallRequest:
     source: Intensities
     annotation: Annotation
     threshold: float
@@ -54,7 +54,7 @@ def _open_source(table: Any, options: Mapping[str, Any]) -> Intensities:
 
 def open_request(
     table: Any, threshold: Any, sex: Any, manifest: Any, plink: Any, options: Mapping[str, Any]
-) -> Request:
+) -> CallRequest:
     threshold = _checked_threshold(threshold)
     check_flag("plink", plink)
     known = ("columns", *_RUNNING, *READING)
@@ -74,7 +74,7 @@ def open_request(
         None if manifest is None else read_manifest(manifest),
     )
     files = [Path(each).expanduser() for each in (sex, manifest) if isinstance(each, str | os.PathLike)]
-    request = Request(source, annotation, threshold, bool(plink), settings, source.paths + files)
+    request = CallRequest(source, annotation, threshold, bool(plink), settings, source.paths + files)
     if sex is not None and not request.has_chromosomes and not plink:
         raise ValueError(
             "--sex (sex=) needs each SNP's chromosome. Add a column 'chromosome', or give --manifest (manifest=)."

@@ -17,7 +17,7 @@ from mixzoo.genotyping.calling import NO_CALL, UNKNOWN_COPIES, Caller
 from mixzoo.genotyping.chromosomes import Ploidy
 from mixzoo.genotyping.plink import PLINK_FILES, PlinkWriter
 from mixzoo.genotyping.quality import Outcome, cautions, snp_table
-from mixzoo.genotyping.request import Request
+from mixzoo.genotyping.request import CallRequest
 from mixzoo.genotyping.shelves import Shelves, remove_shelves
 from mixzoo.genotyping.surveying import SEX_CHECK, survey
 from mixzoo.studies.workers import run_jobs
@@ -29,7 +29,7 @@ UNFINISHED = "unfinished"
 _SHELVES_PER_PROCESS = 4  # fewer do not repay its start
 
 
-def results_folder(path: Path, request: Request, force: bool, command: str) -> ResultsFolder:
+def results_folder(path: Path, request: CallRequest, force: bool, command: str) -> ResultsFolder:
     names = [*RESULTS, *[SEX_CHECK] * request.has_chromosomes, *PLINK_FILES * request.plink]
     return ResultsFolder(path, names, force=force, sources=request.files, request=command)
 
@@ -51,7 +51,7 @@ def _call_shelves(
             update(advance=1)
 
 
-def _with_calls(part: pd.DataFrame, calls: np.ndarray, request: Request) -> pd.DataFrame:
+def _with_calls(part: pd.DataFrame, calls: np.ndarray, request: CallRequest) -> pd.DataFrame:
     added = {
         "call": pd.arrays.IntegerArray(calls["call"].astype(np.int64), calls["call"] == NO_CALL),
         "probability": calls["probability"],
@@ -80,7 +80,7 @@ def _write_tables(out: Path, outcome: Outcome, shelves: Shelves, threshold: floa
 
 
 def genotype(
-    request: Request,
+    request: CallRequest,
     executor: Any,
     folder: ResultsFolder | None,
     receive: Callable[[pd.DataFrame], None] | None = None,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mixzoo.genotyping.calling import NO_CALL, Caller, hardy_weinberg_p
 from mixzoo.genotyping.chromosomes import AUTOSOME, FEMALE, MALE, SEX_LETTERS, UNKNOWN, X, Y
-from mixzoo.genotyping.model import Prior
+from mixzoo.genotyping.model import ClusterPrior
 from mixzoo.genotyping.readings import FAILED, rows_by_snp
 
 CONTRADICTS, UNCLEAR = "contradicts the stated sex", "sex unclear"
@@ -55,7 +55,7 @@ def _levels(batches: Iterable[np.ndarray], samples: int) -> tuple[np.ndarray, fl
 
 
 def _heterozygosity(
-    batches: Iterable[np.ndarray], samples: int, prior: Prior
+    batches: Iterable[np.ndarray], samples: int, prior: ClusterPrior
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's share of heterozygotes on X, and the log odds that it has one X rather than two."""
     called, seen, expected = np.zeros((3, samples))
@@ -78,7 +78,9 @@ def _heterozygosity(
     return seen / np.where(called > 0, called, np.nan), odds
 
 
-def _y_signal(batches: Iterable[np.ndarray], samples: int, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+def _y_signal(
+    batches: Iterable[np.ndarray], samples: int, prior: ClusterPrior
+) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's brightness on Y, and the share of its angles that are a homozygote's, as background's are not."""
     (low, high), levels, pure = (prior.mean[:2] + prior.mean[1:3]) / 2, [], []
     for snp in _each_snp(batches):
@@ -132,7 +134,7 @@ class SexEvidence:
 
 
 def weigh_sexes(
-    readings_on: Callable[[int], Iterable[np.ndarray]], samples: int, prior: Prior
+    readings_on: Callable[[int], Iterable[np.ndarray]], samples: int, prior: ClusterPrior
 ) -> SexEvidence:
     """`readings_on` gives batches of whole SNPs, or none, for a kind of chromosome."""
     (overall, typical), (x_level, typical_x) = (_levels(readings_on(kind), samples) for kind in (AUTOSOME, X))

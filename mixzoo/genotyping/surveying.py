@@ -17,7 +17,7 @@ from mixzoo.genotyping.chromosomes import (
     kinds_of,
     may_be_plink_codes,
 )
-from mixzoo.genotyping.model import Prior
+from mixzoo.genotyping.model import ClusterPrior
 from mixzoo.genotyping.prior import BROAD, learn_prior
 from mixzoo.genotyping.readings import angle_histogram, rows_by_snp
 from mixzoo.genotyping.sexing import CONTRADICTS, UNCLEAR, SexEvidence, weigh_sexes
@@ -34,7 +34,7 @@ _NAMED = 10
 class Survey:
     chromosomes: pd.Series  # by SNP
     ploidy: Ploidy
-    prior: Prior = BROAD
+    prior: ClusterPrior = BROAD
     teachers: int = 0
     sexes: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
@@ -50,7 +50,7 @@ def _learn(found: Survey, shelves: Shelves, snps: np.ndarray) -> None:
         found.prior, found.teachers = learn_prior(np.array([histograms[code] for code in chosen]))
 
 
-def _weigh(shelves: Shelves, drawn: np.ndarray, kinds: np.ndarray, prior: Prior) -> SexEvidence:
+def _weigh(shelves: Shelves, drawn: np.ndarray, kinds: np.ndarray, prior: ClusterPrior) -> SexEvidence:
     def readings_on(kind: int) -> Iterator[np.ndarray]:
         return shelves.readings_of(drawn[kinds[drawn] == kind][:_SEXING_SNPS])
 
