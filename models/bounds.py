@@ -18,8 +18,9 @@ def _read_side(side: Any, table: Table) -> np.ndarray:
         return np.full(table.values.shape, np.nan)
     if isinstance(side, pd.DataFrame | pd.Series):
         side = pd.DataFrame(side).rename(columns=str)
-        side = side[list(table.columns)] if set(table.columns) <= set(side.columns) else side
-        if table.named and len(table.columns) > 1 and tuple(side.columns) != table.columns:
+        if len(matches := table.find_columns(side.columns)) == len(table.columns):
+            side = side[[*matches.values()]]
+        elif table.named and len(table.columns) > 1:
             raise ValueError("its columns differ")
         side = side.to_numpy(float, na_value=np.nan)
     values = np.array(side, float)

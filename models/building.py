@@ -22,6 +22,7 @@ from mixzoo.models.spec import Spec
 from mixzoo.models.structures import STRUCTURES
 from mixzoo.models.table import as_table, refuse_tiny_columns
 from mixzoo.models.ties import spread_ties
+from mixzoo.models.warning_filters import keeping_filters
 
 _SETTINGS = ("noise", "covariance", "factors", "shared", "priors", "resolution", "limits", "marginalize")
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
@@ -97,6 +98,7 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
     return tuple(name for name in names if name in shared)
 
 
+@keeping_filters()
 def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) -> Spec:
     family = find_family(family_name)
     family_options(family, options)
@@ -114,7 +116,9 @@ def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -
     n, d = table.values.shape
     if k > n:
         raise ValueError(f"k = {k} is more than the {n} rows of the data; lower k.")
-    notes = check_missing(table)
+    counts = by_row.get(Counts)
+    notes, count_cautions = counts.remarks() if counts else ([], [])
+    notes += check_missing(table)
     requested = requested_priors(options.get("priors"), family, d)
     covariance, letter = _read_covariance(family, options.get("covariance", "pooled"), requested)
     structure = STRUCTURES[covariance]
@@ -124,7 +128,7 @@ def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -
         'Use covariance="factor", or fewer columns.',
     )
     resolution, limits = options.get("resolution", "auto"), options.get("limits", "auto")
-    spread = spread_ties(table, resolution, limits, own_intervals(by_row), k, by_row.get(Counts) is not None)
+    spread = spread_ties(table, resolution, limits, own_intervals(by_row), k, counts is not None)
     frame = measure_frame(spread.values, table.values, structure.needs_common_scale)
     spec = Spec(
         family_name=family.name,
@@ -140,7 +144,7 @@ def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -
         priors={},
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
-        cautions=(*cautions, *spread.cautions, *shape_cautions(table, k, structure)),
+        cautions=(*cautions, *count_cautions, *spread.cautions, *shape_cautions(table, k, structure)),
         request={
             name: value for name, value in options.items() if name not in (*row_option_names(), "priors")
         },

@@ -11,6 +11,7 @@ from mixzoo.models.row_data import Alignment, RowOption
 from mixzoo.models.table import Table
 
 _COPIES = 12  # of the repeated table, across the specification and the chains
+_MOST_ROWS_FOR_SHARES = 10_000  # enough to outweigh the priors, however light the lightest row is
 _SAMPLING = 'have no posterior. Round them, or use method="em" without edits or custom priors.'
 CLUSTERING = "cannot show the valleys between clusters, which are judged on rows. Round them."
 
@@ -76,7 +77,30 @@ class Counts(RowOption):
     @property
     def weights(self) -> np.ndarray | None:
         """Of the model's rows, if they are not all 1."""
-        return None if self.whole else self.values[self.values > 0]
+        if self.whole:
+            return None
+        given = self.values[self.values > 0]
+        if not self.are_shares:
+            return given
+        # Shares do not tell how many rows lay behind them, but the lightest was seen at least once.
+        shares, most = given / given.sum(), max(given.size, _MOST_ROWS_FOR_SHARES)
+        return shares / max(shares.min(), 1 / most)
+
+    @property
+    def are_shares(self) -> bool:
+        """Taken as they are, they would weigh as one row, and the priors would decide."""
+        return not self.whole and bool(self.values.sum() < 2)
+
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """Notes and cautions on how many rows fractional counts stand for."""
+        if (weights := self.weights) is None:
+            return [], []
+        meaning = "are shares, and were taken" if self.are_shares else "were taken"
+        text = (
+            f"The counts sum to {self.values.sum():,.6g}, so they {meaning} for {weights.sum():,.0f} rows. That number "
+            "weighs the data against the priors and in the criteria; if it is wrong, scale the counts to the true one."
+        )
+        return ([], [text]) if self.are_shares or weights.mean() < 0.1 else ([text], [])
 
     def fold(self, by_row: np.ndarray, unseen: Any) -> np.ndarray:
         """By given row: the value of its first repeat, or from `unseen` for those with a count of 0."""

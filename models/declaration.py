@@ -13,6 +13,7 @@ from mixzoo.models.family import Tensor
 from mixzoo.models.parts import Scope
 from mixzoo.models.parts.variables import register
 from mixzoo.models.spec import Spec
+from mixzoo.models.warning_filters import keeping_filters
 
 
 def _latents(spec: Spec, weights: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
@@ -31,6 +32,7 @@ def _latents(spec: Spec, weights: Tensor, shape: Tensor) -> tuple[Tensor, Tensor
     return z, register(spec.latent.name, dist, (spec.n,), ("row",))
 
 
+@keeping_filters()
 def declare(spec: Spec, on_load: Callable[[], None] | None = None) -> pm.Model:
     """`on_load` runs now, and in any process that unpickles the model."""
     scope = Scope()

@@ -1,6 +1,5 @@
 """Compile a user's custom priors and potentials, so that the kernels can sample under them."""
 
-import warnings
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -21,6 +20,7 @@ from mixzoo.models.edits import Edits, free_parents, initialised, without_transf
 from mixzoo.models.family import Tensor
 from mixzoo.models.lowering import exchangeable_groups, lower, lower_without_rows
 from mixzoo.models.spec import Spec
+from mixzoo.models.warning_filters import ignoring
 
 _FLAT, _UNITS = pt.vector("flat"), pt.matrix("units")
 _REMEMBERED, _EXCLUDED = 32, 1000.0
@@ -53,7 +53,7 @@ def _compile(density: Tensor) -> Any:
     for known, function in _compiled:
         if equal_computations([known], [density]):
             return function
-    with warnings.catch_warnings(action="ignore"):  # of operations that fall back on Python
+    with ignoring():  # of operations that fall back on Python
         inner = pm.pytensorf.compile(
             [_FLAT, _UNITS], density[None], mode="NUMBA", on_unused_input="ignore"
         ).vm.jit_fn

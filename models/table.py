@@ -1,7 +1,7 @@
 """Users' data, in any container, as a checked float matrix with names."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from mixzoo.models.column_names import match_names
 from mixzoo.models.memory import require_memory
 
 _COPIES = 5  # as given, dequantised, declared, standardised, and by column
@@ -28,6 +29,13 @@ class Table:
     provenance: Mapping[str, Any] = field(default_factory=dict)  # what the reader left in attrs["mixzoo"]
     indexed: bool = True  # whether the rows came with labels, as those of an array do not
 
+    def find_columns(self, names: Iterable[str]) -> dict[str, str]:
+        """The name among these for each column that has one. A name that the user gave may be in another case."""
+        if self.named:
+            return match_names(self.columns, names)
+        available = set(names)
+        return {name: name for name in self.columns if name in available}
+
     def in_shape(self, by_row: np.ndarray) -> np.ndarray:
         return by_row.reshape(*self.image, *by_row.shape[1:]) if self.image else by_row
 
@@ -41,9 +49,9 @@ def image_size(data: Any) -> tuple[int, ...]:
 def _is_one_row(series: pd.Series, like: Table) -> bool:
     """Whether a Series runs across the fit's columns, as `frame.iloc[0]` does, rather than down one."""
     # Whole numbers may label rows or columns, so they decide nothing.
-    if series.index.inferred_type != "integer" and not set(like.columns).isdisjoint(map(str, series.index)):
+    if series.index.inferred_type != "integer" and like.find_columns(map(str, series.index)):
         return True
-    is_a_column = isinstance(series.name, str) and series.name in like.columns
+    is_a_column = isinstance(series.name, str) and bool(like.find_columns([series.name]))
     return len(series) == len(like.columns) > 1 and not is_a_column
 
 
@@ -186,9 +194,10 @@ def _stated_limits(data: Any, columns: tuple[str, ...], values: np.ndarray) -> d
 
 
 def _match_columns(frame: pd.DataFrame, columns: tuple[str, ...], named: bool, like: Table) -> pd.DataFrame:
-    absent = [name for name in like.columns if name not in columns]
+    matches = like.find_columns(columns)
+    absent = [name for name in like.columns if name not in matches]
     if named and not absent:
-        return frame.iloc[:, [columns.index(name) for name in like.columns]]
+        return frame.iloc[:, pd.Index(columns).get_indexer(pd.Index(matches.values()))]
     if named and like.named:
         raise ValueError(f"The new data lacks the columns {absent}. The fit needs {list(like.columns)}.")
     if len(columns) != len(like.columns):

@@ -12,7 +12,6 @@ from mixzoo.answers.loading import load
 from mixzoo.cli.inputs import read_file
 from mixzoo.cli.output import beside_identifiers
 from mixzoo.cytometry.as_fitted import read_as_fitted
-from mixzoo.models.column_names import match_names
 from mixzoo.models.table import Table
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.verdict import blank_cautions
@@ -30,7 +29,7 @@ def add_predict_flags(predict: ArgumentParser) -> None:
 
 
 def _named_as_fitted(contents: Contents, fitted: Table) -> Contents:
-    matches = match_names(fitted.columns, contents.typed.columns) if fitted.named else {}
+    matches = fitted.find_columns(contents.typed.columns)
     renamed = {own: name for name, own in matches.items() if own != name}
     if renamed:
         print(

@@ -12,11 +12,13 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.models.edits import close_held
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
+from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.assembly import from_values
 from mixzoo.results.verdict import issue_warnings
 from mixzoo.results.view import FitView
 
 
+@keeping_filters()
 def fit_spec(spec: Spec, settings: Settings, search: Search | None = None) -> Fit:
     """Fit without warnings, and without a PyMC graph unless a custom prior needs one."""
     settings = settings.for_columns(spec.d)
@@ -98,11 +100,12 @@ def fit(
     settings = Settings(
         *lengths, chains, cores, random_seed, progressbar, method, store_latents, thin, starts
     )
-    edits = inspect_model(model)
-    result = (
-        fit_edited(model, settings.for_columns(edits.spec.d))
-        if edits.description
-        else fit_spec(edits.spec, settings)
-    )
-    issue_warnings(result.warnings)
+    with keeping_filters():
+        edits = inspect_model(model)
+        result = (
+            fit_edited(model, settings.for_columns(edits.spec.d))
+            if edits.description
+            else fit_spec(edits.spec, settings)
+        )
+        issue_warnings(result.warnings)
     return result

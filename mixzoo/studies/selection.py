@@ -13,6 +13,7 @@ from mixzoo.fitting.settings import Settings, split_options
 from mixzoo.models.building import check_count, check_flag
 from mixzoo.models.families import find_family
 from mixzoo.models.structures import STRUCTURES
+from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.criteria import CRITERIA, POINT_CRITERIA, needs_draws
 from mixzoo.results.verdict import issue_warnings
 from mixzoo.studies.candidates import Candidate, build_candidates, screen
@@ -168,11 +169,12 @@ def select(
         "noise": [check_flag("noise", value) for value in _choices(noise)],
     }
     _check_structures(grid)
-    candidates = build_candidates(data, grid, options)
-    with progress_bar("Comparing models", len(candidates) + _FINALISTS, settings.progressbar) as update:
-        settings = replace(settings, progressbar=False)
-        screen(candidates, settings, criterion, update)
-        _run_finalists(candidates, settings, criterion, rule, update)
+    with keeping_filters():
+        candidates = build_candidates(data, grid, options)
+        with progress_bar("Comparing models", len(candidates) + _FINALISTS, settings.progressbar) as update:
+            settings = replace(settings, progressbar=False)
+            screen(candidates, settings, criterion, update)
+            _run_finalists(candidates, settings, criterion, rule, update)
     ranked = _ranked(candidates, criterion, rule)
     chosen = next(candidate for candidate in ranked if candidate.fit)
     assert chosen.fit is not None

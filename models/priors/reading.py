@@ -1,7 +1,6 @@
 """Turn what a user gives as a prior into a checked `Prior`."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +10,7 @@ from mixzoo.models.family import Scalar
 from mixzoo.models.on_demand import is_symbolic, pm
 from mixzoo.models.priors.known import KNOWN
 from mixzoo.models.priors.prior import ConjugateNormal, Prior, fixed, format_array
+from mixzoo.models.warning_filters import ignoring
 
 _NO_COMPILING = "FAST_COMPILE"
 _MAY_BE_NEGATIVE = {"mu", "mean", "lower", "upper", "cov", "scale", "value"}
@@ -111,13 +111,13 @@ def _read_conjugate(slot: Slot, given: ConjugateNormal) -> Prior:
 
 
 def _has_density_at(dist: Any, shape: tuple[int, ...], value: float) -> bool:
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring():
         return bool((pm.logp(dist, np.full(shape, value)).eval(mode=_NO_COMPILING) > -np.inf).any())
 
 
 def _check_support(slot: Slot, dist: Any, shape: tuple[int, ...], text: str) -> None:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             several = pm.distributions.shape_utils.change_dist_size(dist, 20, expand=True)
             draws = pm.draw(several, random_seed=0, mode=_NO_COMPILING)
     except (NotImplementedError, ValueError, np.linalg.LinAlgError) as error:
