@@ -11,6 +11,8 @@ from mixzoo.models.lowering import lower, lower_without_rows
 from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
+_COLUMNS_NAMED = 12
+
 
 def _steps(spec: Spec, held: Collection[str], compiled: set[str]) -> dict[str, str]:
     """By the name of each prior, as the schedule declares them."""
@@ -30,6 +32,30 @@ def _steps(spec: Spec, held: Collection[str], compiled: set[str]) -> dict[str, s
     return steps
 
 
+def origin_text(spec: Spec) -> str:
+    pairs = zip(spec.table.columns[:_COLUMNS_NAMED], spec.frame.origin, strict=False)
+    return ", ".join(
+        [*(f"{name} = {value:.6g}" for name, value in pairs), *["..."] * (spec.d > _COLUMNS_NAMED)]
+    )
+
+
+def meaning(spec: Spec, name: str) -> str:
+    """For a parameter that is not what its name suggests. Otherwise nothing."""
+    family = spec.family
+    if name == family.drift and family.location is None:
+        return (
+            f"Here {name} is no centre, but an offset from the origin ({origin_text(spec)}): a component's modes lie "
+            f"at origin + {name}, origin + 2 {name}, and so on."
+        )
+    if family.warp.scalars and name in (*family.vectors, *spec.parts.covariance.matrices):
+        return f"Here {name} is on the transformed scale, which moves with {family.warp.scalars[0].name}."
+    if name == family.location and family.drift:
+        return f"Here {name} is not a component's mean, which {family.drift} moves away from it."
+    if name == "Sigma" and family.shape:
+        return f"Here Sigma is not a component's covariance, which also depends on {family.shape.name}."
+    return ""
+
+
 def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | None = None) -> pd.DataFrame:
     """One row per prior, then the latents. `compiled` has the variables that compiled terms read."""
     from mixzoo.models.edits import close_held
@@ -45,6 +71,8 @@ def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | Non
         if spec.samples and name == "weights":
             text += f", on {spec.variable(name)}"
         rows[name] = text + (", shared" if name in spec.shared else ""), steps[name]
+    if spec.family.location is None:
+        rows["origin"] = f"fixed at {origin_text(spec)}; {spec.family.drift} is an offset from it", "none"
     if "orientation" in spec.dims:
         rows["orientation"] = "uniform", steps["variances"].replace("conjugate", "von Mises")
     rows["z"] = (

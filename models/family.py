@@ -33,6 +33,13 @@ class Geometry(NamedTuple):
     d: Tensor
 
 
+class End(NamedTuple):
+    """What it means when a parameter's posterior is piled at one end of its range."""
+
+    advice: str
+    harmless: bool = False
+
+
 @dataclass(frozen=True)
 class Scalar:
     """A positive parameter with one value per component, or one for all."""
@@ -44,6 +51,7 @@ class Scalar:
     support: tuple[float, float] = (0.0, math.inf)  # a prior must lie within it
     limits: tuple[float, float] = (0.0, math.inf)  # and is truncated to these
     closed: tuple[float, ...] = ()  # ends of the support that a fixed value may take
+    ends: Mapping[float, End] = field(default_factory=dict)  # at any other bound, a wider prior is the remedy
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ class Latent:
     name: str
     dist: Callable[[Tensor, int], Tensor]
     draw: Callable[[np.random.Generator, np.ndarray, int], np.ndarray]
+    reciprocal: str | None = None  # the name of 1 / w, where the paper reports that
 
 
 @dataclass(frozen=True)
@@ -101,6 +110,8 @@ class Family:
     radial_quantile: Callable[[float, np.ndarray, np.ndarray], np.ndarray] | None = None
     #: Roughly the mean of w, from (shape, d). Relabelling needs it only where the shape changes it greatly.
     typical_size: Callable[[np.ndarray, int], np.ndarray | float] = lambda shape, d: 1.0
+    #: The `TrueMoments` of one draw's components, and whether with matrices; unless w is a GIG and nothing is warped.
+    moments: Callable[[Component, bool], Any] | None = None
     paper_priors: Callable[[int], dict[str, Any]] | None = None
     #: Other settings of the options that selection should try, from the columns' centres and spreads.
     variants: Callable[[np.ndarray, np.ndarray], list[dict[str, Any]]] = lambda centre, spread: []

@@ -25,6 +25,14 @@ def _draw_normal(Sigma: np.ndarray | LowRank, rng: np.random.Generator, size: tu
     return np.matvec(matrix_root(Sigma), rng.normal(size=(*size, Sigma.shape[-1])))
 
 
+def combined(Sigma: np.ndarray | LowRank, weights: np.ndarray) -> np.ndarray:
+    """The covariance of rows @ weights."""
+    if not isinstance(Sigma, LowRank):
+        return weights.T @ Sigma @ weights
+    loadings = weights.T @ Sigma.loadings
+    return loadings @ loadings.T + (weights.T * Sigma.variances) @ weights
+
+
 def squared_distances(Sigma: np.ndarray | LowRank, residuals: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Of rows that have only the `seen` columns."""
     if isinstance(Sigma, LowRank):

@@ -1,5 +1,6 @@
 """What the plots show is true of the fit, whatever the family and the data."""
 
+import io
 import warnings
 from functools import cache
 
@@ -86,6 +87,50 @@ def test_a_contour_holds_its_share_of_the_component(family):
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("c2", "c0")
     for j in range(fit.k):
         assert share_inside(axes, j, simulate_component(fit, j)[:, [2, 0]]) == pytest.approx(0.9, abs=0.02)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_region_holds_its_share_under_heavy_tails(family):
+    if family == "mspe":
+        pytest.xfail("its posterior mean of Sigma is too wide")
+    rng = np.random.default_rng(1)
+    rows = (rng.normal(size=(300, 3)) + rng.normal(size=(300, 1))) / np.sqrt(rng.chisquare(1.2, (300, 1)))
+    rows = np.exp(0.1 * rows.clip(-80, 80)) if family == "tbc" else rows
+    fit = short_fit(mixzoo.mixture(rows, 1, family))
+    simulated = fit.sample(10_000, 0).to_numpy()
+    axes = fit.plot(columns=[0, 2], level=[0.5, 0.9]).axes[0]
+    assert share_inside(axes, 0, simulated[:, [0, 2]]) == pytest.approx(0.9, abs=0.02)
+    assert share_inside(axes, "0 at 0.5", simulated[:, [0, 2]]) == pytest.approx(0.5, abs=0.03)
+    projected = principal_view(rows, [0, 1, 2]).project(simulated)
+    assert share_inside(fit.plot(view="pca").axes[0], 0, projected) == pytest.approx(0.9, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("kind", "columns"),
+    [("clusters", [0, 1]), ("clusters", [0]), ("density", [0]), ("uncertainty", None), ("similarity", None)],
+)
+def test_a_plot_of_one_panel_goes_on_the_given_axes_and_leaves_the_figure_alone(kind, columns):
+    figure = Figure(figsize=(9, 4))
+    left, right = figure.subplots(1, 2)
+    assert awkward_fit().plot(kind, ax=right, **({"columns": columns} if columns else {})) is figure
+    assert right.has_data() and right.get_legend() and not left.has_data()
+    assert figure.get_size_inches().tolist() == [9, 4] and not figure.get_suptitle() and not figure.legends
+    figure.savefig(io.BytesIO())
+
+
+def test_truth_marks_the_rows_that_disagree_whatever_its_names_and_order():
+    data = two_groups(3)
+    truth = pd.Series(np.where(fitted().labels == 0, "z", "a"), dtype=object)
+    truth[[4, 5]], truth[[6, 7]] = truth[[5, 4]].to_numpy(), None
+    for given in (truth[::-1], truth.to_list()):
+        figure = fitted().plot(columns=[0, 1], truth=given)
+        (marks,) = [each for each in figure.axes[0].lines if each.get_gid() == "disagrees"]
+        np.testing.assert_array_equal(marks.get_xydata(), data.iloc[[4, 5], :2])
+    assert "Of 198 rows with a known label, 2 disagree" in figure.get_supxlabel()
+    swapped = AWKWARD_CLASSES[::-1] * 5 + [None] * 190
+    assert "label, 10 disagree" in awkward_fit().plot(columns=[1, 2], truth=swapped).get_supxlabel().replace(
+        "\n", " "
+    )
 
 
 def test_many_columns_are_shown_on_principal_components_with_true_contours():
@@ -201,6 +246,12 @@ def test_a_loaded_fit_draws_the_same_picture(tmp_path):
         ({"view": "3d"}, ValueError, "Unknown view"),
         ({"view": "pca", "columns": "c0"}, ValueError, "two columns"),
         ({"level": 90}, ValueError, "between 0 and 1"),
+        ({"level": [0.5, 2]}, ValueError, "between 0 and 1"),
+        ({"level": []}, ValueError, "between 0 and 1"),
+        ({"truth": [0, 1]}, ValueError, "one value for each of the 200 rows"),
+        ({"ax": Figure().subplots()}, ValueError, "one panel, and this one has 3"),
+        ({"ax": Figure().subplots(), "kind": "check"}, ValueError, "one panel"),
+        ({"ax": Figure(), "columns": [0]}, TypeError, "one matplotlib Axes"),
         ({"max_rows": 0}, ValueError, "max_rows"),
     ],
 )
@@ -218,10 +269,11 @@ def test_a_selection_draws_each_family_and_rings_its_choice():
     assert line(axes, "chosen").get_xydata().tolist() == [[selection.best.k, table["wicl"][0]]]
 
 
-def test_a_sensitivity_plot_leads_with_the_largest_shift():
+def test_a_sensitivity_plot_leads_with_the_largest_comparable_shift():
     data = two_groups(3).set_axis(AWKWARD_COLUMNS, axis=1)
     result = mixzoo.sensitivity(mixzoo.mixture(data, 2, "t"), {"nu": [1]}, **SHORT)
-    figure, largest = result.plot(), result.table.loc[result.table["shift"].abs().idxmax()]
+    table = result.table[result.table["comparable"]]
+    figure, largest = result.plot(), table.loc[table["shift"].abs().idxmax()]
     assert figure.axes[0].get_title()[:8] == largest["parameter"][:8]
     assert [largest["lower"], largest["upper"]] in [list(each.get_xdata()) for each in figure.axes[0].lines]
     assert len(legend(figure)) == 2 and figure._repr_png_()

@@ -1,4 +1,6 @@
-"""The geometric skew normal: w = n ~ Geometric(p) on 1, 2, ...
+"""The geometric skew normal: n ~ Geometric(p) on 1, 2, ..., and x | n ~ N(origin + n mu, n Sigma).
+
+With r = x - origin, the arguments are delta = r' inv(Sigma) r, skew = r' inv(Sigma) mu and q = mu' inv(Sigma) mu.
 
 Its density is a series in n with terms n**(-d / 2) exp(-(delta / n + psi n) / 2), where
 psi = q - 2 log(1 - p). The terms are unimodal, so no fixed cut-off is needed: sums end when a bound on

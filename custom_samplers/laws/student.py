@@ -4,6 +4,7 @@ import math
 
 from mixzoo.custom_samplers.compiling import kernel
 from mixzoo.custom_samplers.laws import Law
+from mixzoo.custom_samplers.laws.mixing import GIGParameters, gig_mixing
 from mixzoo.custom_samplers.maths.elementary import fill, log, log1p, total
 from mixzoo.custom_samplers.maths.random import fill_gamma
 from mixzoo.custom_samplers.records import Matrix, Stream, Vector
@@ -59,5 +60,6 @@ def draw_latent(
 
 
 def student_law(d: int) -> Law:
+    mixing = gig_mixing(lambda nu: GIGParameters(order=-nu / 2, chi=nu, psi=0))
     # Along this ridge, nu and the scale have no Fisher information in common.
-    return Law(log_density, draw_latent, log_likelihood, mixing=((0, 0, 0), (-0.5, 1, 0)), ridge=(2 / d, d))
+    return Law(log_density, draw_latent, log_likelihood, mixing=mixing, ridge=(2 / d, d))

@@ -8,8 +8,8 @@ from mixzoo.custom_samplers.state import Chain
 
 @kernel
 def draw_geometric_rate(chain: Chain, first: int) -> None:
-    """p | w ~ Beta(a + n, b + sum(w) - n), for w ~ Geometric(p) and the prior Beta(a, b)."""
-    count, latent_total = latent_sums(chain, first)
-    prior = chain.design.shape.coefficients[first]
-    p = beta(chain.streams[first], prior[0] + 1.0 + count, prior[1] + 1.0 + latent_total - count)
-    keep_within_limits(chain, first, p)
+    """p | n ~ Beta(a + rows, b + sum(n) - rows), for n ~ Geometric(p) and the prior Beta(a, b)."""
+    rows, sum_of_n = latent_sums(chain, first)
+    powers = chain.design.shape.coefficients[first]  # of p and 1 - p in the prior; p is the family's shape
+    a, b = powers[0] + 1.0, powers[1] + 1.0
+    keep_within_limits(chain, first, beta(chain.streams[first], a + rows, b + sum_of_n - rows))

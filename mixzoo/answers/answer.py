@@ -1,5 +1,6 @@
 """What a `Fit` and a `Clustering` both offer."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,12 @@ class Answer[View: Grouping]:
         from mixzoo.display.markup import summary_html
 
         return summary_html(self._view)
+
+
+@singledispatch
+def answer_of(view: Grouping) -> Any:
+    """The public face of a view, for a module that cannot import its class."""
+    raise NotImplementedError
 
 
 def view_of[View: Grouping](answer: Answer[View]) -> View:

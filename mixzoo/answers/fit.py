@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mixzoo.answers.answer import Answer
+from mixzoo.answers.answer import Answer, answer_of
 from mixzoo.clusters.view import ClusterView
-from mixzoo.models.building import check_count
+from mixzoo.models.building import check_count, check_flag
 from mixzoo.models.memory import require_memory
 from mixzoo.models.spec import Spec
 from mixzoo.results import verdict
 from mixzoo.results.checks import Check
 from mixzoo.results.criteria import Criteria
+from mixzoo.results.moment_table import absence_cautions, covariance_matrices
 from mixzoo.results.run import Run
 from mixzoo.results.storage import write_fit
 from mixzoo.results.view import FitView
@@ -130,7 +131,7 @@ class Fit(Answer[FitView]):
         posterior, rows = self._view.posterior, self._view.new_rows(x, bounds, **by_row)
         return posterior.evaluate_new(rows, posterior.thinned, boxed=True).log_mean
 
-    def sample(self, n: int, random_seed: Any = None) -> pd.DataFrame:
+    def sample(self, n: int, random_seed: Any = None, *, labels: bool = False) -> pd.DataFrame:
         """New rows from the posterior predictive distribution, rounded and censored as the fitted ones were.
 
         Parameters
@@ -139,17 +140,47 @@ class Fit(Answer[FitView]):
             How many.
         random_seed : int or numpy.random.Generator, optional
             Makes them repeatable.
+        labels : bool, default False
+            Add the column `component`, with -1 for noise.
         """
+        names = self._view.spec.table.columns
+        if check_flag("labels", labels) and "component" in names:
+            raise ValueError("The data has a column 'component' already. Rename it, or leave labels=False.")
         n, rng, posterior = check_count("n", n, 1), np.random.default_rng(random_seed), self._view.posterior
         require_memory(32 * n * (self._view.spec.d + 1), f"A sample of {n:,} rows", "Draw it in parts.")
         flats = rng.choice(posterior.thinned, min(n, len(posterior.thinned), _DRAWS_TO_SAMPLE), replace=False)
         counts = np.diff(np.arange(len(flats) + 1) * n // len(flats))
         parts = [
-            posterior.simulate_mixture(flat, rng, size)[0] for flat, size in zip(flats, counts, strict=True)
+            posterior.simulate_mixture(flat, rng, size) for flat, size in zip(flats, counts, strict=True)
         ]
-        return pd.DataFrame(
-            rng.permutation(posterior.spec.record(np.vstack(parts))), columns=self._view.spec.table.columns
-        )
+        (rows, z), order = map(np.concatenate, zip(*parts, strict=True)), rng.permutation(n)
+        table = pd.DataFrame(posterior.spec.record(rows)[order], columns=names)
+        return table.assign(component=np.where(z < self.k, z, -1)[order]) if labels else table
+
+    def moments(self, covariance: bool = False) -> Any:
+        """Each component's mean and spread in the data's units, before any rounding or censoring.
+
+        The table has a row per `component` and `column`, with the `mean`, the `sd`, and their 90% intervals
+        (`mean_lower` and so on). Where the tails are too heavy for a moment to exist, it is NaN, and a
+        column `note` says so. A point estimate has no intervals.
+
+        Parameters
+        ----------
+        covariance : bool, default False
+            Give the covariance matrices instead, as a DataArray of shape (k, d, d).
+        """
+        covariance, table = check_flag("covariance", covariance), self._view.moments()
+        verdict.issue_warnings(absence_cautions(table))
+        return covariance_matrices(self._view.posterior, self._view.moment_draws) if covariance else table
+
+    @property
+    def latents(self) -> pd.DataFrame:
+        """By row, the posterior mean of the family's latent: `tau2`, `W` or `n`. It needs no `store_latents`.
+
+        For t and Box-Cox t, `weight` is the mean of 1 / tau2, which is small for an outlier. With noise, both are
+        given that the row belongs to a component.
+        """
+        return self._view.latents.copy()
 
     @property
     def converged(self) -> bool:
@@ -201,9 +232,7 @@ class Fit(Answer[FitView]):
         k : int, optional
             The number of clusters to leave, if it is known.
         """
-        from mixzoo.answers.clustering import Clustering
-
-        return Clustering(ClusterView.of(self._view, k).by_size())
+        return answer_of(ClusterView.of(self._view, k).by_size())
 
     def plot(self, kind: str = "clusters", **options: Any) -> Any:
         """Draw the fit as a matplotlib figure.
@@ -213,7 +242,8 @@ class Fit(Answer[FitView]):
         kind : {"clusters", "density", "uncertainty", "check", "similarity"}, default "clusters"
             What to draw.
         **options
-            Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
+            Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
+            "clusters". A plot of one panel takes `ax`, and returns the figure of those axes.
         """
         from mixzoo.display.plots import plot_fit
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from mixzoo.display.canvas import PLAIN, colour, finish, shorten, wrapped_panels
+from mixzoo.display.canvas import PLAIN, colour, finish, shorten, starts_row, wrapped_panels
 from mixzoo.results.abundance import abundance_table
 from mixzoo.results.grouping import Grouping
 
@@ -20,7 +20,7 @@ def plot_abundance(found: Grouping) -> Figure:
         rows = table[table["cluster"] == cluster]
         axes.barh(places, rows["share"], 0.75, color=colour(cluster))
         axes.hlines(places, rows["lower"], rows["upper"], color="black", lw=1.2)
-        first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        first = starts_row(axes)
         axes.set_yticks(places[named], [shorten(name, 24) * first for name in names[named]], **PLAIN)
         axes.set(ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
         axes.xaxis.set(major_locator=MaxNLocator(3, steps=[1, 2, 5, 10]), major_formatter=PercentFormatter(1))

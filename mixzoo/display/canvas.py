@@ -16,6 +16,7 @@ from mixzoo.results.grouping import Grouping
 
 #: For any text that comes from the user, where `$` is a dollar sign.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_NOTE: dict[str, Any] = {"fontsize": 8.5, "color": "#555555", **PLAIN}
 _LEGEND_INCHES_PER_LINE, _NOTE_CHARACTERS_PER_INCH = 0.21, 14
 
 
@@ -69,8 +70,34 @@ def add_panel(figure: Figure, *place: Any, **options: Any) -> Axes:
     return axes
 
 
-def wrapped_panels(count: int, across: int, width: float, height: float) -> tuple[Picture, list[Axes]]:
+def given_panel(ax: Any, count: int = 1) -> tuple[Any, Axes]:
+    """The user's axes and their figure, for a plot of `count` panels."""
+    if not isinstance(ax, Axes):
+        raise TypeError(
+            f"ax must be one matplotlib Axes, such as plt.subplots()[1]; got {type(ax).__name__}."
+        )
+    if count > 1:
+        raise ValueError(
+            f"ax= takes a plot of one panel, and this one has {count}. Show less in it, or drop ax=."
+        )
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set(**PLAIN)
+    return ax.figure.figure, ax
+
+
+def one_panel(width: float, height: float, ax: Axes | None = None) -> tuple[Figure, Axes]:
+    if ax is not None:
+        return given_panel(ax)
+    figure = new_figure(width, height)
+    return figure, add_panel(figure)
+
+
+def wrapped_panels(
+    count: int, across: int, width: float, height: float, ax: Axes | None = None
+) -> tuple[Figure, list[Axes]]:
     """`count` panels of the given size, in rows of at most `across`."""
+    if ax is not None:
+        return given_panel(ax, count)[0], [ax]
     rows = -(-count // across)
     columns = -(-count // rows)
     figure = new_figure(max(columns * width, 6.0), rows * height + 0.6)
@@ -78,13 +105,38 @@ def wrapped_panels(count: int, across: int, width: float, height: float) -> tupl
     return figure, [add_panel(figure, grid[place]) for place in range(count)]
 
 
-def finish(figure: Figure, title: str, notes: Iterable[str] = (), legend: Sequence[Artist] = ()) -> Figure:
+def starts_row(axes: Axes, ax: Axes | None = None) -> bool:
+    return axes is ax or axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+
+
+def _finish_panel(ax: Axes, title: str, notes: Iterable[str], legend: Sequence[Artist]) -> None:
+    """The rest of the figure is the user's."""
+    width = ax.get_window_extent().width / ax.figure.dpi
+    if not ax.get_title():
+        ax.set_title(title, **PLAIN)
+    if lines := textwrap.wrap(" ".join(notes), max(int(_NOTE_CHARACTERS_PER_INCH * width), 20)):
+        below = {"xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points"}
+        ax.annotate("\n".join(lines), (0, 0), (0, -4), va="top", **below | _NOTE)
+    for text in ax.legend(handles=legend, fontsize=8).get_texts() if legend else ():
+        text.set(**PLAIN)
+
+
+def finish(
+    figure: Figure,
+    title: str,
+    notes: Iterable[str] = (),
+    legend: Sequence[Artist] = (),
+    ax: Axes | None = None,
+) -> Figure:
     """Add the title above, the notes below and the legend beside, growing the figure to hold them."""
+    if ax is not None:
+        _finish_panel(ax, title, notes, legend)
+        return figure
     width, height = figure.get_size_inches()
     lines = textwrap.wrap(" ".join(notes), int(_NOTE_CHARACTERS_PER_INCH * width))
     figure.suptitle(title, x=0.01, ha="left", fontsize=12, **PLAIN)
     if lines:
-        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=8.5, color="#555555", **PLAIN)
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", **_NOTE)
     if legend:
         columns = -(-len(legend) // int((height - 0.6) / _LEGEND_INCHES_PER_LINE))
         key = figure.legend(
@@ -92,6 +144,8 @@ def finish(figure: Figure, title: str, notes: Iterable[str] = (), legend: Sequen
         )
         for text in key.get_texts():
             text.set(**PLAIN)
-        width += columns * (0.6 + 0.07 * max(len(text.get_text()) for text in key.get_texts()))
+        width += columns * (
+            0.6 + 0.07 * max(len(line) for text in key.get_texts() for line in text.get_text().split("\n"))
+        )
     figure.set_size_inches(width, height + 0.15 * len(lines))
     return figure

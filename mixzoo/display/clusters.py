@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from mixzoo.display.canvas import INK, add_panel, cluster_names, colour, finish, marker, new_figure, shorten
+from mixzoo.display.canvas import (
+    INK,
+    add_panel,
+    cluster_names,
+    colour,
+    finish,
+    given_panel,
+    marker,
+    new_figure,
+    one_panel,
+    shorten,
+)
 from mixzoo.display.framing import (
     View,
     axis_limits,
@@ -24,16 +38,21 @@ from mixzoo.display.framing import (
 )
 from mixzoo.display.outlines import Outline, find_outlines
 from mixzoo.results.grouping import Grouping
+from mixzoo.results.regions import check_level
+from mixzoo.results.truth import compare_with_truth
 
 VIEWS = ("auto", "pairs", "pca", "separating")
 USUAL_PAIRS, MOST_PAIRS = 5, 10  # columns
 _HALO: list[Any] = [withStroke(linewidth=2.8, foreground="white")]  # stands out from rows of the same colour
+_RING: dict[str, Any] = {"linestyle": "", "marker": "o", "color": "#C00000", "markerfacecolor": "none"}
+_DASHES = ("-", "--", ":", "-.")  # from the widest region inward
 
 
 class _Rows(NamedTuple):
     points: np.ndarray  # (rows, axes)
     labels: np.ndarray
     outliers: np.ndarray
+    disagree: np.ndarray  # with the truth
     limits: np.ndarray  # (axes, 2)
 
     @property
@@ -42,7 +61,30 @@ class _Rows(NamedTuple):
 
     def on(self, panel: list[int]) -> _Rows:
         seen = ~np.isnan(self.points[:, panel]).any(axis=1)
-        return _Rows(self.points[seen][:, panel], self.labels[seen], self.outliers[seen], self.limits[panel])
+        return _Rows(
+            self.points[seen][:, panel],
+            self.labels[seen],
+            self.outliers[seen],
+            self.disagree[seen],
+            self.limits[panel],
+        )
+
+
+class _Regions(NamedTuple):
+    levels: np.ndarray  # the largest first
+    outlines: dict[int, list[Outline]]  # by cluster, then by panel
+
+    def each(self, j: int, panel: int) -> Iterator[tuple[np.ndarray, np.ndarray, dict[str, Any]]]:
+        """A cluster's points and excess at each level, with the style of that edge."""
+        points, excesses = self.outlines[j][panel]
+        for place, (level, excess) in enumerate(zip(self.levels, excesses, strict=True)):
+            name = f"outline {j}" + f" at {level:g}" * (place > 0)
+            yield points, excess, {"gid": name, "linestyle": _DASHES[place % len(_DASHES)]}
+
+
+def _read_levels(level: Any) -> np.ndarray:
+    several = isinstance(level, Iterable) and not isinstance(level, str) and np.size(level) > 0
+    return np.unique([check_level(each) for each in (level if several else [level])])[::-1]
 
 
 def _choose_view(fit: Grouping, x: np.ndarray, labels: np.ndarray, columns: list[int], view: str) -> View:
@@ -72,6 +114,9 @@ def _scatter(axes: Axes, rows: _Rows, size: float) -> None:
     if beyond.any():
         pinned = np.clip(rows.points[beyond], *rows.limits.T)
         axes.plot(*pinned.T, "*", color=INK, markersize=8, clip_on=False, in_layout=False)
+    if rows.disagree.any():
+        marked = np.clip(rows.points[rows.disagree], *rows.limits.T)
+        axes.plot(*marked.T, markersize=size + 4, gid="disagrees", zorder=4, **_RING)
     axes.set(xlim=rows.limits[0], ylim=rows.limits[1])
 
 
@@ -86,12 +131,11 @@ def _number_clusters(axes: Axes, rows: _Rows) -> None:
             taken.append(place)
 
 
-def _draw_strips(rows: _Rows, name: str, outlines: dict[int, list[Outline]], size: float) -> Figure:
+def _draw_strips(rows: _Rows, name: str, regions: _Regions, size: float, ax: Any) -> Figure:
     """One column: a strip of jittered rows for each cluster, over its region."""
     rows = rows.on([0])
     clusters = np.unique(rows.labels)
-    figure = new_figure(6.5, max(3.0, 1.4 + 0.36 * len(clusters)))
-    axes = add_panel(figure)
+    figure, axes = one_panel(6.5, max(3.0, 1.4 + 0.36 * len(clusters)), ax)
     heights = np.searchsorted(clusters, rows.labels) + np.random.default_rng(0).uniform(
         -0.3, 0.3, len(rows.labels)
     )
@@ -100,58 +144,65 @@ def _draw_strips(rows: _Rows, name: str, outlines: dict[int, list[Outline]], siz
         axes, rows._replace(points=np.column_stack([rows.points, heights]), limits=np.sort(limits)), size
     )
     for height, j in enumerate(clusters):
-        for outline in outlines.get(j, []):
-            style: dict[str, Any] = {
-                "facecolor": (colour(j), 0.1),
-                "edgecolor": colour(j),
-                "gid": f"outline {j}",
-            }
-            axes.fill_between(outline.points[:, 0], height - 0.4, height + 0.4, outline.excess <= 0, **style)
+        for points, excess, style in regions.each(j, 0) if j in regions.outlines else ():
+            style |= {"facecolor": (colour(j), 0.1), "edgecolor": colour(j)}
+            axes.fill_between(points[:, 0], height - 0.4, height + 0.4, excess <= 0, **style)
     axes.set_yticks(range(len(clusters)), ["noise" if j < 0 else str(j) for j in clusters])
     axes.set(xlabel=shorten(name, 60), ylabel="cluster", ylim=limits[1])
     return figure
 
 
 def _draw_pairs(
-    rows: _Rows, names: list[str], panels: list[list[int]], outlines: dict[int, list[Outline]], size: float
+    rows: _Rows, names: list[str], panels: list[list[int]], regions: _Regions, size: float, ax: Any
 ) -> Figure:
     side = len(names) - 1
     inches = max(5.6, 2.1 * side + 0.6)
-    figure, letters = new_figure(inches + 0.4, inches), int(10.5 * (inches - 0.6) / side)
-    grid = figure.add_gridspec(side, side)
+    figure = new_figure(inches + 0.4, inches) if ax is None else given_panel(ax, len(panels))[0]
+    grid, letters = GridSpec(side, side, figure), int(10.5 * (inches - 0.6) / side)
     for place, (across, down) in enumerate(panels):
-        axes, shown = add_panel(figure, grid[down - 1, across]), rows.on([across, down])
-        for j, found in outlines.items():
-            points, excess = found[place]
-            if excess.min() < 0 < excess.max():
-                lines = axes.contour(
-                    *np.moveaxis(points, -1, 0), excess, [0], colors=colour(j), linewidths=1.3
-                )
-                lines.set(gid=f"outline {j}", zorder=3, path_effects=_HALO)
+        axes, shown = ax or add_panel(figure, grid[down - 1, across]), rows.on([across, down])
+        for j in regions.outlines:
+            for points, excess, style in regions.each(j, place):
+                if excess.min() < 0 < excess.max():
+                    lines = axes.contour(
+                        *np.moveaxis(points, -1, 0), excess, [0], colors=colour(j), linewidths=1.3
+                    )
+                    lines.set(zorder=3, path_effects=_HALO, **style)
         _scatter(axes, shown, size)
         axes.set(xlabel=shorten(names[across], letters), ylabel=shorten(names[down], letters))
-        axes.label_outer()
         if side == 1:
             _number_clusters(axes, shown)
+        else:
+            axes.label_outer()
     return figure
 
 
-def _legend(fit: Grouping, rows: _Rows, level: float) -> list[Line2D]:
+def _legend(fit: Grouping, rows: _Rows, levels: np.ndarray) -> list[Line2D]:
     keys = [
         Line2D([], [], linestyle="", marker=marker(j), color=colour(j), label=name)
         for j, name in cluster_names(fit).items()
     ]
-    keys.append(Line2D([], [], color=INK, label=f"{100 * level:g}% region"))
+    for level, dashes in zip(levels, cycle(_DASHES)):
+        keys.append(Line2D([], [], color=INK, linestyle=dashes, label=f"{100 * level:g}% region"))
     keys.append(Line2D([], [], linestyle="", marker="o", color=INK, markerfacecolor="none", label="outlier"))
     if rows.beyond.any():
         keys.append(Line2D([], [], linestyle="", marker="*", color=INK, label="off the scale"))
+    if rows.disagree.any():
+        keys.append(Line2D([], [], markersize=9, label="disagrees with truth", **_RING))
     return keys
 
 
 def plot_clusters(
-    fit: Grouping, *, columns: Any = None, view: str = "auto", level: float = 0.9, max_rows: int = 5000
+    fit: Grouping,
+    *,
+    columns: Any = None,
+    view: str = "auto",
+    level: Any = 0.9,
+    max_rows: int = 5000,
+    truth: Any = None,
+    ax: Any = None,
 ) -> Figure:
-    labels = fit.labels
+    labels, levels = fit.labels, _read_levels(level)
     kept, notes = rows_to_draw(fit, max_rows)
     x, labels = fit.spec.table.values[kept], labels[kept]
     chosen = _choose_view(fit, x, labels, find_columns(fit, columns), view)
@@ -163,7 +214,11 @@ def plot_clusters(
         notes.append(f"Placed by the cluster's median where a cell is missing: {count_rows(incomplete)}.")
     points = chosen.project(x)
     limits = np.array([axis_limits(values, labels) for values in points.T])
-    rows = _Rows(points, labels, fit.outliers(level)[kept], limits)
+    disagree = np.zeros(fit.spec.n, bool)
+    if truth is not None:
+        disagree, known = compare_with_truth(fit, truth)
+        notes.append(f"Of {count_rows(known)} with a known label, {disagree.sum():,} disagree with it.")
+    rows = _Rows(points, labels, fit.outliers(levels[0])[kept], disagree[kept], limits)
     if beyond := int(rows.beyond.any(axis=1).sum()):
         notes.append(f"Off the scale, and drawn at its edge: {count_rows(beyond)}.")
     if fit.spec.d > min(len(chosen.names), 2):
@@ -172,17 +227,17 @@ def plot_clusters(
         )
     panels = [[across, down] for down in range(len(chosen.names)) for across in range(down)] or [[0]]
     outlines = {
-        int(j): find_outlines(fit.posterior, np.flatnonzero(fit.membership == j), chosen, panels, level)
+        int(j): find_outlines(fit.posterior, np.flatnonzero(fit.membership == j), chosen, panels, levels)
         for j in fit.occupied
     }
     size = float(np.clip(110 / np.sqrt(len(x) * np.sqrt(len(panels))), 2.2, 5.0))
     if len(chosen.names) == 1:
-        figure = _draw_strips(rows, chosen.names[0], outlines, size)
+        figure = _draw_strips(rows, chosen.names[0], _Regions(levels, outlines), size, ax)
     else:
-        figure = _draw_pairs(rows, chosen.names, panels, outlines, size)
+        figure = _draw_pairs(rows, chosen.names, panels, _Regions(levels, outlines), size, ax)
     title = (
         "Clusters"
         if chosen.loadings is None
         else f"Clusters, on {chosen.kind} of {len(chosen.columns)} columns"
     )
-    return finish(figure, title, notes, _legend(fit, rows, level))
+    return finish(figure, title, notes, _legend(fit, rows, levels), ax)

@@ -75,6 +75,21 @@ class FitContent(Content[FitView]):
         return self.plot("similarity")
 
     def estimates(self, columns: tuple[int, ...]) -> str:
+        return self._moments(columns) + note_html("The parameters:") + self._parameters(columns)
+
+    def _moments(self, columns: tuple[int, ...]) -> str:
+        table, names = self.fit.moments(), [self.fit.spec.table.columns[place] for place in columns]
+        table = table[table["column"].isin(names) & table["component"].isin(self.fit.occupied)]
+        table = table.drop(columns=table.filter(like="_").columns if self.fit.method == "em" else [])
+        reading = (
+            "Each component's mean and sd in the data's units, as fit.moments() gives them for every column."
+        )
+        reading += " Lower and upper bound a 90% interval." * (self.fit.method != "em")
+        return note_html(reading) + table_html(
+            table.set_index("component").rename(columns=lambda name: name.replace("_", " "))
+        )
+
+    def _parameters(self, columns: tuple[int, ...]) -> str:
         if self.fit.method == "em" or not self.parameters:
             table = self.fit.summary().rename_axis("parameter")
             cut = f"The first {_MOST_ESTIMATES} of {len(table):,}; fit.summary() has them all."

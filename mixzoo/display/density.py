@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter1d
 
-from mixzoo.display.canvas import INK, cluster_names, colour, finish, shorten, wrapped_panels
+from mixzoo.display.canvas import INK, cluster_names, colour, finish, shorten, starts_row, wrapped_panels
 from mixzoo.display.framing import axis_limits, count_rows, find_columns, rows_to_draw, telling_columns
 from mixzoo.display.outlines import has_exact_marginal, partial_rows
 from mixzoo.results.posterior import Posterior
@@ -40,6 +39,8 @@ def _evaluate(posterior: Posterior, column: int, grid: np.ndarray) -> _Marginal:
 
 def _smoothed_counts(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Rows per unit of the grid."""
+    from scipy.ndimage import gaussian_filter1d
+
     if not values.size:
         return np.zeros(grid.size)
     step = grid[1] - grid[0]
@@ -87,12 +88,13 @@ def _draw_marginal(axes: Axes, grid: np.ndarray, marginal: _Marginal, names: dic
     return keys
 
 
-def plot_density(fit: FitView, *, columns: Any = None) -> Figure:
+def plot_density(fit: FitView, *, columns: Any = None, ax: Any = None) -> Figure:
     spec, posterior, labels, notes = fit.spec, fit.posterior, fit.labels, []
     places = telling_columns(fit, _USUAL_COLUMNS) if columns is None else find_columns(fit, columns)
     if columns is None and len(places) < spec.d:
         which = "that best separate the clusters" if fit.k > 1 else "that come first"
         notes.append(f"The {len(places)} of {spec.d} columns {which}.")
+    figure, panels = wrapped_panels(len(places), 3, *((6.5, 3.8) if len(places) == 1 else (3.2, 2.5)), ax)
     sample, x = rows_to_draw(fit, 50_000)[0], spec.table.values[:, places]
     grids = [np.linspace(*axis_limits(values[sample], labels[sample]), _POINTS) for values in x.T]
     if has_exact_marginal(posterior, 1):
@@ -100,7 +102,6 @@ def plot_density(fit: FitView, *, columns: Any = None) -> Figure:
     else:
         marginals = _simulate(posterior, places, grids)
         notes.append("Estimated by simulation, which adds a little width to any band.")
-    figure, panels = wrapped_panels(len(places), 3, *((6.5, 3.8) if len(places) == 1 else (3.2, 2.5)))
     names, beyond = cluster_names(fit), np.zeros(spec.n, bool)
     for axes, place, values, grid, marginal in zip(panels, places, x.T, grids, marginals, strict=True):
         histogram = _draw_histogram(axes, values, grid, marginal.draws.mean(axis=0).max())
@@ -112,10 +113,10 @@ def plot_density(fit: FitView, *, columns: Any = None) -> Figure:
             )
         name = shorten(spec.table.columns[place], 60 if len(places) == 1 else 30)
         axes.set(xlabel=name, xlim=grid[[0, -1]], ylim=(0, None))
-        axes.set_ylabel("density" if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
+        axes.set_ylabel("density" * starts_row(axes, ax))
         beyond |= (values < grid[0]) | (values > grid[-1])
     if beyond.any():
         notes.append(f"Off the scale: {count_rows(int(beyond.sum()))}.")
     if fit.method == "em":
         notes.append("A point estimate has no credible band.")
-    return finish(figure, "Marginal densities", notes, keys)
+    return finish(figure, "Marginal densities", notes, keys, ax)

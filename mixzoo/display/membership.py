@@ -1,11 +1,13 @@
 """How firmly rows belong to their clusters."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from mixzoo.display.canvas import INK, add_panel, cluster_names, colour, finish, new_figure
+from mixzoo.display.canvas import INK, cluster_names, colour, finish, one_panel
 from mixzoo.display.framing import rows_to_draw
 from mixzoo.models.building import check_count
 from mixzoo.models.memory import require_memory
@@ -20,13 +22,12 @@ def _legend(fit: Grouping) -> list[Patch]:
     return [Patch(color=colour(j), label=name) for j, name in cluster_names(fit).items()]
 
 
-def plot_uncertainty(fit: Grouping, *, max_rows: int = 2000) -> Figure:
+def plot_uncertainty(fit: Grouping, *, max_rows: int = 2000, ax: Any = None) -> Figure:
     counted = ~fit.spec.blank
     uncertainty, labels, n = fit.uncertainty[counted], fit.labels[counted], fit.spec.counted
     ranks = np.linspace(0, n - 1, min(n, check_count("max_rows", max_rows, 1))).round().astype(int)
     rows = np.argsort(uncertainty, kind="stable")[ranks]
-    figure = new_figure(6.5, 4.0)
-    axes = add_panel(figure)
+    figure, axes = one_panel(6.5, 4.0, ax)
     colours = [colour(j) for j in labels[rows]]
     axes.vlines(ranks + 1, 0, uncertainty[rows], colors=colours, linewidth=np.clip(380 / len(rows), 0.5, 6))
     axes.plot(ranks + 1, uncertainty[rows], color=INK, linewidth=1.2)
@@ -40,7 +41,7 @@ def plot_uncertainty(fit: Grouping, *, max_rows: int = 2000) -> Figure:
         remark = "With one cluster, every row is certain."
     axes.text(0.03, 0.95, remark, transform=axes.transAxes, va="top", fontsize=10)
     notes = [f"Thinned for drawing: {len(rows):,} of {n:,} rows, evenly spaced in rank."] * (len(rows) < n)
-    return finish(figure, "Uncertainty of each row's cluster", notes, _legend(fit))
+    return finish(figure, "Uncertainty of each row's cluster", notes, _legend(fit), ax)
 
 
 def _co_clustering(fit: FitView, rows: np.ndarray) -> np.ndarray:
@@ -54,14 +55,13 @@ def _co_clustering(fit: FitView, rows: np.ndarray) -> np.ndarray:
     return together
 
 
-def plot_similarity(fit: FitView, *, max_rows: int = 400) -> Figure:
+def plot_similarity(fit: FitView, *, max_rows: int = 400, ax: Any = None) -> Figure:
     fit.require_draws("The similarity matrix")
     labels = fit.labels
     rows, notes = rows_to_draw(fit, max_rows)
     require_memory(48 * len(rows) ** 2, f"A similarity matrix of {len(rows):,} rows", "Lower max_rows.")
     rows = rows[np.lexsort((fit.uncertainty[rows], labels[rows] % (fit.k + 1)))]
-    figure = new_figure(6.4, 5.6)
-    axes, size = add_panel(figure), len(rows)
+    (figure, axes), size = one_panel(6.4, 5.6, ax), len(rows)
     image = axes.imshow(
         _co_clustering(fit, rows), cmap="Greys", vmin=0, vmax=1, extent=(0, size, size, 0), aspect="auto"
     )
@@ -79,4 +79,4 @@ def plot_similarity(fit: FitView, *, max_rows: int = 400) -> Figure:
     axes.spines[:].set_visible(False)
     notes += ["Noise counts as one cluster."] * fit.spec.noise
     notes += ["With one cluster, every pair of rows shares it."] * (fit.probabilities.shape[1] == 1)
-    return finish(figure, "Posterior similarity", notes, _legend(fit))
+    return finish(figure, "Posterior similarity", notes, _legend(fit), ax)

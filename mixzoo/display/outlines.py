@@ -3,26 +3,31 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
 
 from mixzoo.display.framing import View
+from mixzoo.models.family import Component
 from mixzoo.models.principal import WIDE
+from mixzoo.models.simulation import combined, draw_rows
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import excess
 
 _CELLS = {1: 400, 2: 64}  # along each axis, by the number of axes
 _DRAWS_TO_PLACE, _DRAWS_TO_ESTIMATE = 2000, 30_000
 _MOST_CELLS, _CELLS_AT_ONCE = 20_000_000, 4_000_000  # of simulated rows
-_BANDWIDTH = 0.27  # in standard deviations
+_CORE = 0.8  # the share of a cloud that sets its axes and its standard deviations
+_BANDWIDTH, _EVEN = 0.25, 2.0  # in those: of the smoothing, and the reach within which cells are nearly equal
 
 
 class Outline(NamedTuple):
     points: np.ndarray  # (cells, 1) or (cells, cells, 2)
-    excess: np.ndarray  # at each point: negative inside the region, and zero on its edge
+    excess: np.ndarray  # by level, at each point: negative inside the region, and zero on its edge
 
 
 class _Grid:
-    """Cells laid along a cloud's own axes, so that a thin slanted component is resolved too."""
+    """Cells laid along a cloud's own axes, so that a thin slanted component is resolved too.
+
+    They widen away from its middle, so that heavy tails leave cells for the core.
+    """
 
     def __init__(self, cloud: np.ndarray, level: float) -> None:
         self.axes = cloud.shape[1]
@@ -30,24 +35,36 @@ class _Grid:
         offsets = cloud - self.centre
         scale = np.maximum(np.quantile(np.abs(offsets), 0.7, axis=0), 1e-150)
         distances = np.abs(offsets / scale).max(axis=1)
-        core = (offsets / scale)[distances <= np.quantile(distances, 0.95)]
+        core = (offsets / scale)[distances <= np.quantile(distances, _CORE)]
         self.root = np.linalg.cholesky(core.T @ core / len(core) + 1e-12 * np.eye(self.axes)).T * scale
         tail = (1 - level) / 10
-        low, high = np.quantile(offsets @ np.linalg.inv(self.root), [tail, 1 - tail], axis=0)
+        low, high = np.quantile(self._compressed(cloud), [tail, 1 - tail], axis=0)
         span = np.maximum(high - low, 1e-6)
-        self.low, self.step = low - 0.25 * span, 1.5 * span / (self.cells - 1)
+        self.low, self.step = low - 0.2 * span, 1.4 * span / (self.cells - 1)
+
+    def _compressed(self, cloud: np.ndarray) -> np.ndarray:
+        return _EVEN * np.arcsinh((cloud - self.centre) @ np.linalg.inv(self.root) / _EVEN)
+
+    @property
+    def _nodes(self) -> np.ndarray:
+        return (self.low + np.moveaxis(np.indices([self.cells] * self.axes), 0, -1) * self.step) / _EVEN
 
     @property
     def points(self) -> np.ndarray:
-        places = np.moveaxis(np.indices([self.cells] * self.axes), 0, -1)
-        return self.centre + (self.low + places * self.step) @ self.root
+        return self.centre + _EVEN * np.sinh(self._nodes) @ self.root
 
-    def estimate_excess(self, cloud: np.ndarray, level: float) -> np.ndarray:
-        """The level is the smoothed density's own quantile, so smoothing does not change what is enclosed."""
-        places = ((cloud - self.centre) @ np.linalg.inv(self.root) - self.low) / self.step
+    def estimate_excess(self, cloud: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """A level is the smoothed density's own quantile, so smoothing does not change what is enclosed."""
+        from scipy.ndimage import gaussian_filter, map_coordinates
+
+        places = (self._compressed(cloud) - self.low) / self.step
         counts = np.histogramdd(places, self.cells, [(-0.5, self.cells - 0.5)] * self.axes)[0]
         density = gaussian_filter(counts, np.maximum(_BANDWIDTH / self.step, 0.7), mode="constant")
-        return np.quantile(map_coordinates(density, places.T, order=1), 1 - level) - density
+        density /= np.cosh(self._nodes).prod(axis=-1)
+        density = np.pad(density[(slice(1, -1),) * self.axes], 1)  # so that every contour closes
+        return np.subtract.outer(
+            np.quantile(map_coordinates(density, places.T, order=1), 1 - levels), density
+        )
 
 
 def has_exact_marginal(posterior: Posterior, columns: int) -> bool:
@@ -61,34 +78,74 @@ def partial_rows(d: int, columns: list[int], values: np.ndarray) -> np.ndarray:
     return rows
 
 
+def _exact_outlines(
+    posterior: Posterior, j: int, view: View, panels: list[list[int]], levels: np.ndarray
+) -> list[Outline]:
+    """Under a warp the grid is laid on the warped scale, where the region is plain."""
+    spec, (parameters, unit) = posterior.spec, posterior._accurate_components(posterior.point)
+    cloud = posterior.simulate(posterior.point, np.random.default_rng(0), np.full(_DRAWS_TO_PLACE, j))
+    if parameters.warp is not None:
+        cloud = spec.parts.warp.apply(cloud, parameters.warp[j])
+    cloud, points, rows = cloud[np.isfinite(cloud).all(axis=1)], [], []
+    for panel in panels:
+        columns = [view.columns[axis] for axis in panel]
+        places = _Grid(cloud[:, columns], levels.max()).points
+        if parameters.warp is not None:
+            places = (
+                spec.family.warp.inverse(places, parameters.warp[j]) * np.broadcast_to(unit, spec.d)[columns]
+            )
+        points.append(places)
+        rows.append(partial_rows(spec.d, columns, places))
+    values = np.array([excess(posterior, j, np.vstack(rows), level) for level in levels])
+    # Where a transform is undefined there is no probability, so those points are outside.
+    values = np.nan_to_num(values, nan=1e9, posinf=1e9, neginf=-1e9)
+    return [
+        Outline(places, value.reshape(-1, *places.shape[:-1]))
+        for places, value in zip(points, np.split(values, len(panels), axis=1), strict=True)
+    ]
+
+
+def _projected_rows(
+    posterior: Posterior, j: int, view: View, size: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Drawn on the view's few axes alone: given w, any combination of the columns is normal."""
+    spec, (parameters, unit) = posterior.spec, posterior._accurate_components(posterior.point)
+    weights = np.zeros((spec.d, len(view.names)))
+    weights[view.columns] = np.eye(len(view.names)) if view.loadings is None else view.loadings
+    location, drift, Sigma, shape, warp = (None if each is None else each[j] for each in parameters)
+    own = Component(view.project(location[None])[0], drift @ weights, combined(Sigma, weights), shape, warp)
+    w = spec.latent.draw(rng, np.full(size, shape), spec.d) if spec.latent else np.ones(size)
+    rows = draw_rows(spec.family, rng, own, (size,), w)
+    return rows if warp is None else rows * np.broadcast_to(unit, spec.d)[view.columns]
+
+
+def _cloud(posterior: Posterior, members: np.ndarray, view: View) -> np.ndarray:
+    spec, rng = posterior.spec, np.random.default_rng(0)
+    weights = posterior.values_of("weights").mean(axis=(0, 1))[members]
+    sizes = np.ceil(weights / weights.sum() * _DRAWS_TO_ESTIMATE).astype(int)
+    if (
+        spec.d > WIDE
+        and spec.family.has_marginals
+        and (view.loadings is None or not spec.family.warp.scalars)
+    ):
+        pairs = zip(members, sizes, strict=True)
+        return np.vstack([_projected_rows(posterior, j, view, size, rng) for j, size in pairs])
+    z = members.repeat(sizes)[:: 1 + sizes.sum() * spec.d // _MOST_CELLS]
+    batches = np.array_split(z, 1 + z.size * spec.d // _CELLS_AT_ONCE)
+    return np.vstack([view.project(posterior.simulate(posterior.point, rng, batch)) for batch in batches])
+
+
 def find_outlines(
-    posterior: Posterior, members: np.ndarray, view: View, panels: list[list[int]], level: float
+    posterior: Posterior, members: np.ndarray, view: View, panels: list[list[int]], levels: np.ndarray
 ) -> list[Outline]:
     """The outline of these components together, in each panel; a panel lists one or two of the view's axes."""
     exact = members.size == 1 and view.loadings is None and has_exact_marginal(posterior, len(panels[0]))
-    exact &= posterior.spec.d <= WIDE  # each cell of the grid would be a whole row
-    weights = posterior.values_of("weights").mean(axis=(0, 1))[members]
-    z = members.repeat(
-        np.ceil(weights / weights.sum() * (_DRAWS_TO_PLACE if exact else _DRAWS_TO_ESTIMATE)).astype(int)
-    )
-    rng, z = np.random.default_rng(0), z[:: 1 + z.size * posterior.spec.d // _MOST_CELLS]
-    batches = np.array_split(z, 1 + z.size * posterior.spec.d // _CELLS_AT_ONCE)
-    cloud = np.vstack([view.project(posterior.simulate(posterior.point, rng, batch)) for batch in batches])
-    cloud = cloud[np.isfinite(cloud).all(axis=1)]
-    grids = [_Grid(cloud[:, panel], level) for panel in panels]
-    points = [grid.points for grid in grids]
-    if exact:
-        rows = [
-            partial_rows(posterior.spec.d, [view.columns[axis] for axis in panel], places)
-            for panel, places in zip(panels, points, strict=True)
-        ]
-        values = np.split(excess(posterior, int(members[0]), np.vstack(rows), level), len(panels))
-    else:
-        values = [
-            grid.estimate_excess(cloud[:, panel], level) for grid, panel in zip(grids, panels, strict=True)
-        ]
-    # Where a transform is undefined there is no probability, so those points are outside.
+    if exact and posterior.spec.d <= WIDE:  # each cell of the grid is a whole row
+        return _exact_outlines(posterior, int(members[0]), view, panels, levels)
+    cloud = _cloud(posterior, members, view)
+    clouds = [cloud[np.isfinite(cloud).all(axis=1)][:, panel] for panel in panels]
+    grids = [_Grid(each, levels.max()) for each in clouds]
     return [
-        Outline(places, np.nan_to_num(value, nan=1e9, posinf=1e9, neginf=-1e9).reshape(places.shape[:-1]))
-        for places, value in zip(points, values, strict=True)
+        Outline(grid.points, grid.estimate_excess(each, levels))
+        for grid, each in zip(grids, clouds, strict=True)
     ]

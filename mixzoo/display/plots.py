@@ -40,6 +40,8 @@ def plot_kind(kinds: Kinds, fit: Grouping, kind: str, **options: Any) -> Figure:
         raise ValueError(f"Unknown kind of plot {kind!r}. Choose from: {', '.join(kinds)}.")
     known = list(signature(kinds[kind]).parameters)[1:]
     for name in options:
+        if name == "ax" and name not in known:
+            raise ValueError(f"ax= takes a plot of one panel, and the {kind} plot has several. Drop ax=.")
         if name not in known:
             raise TypeError(
                 f"The {kind} plot has no option {name!r}. It takes: {', '.join(known) or 'none'}."

@@ -1,10 +1,12 @@
 """Plots that compare fits: a selection's criterion, and a sensitivity analysis's shifts."""
 
-from typing import Protocol
+from collections.abc import Iterable
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -13,16 +15,14 @@ from mixzoo.display.canvas import (
     GREY,
     INK,
     PLAIN,
-    add_panel,
     colour,
     finish,
     marker,
-    new_figure,
     shorten,
     wrapped_panels,
 )
 
-_MOST_PARAMETERS = 6
+_MOST_PARAMETERS, _MOST_NAMED = 6, 36
 _CLOSE_UP = 60.0  # on the deviance scale, well beyond a decisive difference
 
 
@@ -81,36 +81,63 @@ def plot_selection(selection: Ranking) -> Figure:
     )
 
 
-def plot_sensitivity(table: pd.DataFrame) -> Figure:
-    distinct = table.drop_duplicates(
-        ["prior", "mean", "sd", "shift"]
-    )  # a symmetric matrix repeats its entries
+def _most_moved(table: pd.DataFrame) -> list[str]:
+    # A symmetric matrix repeats its entries.
+    distinct = table[table["comparable"]].drop_duplicates(["prior", "mean", "sd", "shift"])
     moved = distinct["shift"].abs().groupby(distinct["parameter"], sort=False).max()
-    parameters, priors = moved.nlargest(_MOST_PARAMETERS).index, list(dict.fromkeys(table["prior"]))
-    across = min(len(parameters), 3)
-    down = -(-len(parameters) // across)
-    figure = new_figure(max(3.0 * across, 6.0), down * (1.2 + 0.3 * len(priors)) + 0.6)
-    for place, parameter in enumerate(parameters):
-        axes = add_panel(figure, down, across, place + 1)
-        for row in table[table["parameter"] == parameter].to_dict("records"):
-            height = priors.index(row["prior"])
-            axes.plot([row["lower"], row["upper"]], [height, height], color=colour(height), linewidth=2)
-            axes.plot(row["mean"], height, marker(height), color=colour(height))
-            if not height:
-                axes.axvline(row["mean"], color=GREY, linewidth=0.8, linestyle=":")
-        shifts = table[table["parameter"] == parameter].set_index("prior")["shift"].reindex(priors)
-        axes.set_yticks(
-            range(len(priors)),
-            ["", *(f"{shift:+.1f} sd" if np.isfinite(shift) else "" for shift in shifts[1:])],
+    return list(moved.nlargest(_MOST_PARAMETERS).index)
+
+
+def _named_entries(table: pd.DataFrame, var_names: Any) -> list[str]:
+    entries = table["parameter"].drop_duplicates()
+    variables, chosen = entries.str.partition("[")[0], []
+    for name in (
+        var_names if isinstance(var_names, Iterable) and not isinstance(var_names, str) else [var_names]
+    ):
+        if not (found := list(entries[(variables == name) | (entries == name)])):
+            raise ValueError(
+                f"Unknown variable {name!r}. Choose from {', '.join(variables.unique())}, or give an entry, such "
+                f"as {entries.iloc[-1]!r}."
+            )
+        chosen += found
+    if not 0 < len(set(chosen)) <= _MOST_NAMED:
+        raise ValueError(
+            f"var_names must give 1 to {_MOST_NAMED} entries, not {len(set(chosen))}. Name single ones."
         )
-        axes.set(ylim=(len(priors) - 0.5, -0.5))
+    return list(dict.fromkeys(chosen))
+
+
+def _draw_shifts(axes: Axes, rows: pd.DataFrame, priors: list[str]) -> None:
+    names = [""] * len(priors)
+    for row in rows.to_dict("records"):
+        height = priors.index(row["prior"])
+        ends = np.nan_to_num([row["lower"], row["upper"]], nan=row["mean"])
+        axes.plot(ends, [height, height], color=colour(height), linewidth=2)
+        axes.plot(row["mean"], height, marker(height), color=colour(height))
+        if np.isnan(row["upper"]):
+            axes.annotate("→", (row["mean"], height), (5, 0), textcoords="offset points", va="center")
+        if height:
+            names[height] = f"{row['shift']:+.1f} sd" if row["comparable"] else "not comparable"
+        else:
+            axes.axvline(row["mean"], color=GREY, linewidth=0.8, linestyle=":")
+    axes.set_yticks(range(len(priors)), names)
+    axes.set(ylim=(len(priors) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def plot_sensitivity(table: pd.DataFrame, var_names: Any = None, ax: Any = None) -> Figure:
+    parameters = _most_moved(table) if var_names is None else _named_entries(table, var_names)
+    priors, keys = list(dict.fromkeys(table["prior"])), []
+    figure, panels = wrapped_panels(len(parameters), 3, 3.0, 1.2 + 0.45 * len(priors), ax)
+    for axes, parameter in zip(panels, parameters, strict=True):
+        _draw_shifts(axes, table[table["parameter"] == parameter], priors)
         axes.set_title(shorten(parameter, 32), fontsize=10, **PLAIN)
-    keys = []
     for height, row in enumerate(table.drop_duplicates("prior").to_dict("records")):
-        name = shorten(row["prior"], 40) + f" (ARI {row['ari']:.2f})" * (height > 0)
-        name += "" if row["converged"] else ", not converged"
+        changes = f"\nARI {row['ari']:.2f}, WAIC {row['waic_change']:+,.1f}" * (height > 0)
+        name = shorten(row["prior"], 40) + changes + ", not converged" * (not row["converged"])
         keys.append(Line2D([], [], color=colour(height), marker=marker(height), label=name))
     notes = [
         "Means and 90% intervals. Shifts are in baseline standard deviations; ARI compares the clusters."
     ]
-    return finish(figure, "The parameters that the priors moved most", notes, keys)
+    title = "What the priors moved most" if var_names is None else "Estimates under each prior"
+    return finish(figure, title, notes, keys, ax)

@@ -1,6 +1,7 @@
 """Posterior predictive checks: does data simulated from the fit resemble the real data?"""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ _LEVEL = 0.01
 _QUANTILES = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
 _STATISTICS = ("1% quantile", "median", "99% quantile", "skewness", "tail weight")
 _KS = "K-S distance of log-density"
+_NOTICEABLE = 0.001  # a share of negative values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +29,8 @@ class Check:
     log_density: np.ndarray  # (points,) where the ECDFs are taken
     ecdf: np.ndarray  # (points,) of the data's rows, averaged over the draws
     replicate_ecdfs: np.ndarray  # (replicates, points)
+    worst_first: tuple[str, ...] = ()  # the statistics, by how far the data's lies outside the simulated ones
+    negative: Mapping[str, float] = field(default_factory=dict)  # simulated share, in columns that have none
 
     @property
     def passed(self) -> bool:
@@ -38,13 +42,30 @@ class Check:
 
     @property
     def verdict(self) -> str:
+        ranked = self.table.loc[list(self.worst_first or self.table.index)]
         if self.passed:
-            return f"Passed: simulated data resembles the real data (K-S p = {self.ks_pvalue:.2f})."
-        flagged = self.table.index[self.table["flagged"]]
-        rest = f" and {len(flagged) - _NAMED} more" * (len(flagged) > _NAMED)
+            return (
+                f"Passed: simulated data resembles the real data (K-S p = {self.ks_pvalue:.2f}). The worst statistic "
+                f"is the {ranked.index[0]} (p = {ranked['p_value'].iloc[0]:.2g}).{self._about_negatives}"
+            )
+        worst, *others = ranked.index[ranked["flagged"]]
+        rest = f" and {len(others) - _NAMED + 1} more" * (len(others) >= _NAMED)
+        also = f" The model also misses the {', '.join(others[: _NAMED - 1])}{rest}." * bool(others)
+        data, simulated = ranked.loc[worst, ["data", "simulated"]]
         return (
-            f"Flagged: the model misses the {', '.join(flagged[:_NAMED])}{rest}. "
-            "Try a skewed or heavier-tailed family, or another k."
+            f"Flagged: the worst miss is the {worst} ({data:.3g} in the data, {simulated:.3g} simulated).{also}"
+            f"{self._about_negatives} Try a skewed or heavier-tailed family, or another k."
+        )
+
+    @property
+    def _about_negatives(self) -> str:
+        if not self.negative:
+            return ""
+        column = max(self.negative, key=self.negative.__getitem__)
+        others = f" (and in {len(self.negative) - 1} more such columns)" * (len(self.negative) > 1)
+        return (
+            f" {column} is never negative in the data, but is in {self.negative[column]:.1%} of the simulated "
+            f"rows{others}. If it cannot be, fit its logarithm, or use tbc_mixture."
         )
 
     def __repr__(self) -> str:
@@ -61,18 +82,35 @@ def _column_statistics(x: np.ndarray) -> np.ndarray:
     return np.column_stack([least, median, most, *shapes]).ravel()
 
 
-def _jointly_extreme(observed: np.ndarray, replicated: np.ndarray) -> np.ndarray:
-    """Whether each lies further out than the most extreme statistic of nearly every replicate."""
-    low, middle, high = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
+def _distances(values: np.ndarray) -> np.ndarray:
+    """How far each statistic lies from its replicates' median, with 1 at the edge of their central 95%.
 
-    def distance(values: np.ndarray) -> np.ndarray:
-        return np.abs(values - middle) / np.maximum(
-            np.where(values > middle, high - middle, middle - low), 1e-150
-        )
-
-    return distance(observed) > np.quantile(
-        distance(replicated).max(axis=1, initial=0), 1 - _LEVEL, method="higher"
+    The first row of `values` is the data's.
+    """
+    low, middle, high = np.quantile(values[1:], [0.025, 0.5, 0.975], axis=0)
+    return np.abs(values - middle) / np.maximum(
+        np.where(values > middle, high - middle, middle - low), 1e-150
     )
+
+
+def _jointly_extreme(distances: np.ndarray) -> np.ndarray:
+    """Whether each lies further out than the most extreme statistic of nearly every replicate."""
+    return distances[0] > np.quantile(distances[1:].max(axis=1, initial=0), 1 - _LEVEL, method="higher")
+
+
+def _negative_shares(spec: Spec, shares: np.ndarray) -> pd.DataFrame:
+    """Rows for the check's table, by column: those with no negative value, but noticeably many simulated ones."""
+    with_any = (shares > 0).mean(axis=0)
+    table = pd.DataFrame(
+        {
+            "data": 0.0,
+            "simulated": shares.mean(axis=0),
+            "p_value": with_any,
+            "flagged": with_any > 1 - _LEVEL,
+        },
+        list(spec.table.columns),
+    )
+    return table[~(spec.table.values < 0).any(axis=0) & (table["simulated"] >= _NOTICEABLE)]
 
 
 def _ecdfs(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
@@ -112,8 +150,10 @@ def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -
     most = min(most, max(_MOST_CELLS // spec.d, 100))
     rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, most), replace=False))
     (x, intervals), known, statistics, densities = recorded.real(rows), spec.known[rows], [], []
+    negative = []
     for flat in flats[np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)]:
         simulated = np.where(np.isnan(x), np.nan, posterior.simulate_mixture(flat, rng, len(x), known)[0])
+        negative.append((recorded.rules.record(simulated) < 0).mean(axis=0))
         simulated, its_intervals = recorded.simulated(simulated)
         statistics.append(_column_statistics(simulated))
         both = (x, intervals), (simulated, its_intervals)
@@ -128,13 +168,21 @@ def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -
     defined = np.isfinite(values).all(axis=0)
     observed, replicated = values[0, defined], values[1:, defined]
     p_values = (1 + (replicated >= observed).sum(axis=0)) / (1 + replicates)
+    far = _distances(values[:, defined])
+    far[0, 0] *= p_values[0] < 0.5  # a small K-S distance is no misfit
     table = pd.DataFrame(
         {
             "data": observed,
             "simulated": np.median(replicated, axis=0),
             "p_value": p_values,
-            "flagged": [p_values[0] < _LEVEL, *_jointly_extreme(observed[1:], replicated[:, 1:])],
+            "flagged": [p_values[0] < _LEVEL, *_jointly_extreme(far[:, 1:])],
         },
         pd.Index(names[defined], name="statistic"),
     )
-    return Check(table, grid, ecdf, replicate_ecdfs)
+    signs = _negative_shares(spec, np.array(negative))
+    sign_rows = signs.set_axis(
+        pd.Index([f"negative share of {name}" for name in signs.index], name="statistic")
+    )
+    worst_first = *table.index[np.argsort(-far[0], kind="stable")], *sign_rows.index
+    table = pd.concat([table, sign_rows]) if len(signs) else table
+    return Check(table, grid, ecdf, replicate_ecdfs, worst_first, signs["simulated"].to_dict())

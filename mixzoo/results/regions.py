@@ -16,8 +16,10 @@ def _patterns(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     seen = ~np.isnan(x)
     if seen.all():
         return [(np.ones(x.shape[1], bool), np.arange(len(x)))]
-    masks, codes, counts = np.unique(seen, axis=0, return_inverse=True, return_counts=True)
-    rows = np.split(np.argsort(codes.ravel(), kind="stable"), counts.cumsum()[:-1])
+    starts = np.r_[True, (seen[1:] != seen[:-1]).any(axis=1)]  # of runs, which are far fewer to sort
+    masks, codes = np.unique(seen[starts], axis=0, return_inverse=True)
+    codes = codes.ravel()[starts.cumsum() - 1]
+    rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
     return [(mask, own) for mask, own in zip(masks, rows, strict=True) if mask.any()]
 
 
@@ -58,13 +60,18 @@ def excess(posterior: Posterior, j: int, x: np.ndarray, level: float) -> np.ndar
         return measure(posterior, j, x, level)
 
 
-def find_outliers(posterior: Posterior, labels: np.ndarray, level: float) -> np.ndarray:
+def check_level(level: object) -> float:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ValueError(f"level must be a probability between 0 and 1, such as 0.9; got {level!r}.")
+    return float(level)
+
+
+def find_outliers(posterior: Posterior, labels: np.ndarray, level: float) -> np.ndarray:
+    level = check_level(level)
     outside, x, intervals = labels < 0, posterior.spec.table.values, posterior.spec.intervals
     if intervals is not None:  # a censored value does not say how far out it lies
         x = np.where(intervals.open, np.nan, x)
     for j in np.unique(labels[~outside]):
         own = labels == j
-        outside[own] = ~(excess(posterior, j, x[own], float(level)) <= 0)
+        outside[own] = ~(excess(posterior, j, x[own], level) <= 0)
     return outside

@@ -7,18 +7,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mixzoo.models.description import meaning
 from mixzoo.models.spec import Spec
 from mixzoo.results import tabulation, verdict
 from mixzoo.results.assembly import BULKY_GROUP
 from mixzoo.results.checks import Check, run_check
+from mixzoo.results.conflict import conflict_cautions
+from mixzoo.results.coordinates import describe_in_place
 from mixzoo.results.criteria import Criteria, needs_draws, stored_log_likelihood
 from mixzoo.results.diagnostics import Diagnostics, diagnose
 from mixzoo.results.grouping import Grouping
+from mixzoo.results.latents import latent_table
 from mixzoo.results.lazy_sigma import with_sigma
+from mixzoo.results.moment_table import MomentDraws, moment_table
+from mixzoo.results.piling import Pile, find_piles
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.run import Run
 
 _CLEARLY_OCCUPIED = 30  # rows
+_SEE_MOMENTS = "moments() gives each one's mean and sd."
 
 
 class FitView(Grouping):
@@ -31,6 +38,7 @@ class FitView(Grouping):
             run,
             np.arange(spec.k),
         )
+        describe_in_place(spec, self.idata)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what holds compiled kernels."""
@@ -105,17 +113,52 @@ class FitView(Grouping):
         blanks = verdict.blank_cautions(self.spec.blank, self.spec.table.index)
         return [*self.spec.cautions, *blanks, *self.run.cautions]
 
+    @cached_property
+    def conflicts(self) -> list[str]:
+        """An edited model has terms of its own, which would be taken for the priors' doing."""
+        given = any(prior.given for prior in self.spec.priors.values()) and not self.run.edits
+        return conflict_cautions(self.posterior, self.draws, self.occupied) if given else []
+
+    @cached_property
+    def piles(self) -> list[Pile]:
+        return list(find_piles(self.spec, self.draws, self.occupied))
+
     @property
     def warnings(self) -> list[str]:
+        """Under a prior that conflicts with the data, the components' sizes say nothing about k."""
         return [
             *self.input_cautions,
+            *self.conflicts,
             *([] if self.converged else [self.verdict]),
-            *verdict.size_cautions(self.sizes, self.expected_sizes, self.occupied),
+            *(
+                []
+                if self.conflicts
+                else verdict.size_cautions(self.sizes, self.expected_sizes, self.occupied)
+            ),
+            *(pile.text for pile in self.piles if not pile.harmless),
         ]
 
     @property
     def notes(self) -> list[str]:
-        return [*self.telling_notes, *super().notes]
+        family = self.spec.family
+        offsets = [] if family.location else [f"{meaning(self.spec, str(family.drift))} {_SEE_MOMENTS}"]
+        return [
+            *self.telling_notes,
+            *offsets,
+            *(pile.text for pile in self.piles if pile.harmless),
+            *super().notes,
+        ]
+
+    @cached_property
+    def latents(self) -> pd.DataFrame:
+        return latent_table(self.posterior)
+
+    @cached_property
+    def moment_draws(self) -> MomentDraws:
+        return MomentDraws.of(self.posterior)
+
+    def moments(self) -> pd.DataFrame:
+        return moment_table(self.posterior, self.moment_draws, self.method != "em")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -138,3 +181,4 @@ class FitView(Grouping):
         self.idata["log_likelihood"] = others.drop_vars(["x", "labels"], errors="ignore").assign(
             stored_log_likelihood(self.posterior, self.draws).data_vars
         )
+        describe_in_place(self.spec, self.idata)

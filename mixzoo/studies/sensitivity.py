@@ -1,13 +1,12 @@
 """Did the prior decide the answer? Refit under alternatives, and compare."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from mixzoo.answers.answer import view_of
@@ -18,51 +17,106 @@ from mixzoo.fitting.settings import Settings
 from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.building import rebuild
 from mixzoo.models.lowering import exchangeable_groups
+from mixzoo.models.priors.choosing import requested_priors
 from mixzoo.models.sketching import start_from
 from mixzoo.models.spec import Spec
+from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.assembly import BULKY_GROUP
 from mixzoo.results.criteria import needs_draws
 from mixzoo.results.lazy_sigma import without_sigma
 from mixzoo.results.relabelling import GROUPS, permute_posterior
 from mixzoo.results.verdict import blank_cautions, issue_warnings
+from mixzoo.studies.shifts import comparable, estimates, shifts
 
 BASELINE = "baseline"
+_WHAT_TO_GIVE = (
+    'Give the alternatives as a dictionary, such as {"nu": [4, pm.Gamma.dist(2, 0.5)]}, or named sets of priors, '
+    'such as scenarios={"heavy": {"nu": 4}}.'
+)
+_LONGEST_LABEL = 40
+_OF_A_FIT = ["ari", "rows_moved", "waic_change", "converged"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity:
-    """`fits` maps each prior's description to its `Fit`, the baseline first.
+    """`fits` maps each label to its `Fit`, the baseline first, and `priors` to what it changed, in full.
 
-    `table` has a row per prior and parameter: the mean, sd and 90% interval, the `shift` of the mean in
-    baseline standard deviations, and the `ari` of that fit's partition with the baseline's.
+    `table` has a row per `prior` and `parameter`, including each component's `mean` and `sd` in the data's units.
+    It gives the mean, sd and 90% interval, the `shift` of the mean in baseline standard deviations, and whether
+    the parameter is `comparable`: whether it means the same under both priors. Beside each are the `ari` of that
+    fit's partition with the baseline's, the `rows_moved` to another cluster, and the `waic_change`.
     """
 
     table: pd.DataFrame
     fits: dict[str, Fit]
+    priors: dict[str, str] = field(default_factory=dict)
 
-    def plot(self) -> Any:
-        """The shifts and intervals of the parameters that moved most."""
+    def plot(self, var_names: str | Iterable[str] | None = None, ax: Any = None) -> Any:
+        """The shifts and intervals of the comparable parameters that moved most.
+
+        Parameters
+        ----------
+        var_names : str or list of str, optional
+            What to draw instead: variables, such as "nu" or "mean", or entries, such as "mu[0, length]".
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if that is one entry.
+        """
         from mixzoo.display.studies import plot_sensitivity
 
-        return plot_sensitivity(self.table)
+        return plot_sensitivity(self.table, var_names, ax)
+
+    def summary(self) -> pd.DataFrame:
+        """A row per alternative: its largest comparable shift, and the change in the labels and in WAIC."""
+        table = self.table[self.table["prior"] != BASELINE]
+        sizes = table["shift"].abs().where(table["comparable"], -1.0)
+        largest = table.loc[sizes.groupby(table["prior"], sort=False).idxmax()].set_index("prior")
+        return largest[["parameter", "shift", *_OF_A_FIT]]
 
     def __repr__(self) -> str:
-        largest = self.table.loc[self.table["shift"].abs().groupby(self.table["prior"], sort=False).idxmax()]
-        return "Largest shift under each prior:\n" + largest.iloc[1:].to_string(
-            index=False, float_format="{:.3g}".format
-        )
+        table = self.summary().rename_axis(None).to_string(float_format="{:.3g}".format)
+        return f"Largest shift under each prior, in sds, of what means the same as in the baseline:\n{table}"
 
 
-def _variants(spec: Spec, alternatives: Any) -> dict[str, Spec]:
-    if not isinstance(alternatives, Mapping) or not alternatives:
-        raise TypeError('Give the alternatives as a dictionary, such as {"nu": [4, pm.Gamma.dist(2, 0.5)]}.')
-    variants = {BASELINE: spec}
+def _describe_change(spec: Spec, variant: Spec, priors: Any) -> str:
+    names = requested_priors(priors, spec.family, spec.d)
+    return "; ".join(f"{name}: {variant.priors[name]}" for name in names)
+
+
+def _alternatives(spec: Spec, alternatives: Any) -> Iterator[tuple[str, Spec, str]]:
+    """Each one's label, model and description."""
+    if not isinstance(alternatives, Mapping):
+        raise TypeError(_WHAT_TO_GIVE)
     for name, priors in alternatives.items():
-        for prior in priors if isinstance(priors, list | tuple) else [priors]:
-            variant = rebuild(spec, {name: prior})
-            label = f"{name}: {variant.priors[name]}"
-            variants[label if label not in variants else f"{label} ({len(variants)})"] = variant
-    return variants
+        for place, prior in enumerate(priors if isinstance(priors, list | tuple) else [priors], 1):
+            text = _describe_change(spec, variant := rebuild(spec, {name: prior}), {name: prior})
+            short = f"{name}: {text.partition(': ')[2].split('(')[0].split()[0]} {place}"
+            yield text if len(text) <= _LONGEST_LABEL else short, variant, text
+
+
+def _scenarios(spec: Spec, scenarios: Any) -> Iterator[tuple[str, Spec, str]]:
+    if not isinstance(scenarios, Mapping):
+        raise TypeError(_WHAT_TO_GIVE)
+    for name, priors in scenarios.items():
+        if not isinstance(name, str) or name == BASELINE:
+            raise ValueError(f"A scenario's name must be text other than {BASELINE!r}; got {name!r}.")
+        if not isinstance(priors, Mapping | str) or not priors:
+            raise TypeError(
+                f'The scenario {name!r} must be "paper", or a dictionary of the priors that it changes.'
+            )
+        variant = rebuild(spec, priors)
+        yield name, variant, _describe_change(spec, variant, priors)
+
+
+def _variants(spec: Spec, alternatives: Any, scenarios: Any) -> tuple[dict[str, Spec], dict[str, str]]:
+    """By label: the models, and what each changes."""
+    variants, texts = {BASELINE: spec}, {}
+    singly = _alternatives(spec, {} if alternatives is None else alternatives)
+    for label, variant, text in [*singly, *_scenarios(spec, {} if scenarios is None else scenarios)]:
+        label = label if label not in variants else f"{label} ({len(variants)})"
+        variants[label], texts[label] = variant, text
+    if not texts:
+        raise TypeError(_WHAT_TO_GIVE)
+    return variants, texts
 
 
 def _refits(specs: list[Spec], settings: Settings) -> Iterator[Fit]:
@@ -95,6 +149,8 @@ def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
     order = linear_sum_assignment(
         view_of(baseline).probabilities[:, :k].T @ view_of(fit).probabilities[:, :k], maximize=True
     )[1]
+    if (order == unchanged).all():
+        return fit, unchanged
     groups = np.atleast_1d(fit.idata["posterior"].attrs.get(GROUPS, exchangeable_groups(view_of(fit).spec)))
     if (groups[order] != groups).any():
         return fit, order
@@ -104,30 +160,39 @@ def _align(fit: Fit, baseline: Fit) -> tuple[Fit, np.ndarray]:
     return Fit(view_of(fit).spec, idata, view_of(fit).run), unchanged
 
 
-def _describe(posterior: xr.Dataset) -> pd.DataFrame:
-    import arviz as az
-
-    draws = az.dataset_to_dataframe(posterior)
-    draws = draws.loc[:, np.isfinite(draws).all()]
-    return pd.DataFrame(
-        {
-            "mean": draws.mean(),
-            "sd": draws.std(),
-            "lower": draws.quantile(0.05),
-            "upper": draws.quantile(0.95),
-        }
+def _compare(fit: Fit, order: np.ndarray, baseline: Fit, reference: pd.DataFrame) -> pd.DataFrame:
+    """The fit's rows of the table. `order` gives its component for each of the baseline's."""
+    view, first = view_of(fit), view_of(baseline)
+    table = reference if fit is baseline else estimates(view, order)
+    table = table[table.index.isin(reference.index)]
+    return table.assign(
+        shift=shifts(table, reference.loc[table.index]),
+        comparable=comparable(table.index, first, view, order),
+        ari=adjusted_rand_index(baseline.labels.ravel(), fit.labels.ravel()),
+        rows_moved=np.count_nonzero(np.append(order, -1)[first.labels] != view.labels),
+        waic_change=fit.criteria["waic"] - baseline.criteria["waic"],
+        converged=fit.converged,
     )
 
 
-def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any) -> Sensitivity:
-    """Refit with each alternative prior in turn, one parameter at a time, starting from the baseline's clusters.
+@keeping_filters()
+def sensitivity(
+    model: Any,
+    alternatives: Mapping[str, Any] | None = None,
+    *,
+    scenarios: Mapping[str, Any] | None = None,
+    **fit_options: Any,
+) -> Sensitivity:
+    """Refit under other priors, starting from the baseline's clusters.
 
     Parameters
     ----------
     model : pymc.Model
         From a factory, unedited.
-    alternatives : dict
-        For each parameter, a list of priors or fixed values to try.
+    alternatives : dict, optional
+        For each parameter, a list of priors or fixed values to try, one at a time.
+    scenarios : dict, optional
+        By name, a dictionary of priors to change together, or "paper".
     **fit_options
         Arguments of `mixzoo.fit`.
 
@@ -143,6 +208,9 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
     >>> study = mixzoo.sensitivity(model, {"nu": [4, 30]}, draws=50, tune=50, random_seed=1)
     >>> len(study.fits)
     3
+    >>> study = mixzoo.sensitivity(model, scenarios={"heavy": {"nu": 3}}, draws=50, tune=50, random_seed=1)
+    >>> study.summary()["rows_moved"].to_dict()
+    {'heavy': 0}
     """
     from mixzoo.models.binding import inspect_model
 
@@ -153,23 +221,15 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
         )
     if settings.method == "em":
         raise needs_draws("A sensitivity analysis")
-    variants, fits, tables = _variants(edits.spec, alternatives), dict[str, Fit](), []
+    (variants, texts), fits, tables = _variants(edits.spec, alternatives, scenarios), dict[str, Fit](), {}
     with progress_bar("Refitting", len(variants), settings.progressbar) as update:
         for label, fit in zip(
             variants, _refits([*variants.values()], replace(settings, progressbar=False)), strict=False
         ):
-            baseline = fits.get(BASELINE, fit)
-            fits[label], order = _align(fit, baseline)
-            table = _describe(
-                permute_posterior(fits[label].idata["posterior"].to_dataset()[view_of(fit).variables], order)
-            )
-            tables.append(
-                table.assign(
-                    prior=label,
-                    ari=adjusted_rand_index(baseline.labels.ravel(), fit.labels.ravel()),
-                    converged=fit.converged,
-                )
-            )
+            fits[label], order = _align(fit, fits.get(BASELINE, fit))
+            if label == BASELINE:
+                reference = estimates(view_of(fits[label]), order)
+            tables[label] = _compare(fits[label], order, fits[BASELINE], reference)
             update(advance=1)
             if view_of(fit).run.interrupted:
                 break
@@ -181,12 +241,5 @@ def sensitivity(model: Any, alternatives: Mapping[str, Any], **fit_options: Any)
         for text in fit.warnings
         if text not in about_data
     )
-    table = pd.concat(tables).rename_axis("parameter").reset_index()
-    reference = tables[0].reindex(table["parameter"]).reset_index(drop=True)
-    # A parameter that the baseline fixes has no spread there, so its own is the unit.
-    unit = reference["sd"].where(reference["sd"] > 1e-12 * reference["mean"].abs(), table["sd"])
-    table["shift"] = ((table["mean"] - reference["mean"]) / unit).where(
-        unit > 1e-12 * table["mean"].abs(), 0.0
-    )
-    columns = ["prior", "parameter", "mean", "sd", "lower", "upper", "shift", "ari", "converged"]
-    return Sensitivity(table.loc[reference["mean"].notna(), columns].reset_index(drop=True), fits)
+    table = pd.concat(tables, names=["prior", "parameter"]).reset_index()
+    return Sensitivity(table, fits, {label: texts[label] for label in list(fits)[1:]})

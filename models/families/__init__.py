@@ -1,4 +1,10 @@
-"""The zoo. A family is one module here, and one line in `FAMILIES`."""
+"""The zoo. A family is one module here, and one line in `FAMILIES`.
+
+Each opens with its model, and a table of its paper's symbols. There, priors are on standardised columns,
+delta = (x - location)' inv(Sigma) (x - location), q = drift' inv(Sigma) drift, a GIG is (order, chi, psi), and
+functions are in `custom_samplers`. Those serve every family, so they know parameters by role: `location`, `drift`,
+`shape`, and `w` for the latent.
+"""
 
 import numpy as np
 

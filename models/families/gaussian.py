@@ -1,4 +1,11 @@
-"""x | z ~ N(mu, Sigma)."""
+"""x | z ~ N(mu, Sigma).
+
+symbol   default prior           conditional      drawn by
+z        Categorical(weights)    categorical      moves.allocate.draw_allocations
+Sigma    pooled InverseWishart   inverse Wishart  moves.covariance.draw_all_covariances
+mu       N(0, Sigma / strength)  normal           moves.regression.draw_coefficients
+weights  flat Dirichlet          Dirichlet        moves.allocate.draw_weights
+"""
 
 from typing import Any
 

@@ -1,9 +1,20 @@
-"""tau2 | z ~ Gamma((d + 1) / 2, rate lambda2 / 2);  x | z, tau2 ~ N(mu, tau2 Sigma)."""
+"""tau2 | z ~ Gamma((d + 1) / 2, rate lambda2 / 2);  x | z, tau2 ~ N(mu, tau2 Sigma).
+
+symbol   default prior           conditional                       drawn by
+z        Categorical(weights)    categorical, tau2 integrated out  moves.allocate.draw_allocations
+tau2     as above                GIG(1 / 2, delta, lambda2)        laws.hyperbolic.draw_latent
+                                 or the paper's ARMS               laws.hyperbolic.draw_latent_by_arms
+Sigma    pooled InverseWishart   inverse Wishart                   moves.covariance.draw_all_covariances
+mu       N(0, Sigma / strength)  normal                            moves.regression.draw_coefficients
+lambda2  fixed at 2              Gamma, under a Gamma prior        moves.shape.draw_gamma_rate
+weights  flat Dirichlet          Dirichlet                         moves.allocate.draw_weights
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 from mixzoo.custom_samplers.laws import Law, hyperbolic
+from mixzoo.custom_samplers.laws.mixing import GIGParameters, gig_mixing
 from mixzoo.custom_samplers.moves.shape import draw_gamma_rate
 from mixzoo.models.distributions.densities import hyperbolic_log_density
 from mixzoo.models.families.gaussian import vague_priors
@@ -16,7 +27,7 @@ def law(d: int, options: Mapping[str, Any]) -> Law:
     return Law(
         hyperbolic.log_density,
         hyperbolic.draw_latent_by_arms if options["latent_step"] == "arms" else hyperbolic.draw_latent,
-        mixing=(((d + 1) / 2, 0, 0), (0, 0, 1)),
+        mixing=gig_mixing(lambda lambda2: GIGParameters(order=(d + 1) / 2, chi=0, psi=lambda2)),
         ridge=(1.0, 0.0),  # the likelihood sees only Sigma / lambda2
         conjugate=("Gamma", draw_gamma_rate),
     )

@@ -1,15 +1,30 @@
-"""W | z ~ InverseGaussian(mean 1, shape kappa);  x | z, W ~ N(mu + W alpha, W Sigma)."""
+"""W | z ~ InverseGaussian(mean 1, shape kappa);  x | z, W ~ N(mu + W alpha, W Sigma).
+
+symbol   default prior           conditional                                  drawn by
+z        Categorical(weights)    categorical, W integrated out                moves.allocate.draw_allocations
+kappa    LogNormal(1, 1)         slice, W integrated out                      moves.shape.slice_shape
+W        as above                GIG(-(d + 1) / 2, kappa + delta, kappa + q)  laws.hyperbolic.draw_latent
+Sigma    pooled InverseWishart   inverse Wishart                              moves.covariance.draw_all_covariances
+mu       N(0, Sigma / strength)  normal, with alpha                           moves.regression.draw_coefficients
+alpha    N(0, Sigma / strength)  normal, with mu                              moves.regression.draw_coefficients
+weights  flat Dirichlet          Dirichlet                                    moves.allocate.draw_weights
+"""
 
 from typing import Any
 
 from mixzoo.custom_samplers.laws import Law, hyperbolic
+from mixzoo.custom_samplers.laws.mixing import GIGParameters, gig_mixing
 from mixzoo.models.distributions.densities import hyperbolic_log_density
 from mixzoo.models.family import Family, Latent, PublicDistribution, Scalar, Tensor
 from mixzoo.models.on_demand import pm
 from mixzoo.models.priors.prior import Prior
 
-# That inverse Gaussian is GIG(-1/2, kappa, kappa).
-LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((-0.5, 0, 0), (0, 1, 1)), costly=True)
+LAW = Law(
+    hyperbolic.log_density,
+    hyperbolic.draw_latent,
+    mixing=gig_mixing(lambda kappa: GIGParameters(order=-1 / 2, chi=kappa, psi=kappa)),
+    costly=True,
+)
 
 FAMILY = Family(
     name="nig",

@@ -2,6 +2,14 @@
 
 For d >= 2 that density is infinite at mu, and tied rows make the posterior improper. The mixture
 therefore takes W ~ GIG(1, EPSILON, 2), which only adds EPSILON to each squared distance.
+
+symbol   default prior           conditional                             drawn by
+z        Categorical(weights)    categorical, W integrated out           moves.allocate.draw_allocations
+W        as above                GIG(1 - d / 2, EPSILON + delta, 2 + q)  laws.hyperbolic.draw_latent
+Sigma    pooled InverseWishart   inverse Wishart                         moves.covariance.draw_all_covariances
+mu       N(0, Sigma / strength)  normal, with alpha                      moves.regression.draw_coefficients
+alpha    N(0, Sigma / strength)  normal, with mu                         moves.regression.draw_coefficients
+weights  flat Dirichlet          Dirichlet                               moves.allocate.draw_weights
 """
 
 from dataclasses import replace
@@ -10,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from mixzoo.custom_samplers.laws import Law, hyperbolic
+from mixzoo.custom_samplers.laws.mixing import GIGParameters, gig_mixing
 from mixzoo.custom_samplers.maths.gig_arrays import draw_gig
 from mixzoo.models.distributions.densities import hyperbolic_log_density
 from mixzoo.models.family import Family, Latent, PublicDistribution, Tensor
@@ -18,7 +27,12 @@ from mixzoo.models.on_demand import OnDemand
 _gig = OnDemand("mixzoo.models.distributions.gig")
 EPSILON = 1e-6
 
-LAW = Law(hyperbolic.log_density, hyperbolic.draw_latent, mixing=((1, EPSILON, 2), (0, 0, 0)), costly=True)
+LAW = Law(
+    hyperbolic.log_density,
+    hyperbolic.draw_latent,
+    mixing=gig_mixing(lambda _: GIGParameters(order=1, chi=EPSILON, psi=2)),
+    costly=True,
+)
 
 FAMILY = Family(
     name="sal",

@@ -1,4 +1,13 @@
-"""tau2 | z ~ InverseGamma(nu / 2, nu / 2);  x | z, tau2 ~ N(mu, tau2 Sigma)."""
+"""tau2 | z ~ InverseGamma(nu / 2, nu / 2);  x | z, tau2 ~ N(mu, tau2 Sigma).
+
+symbol   default prior           conditional                                   drawn by
+z        Categorical(weights)    categorical, tau2 integrated out              moves.allocate.draw_allocations
+nu       Gamma(2, 0.1), above 1  slice, tau2 integrated out                    moves.shape.slice_shape
+tau2     as above                InverseGamma((nu + d) / 2, (nu + delta) / 2)  laws.student.draw_latent
+Sigma    pooled InverseWishart   inverse Wishart                               moves.covariance.draw_all_covariances
+mu       N(0, Sigma / strength)  normal                                        moves.regression.draw_coefficients
+weights  flat Dirichlet          Dirichlet                                     moves.allocate.draw_weights
+"""
 
 import math
 
@@ -7,7 +16,7 @@ from scipy import special
 
 from mixzoo.custom_samplers.laws.student import student_law
 from mixzoo.models.distributions.densities import normal_log_density
-from mixzoo.models.family import Family, Geometry, Latent, Scalar, Tensor
+from mixzoo.models.family import End, Family, Geometry, Latent, Scalar, Tensor
 from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.priors.prior import Prior
 
@@ -39,7 +48,12 @@ FAMILY = Family(
         Prior("Gamma", {"alpha": 2.0, "beta": 0.1}, (1.0, math.inf)),
         start=10.0,
         closed=(math.inf,),
+        ends={
+            1.0: End("The tails are as heavy as Cauchy's. Try noise=True for wild rows, or take logarithms.")
+        },
     ),
-    latent=Latent("tau2", lambda nu, d: pm.InverseGamma.dist(nu / 2, nu / 2), draw_latent),
+    latent=Latent(
+        "tau2", lambda nu, d: pm.InverseGamma.dist(nu / 2, nu / 2), draw_latent, reciprocal="weight"
+    ),
     radial_quantile=radial_quantile,
 )
