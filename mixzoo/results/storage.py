@@ -74,9 +74,11 @@ def _format_version(path: Path) -> Any:
     if not path.is_file():
         raise ValueError(f"There is no file {path}. Give the path of a saved fit, such as results/fit.nc.")
     with path.open("rb") as file:
-        start = file.read(len(SIGNATURE))
-        if fails_checksum(file):
-            raise _damaged(path)
+        start, is_altered = file.read(len(SIGNATURE)), fails_checksum(file)
+    if is_altered:
+        with _reading(path):  # a program that has it open for writing alters it too, and holds a lock
+            h5py.File(path, "r").close()
+        raise _damaged(path)
     if start.startswith(_OLDER_NETCDF):
         return None
     if not SIGNATURE.startswith(start):
