@@ -61,7 +61,7 @@ def _spread_centres(y: np.ndarray, k: int, rng: np.random.Generator, given: np.n
     return np.array(centres)
 
 
-def _k_means(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+def k_means(y: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
     return _lloyd(y, _spread_centres(y, k, rng, y[:0]))
 
 
@@ -110,11 +110,11 @@ def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarr
     # Ranks resist heavy tails. Components that grow from one origin differ in direction.
     rays = y / np.maximum(np.linalg.norm(y, axis=1, keepdims=True), 1e-12)
     robust = _ranks(y) if problem.design.coefficients.free[0] else rays
-    kinds = [(_k_means, scaled), (_k_means, white), (_ward, between), (_k_means, robust), (_k_means, between)]
-    kinds += [(_random_centres, white), (_k_means, scaled), (_k_means, white), (_random_centres, scaled)]
+    kinds = [(k_means, scaled), (k_means, white), (_ward, between), (k_means, robust), (k_means, between)]
+    kinds += [(_random_centres, white), (k_means, scaled), (k_means, white), (_random_centres, scaled)]
     piled = problem.parts.recording.unscattered(y)
     if not np.array_equal(piled, y):  # a pile's scattered points would be cut into several groups
-        kinds = [kind for pair in zip(cycle([(_k_means, piled), (_ward, piled)]), kinds) for kind in pair]
+        kinds = [kind for pair in zip(cycle([(k_means, piled), (_ward, piled)]), kinds) for kind in pair]
     for method, view in cycle(kinds):
         yield _agree_with_design(problem, method(view, k, rng))
 

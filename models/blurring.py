@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.spec import Spec
 
-WIDTH = 0.2  # in each column's standard deviations
+_WIDTH = 0.6  # in each column's standard deviations within components
 _SEED = 20_260_101
 
 
@@ -26,12 +25,13 @@ def sharp_values(spec: Spec) -> np.ndarray:
     return spec.observed - _noise(spec.observed.shape, spec.blur) if spec.blur else spec.observed
 
 
-def blurred(spec: Spec) -> Spec:
-    blur = tuple((WIDTH * tame_deviations(spec.observed)).tolist())
+def blurred(spec: Spec, within: np.ndarray) -> Spec:
+    """`within` is each column's standard deviation within components. The overall one would erase narrow peaks."""
+    blur = tuple((_WIDTH * within).tolist())
     observed = spec.observed + _noise(spec.observed.shape, blur)
     note = (
-        f"The mixture was fitted to values blurred by {WIDTH} standard deviations, so that fine detail does not "
-        "pass for groups. Its Sigma and criteria include the blur; labels are of the values as given."
+        f"The mixture was fitted to values blurred by {_WIDTH} of a component's standard deviation, so that fine "
+        "detail does not pass for groups. Its Sigma and criteria include the blur; labels are of the values as given."
     )
     spec = spec.with_points(observed)
     return replace(spec, blur=blur, notes=(*spec.notes, note))

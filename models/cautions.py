@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from mixzoo.models.scaling import tame_limits
+from mixzoo.models.scaling import extreme_cells
 from mixzoo.models.structures import Structure
 from mixzoo.models.table import Table
+
+_CELLS_NAMED = 10
 
 
 def check_missing(table: Table) -> list[str]:
@@ -16,6 +18,19 @@ def check_missing(table: Table) -> list[str]:
     return [f"{missing.sum()} missing cells, in {missing.any(axis=1).sum()} rows, are integrated out."]
 
 
+def _extreme_cautions(table: Table) -> list[str]:
+    cells = [(row, place) for place, column in enumerate(table.values.T) for row in extreme_cells(column)]
+    named = [
+        f"Column {table.columns[place]!r} has an extreme value, {table.values[row, place]:g}, in row "
+        f"{table.index[[row]].tolist()[0]!r}."
+        for row, place in cells[:_CELLS_NAMED]
+    ]
+    if len(cells) > _CELLS_NAMED:
+        named.append(f"There are {len(cells) - _CELLS_NAMED:,} more such cells.")
+    remedy = "Such a row may take a component of its own; correct it, or set it to NaN."
+    return [" ".join([*named, remedy])] if cells else []
+
+
 def shape_cautions(table: Table, k: int, structure: Structure) -> list[str]:
     n, d = int((~np.isnan(table.values).all(axis=1)).sum()), len(table.columns)
     cautions = []
@@ -24,13 +39,4 @@ def shape_cautions(table: Table, k: int, structure: Structure) -> list[str]:
             f"{n} rows are too few for {d} columns and k = {k}, so the covariances rest largely on their prior. "
             'Consider covariance="factor", or fewer columns.'
         )
-    for name, column in zip(table.columns, table.values.T, strict=True):
-        low, high = tame_limits(column)
-        wild = np.flatnonzero((column < low - 4 * (high - low)) | (column > high + 4 * (high - low)))
-        if 0 < wild.size <= max(1, n // 100):
-            cautions.append(
-                f"Column {name!r} has an extreme value, {column[wild[0]]:g}, in row {table.index[wild[0]]!r}. "
-                "Such a row may take a component of its own; correct it, or set it to NaN."
-            )
-            break
-    return cautions
+    return cautions + _extreme_cautions(table)

@@ -11,6 +11,7 @@ SAME = 1e-5  # of a column's spread: closer values differ only by how they were 
 FEW_VALUES = 10
 _FEW_EFFECTIVE = 12.0  # a normal has as many values, weighted by their shares, at a step of 0.3 deviations
 _ROUGH = 0.02  # (step / deviation)**2 / 4 there
+_ALIKE = 1.9  # the largest ratio of two steps side by side; that of log(1 + count) is 1.7
 _FAR = 3.0  # standard deviations of the other values
 
 
@@ -66,6 +67,24 @@ class Tally:
     def is_on_grid(self, step: float) -> bool:
         steps = np.diff(self.values) / step
         return bool(np.mean(np.abs(steps - np.round(steps)) < 0.02) >= 0.9 and self.values.size > 2)
+
+    @cached_property
+    def is_stepped(self) -> bool:
+        """Whether the values lie on steps, even or not, as logarithms of counts do.
+
+        Then the gaps on the two sides of a tied value are alike. Between measured values, two times in three they
+        are not.
+        """
+        gaps, counts = np.diff(self.values), np.where(self.counts > 1, self.counts, 0)[1:-1]
+        alike = np.abs(np.diff(np.log(gaps))) < np.log(_ALIKE)
+        return bool(np.count_nonzero(counts) >= 3 and counts @ alike >= 0.8 * counts.sum())
+
+    def spans(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each value reaches down and up: midway to its neighbours, but not across a break in the steps."""
+        gaps = np.pad(np.diff(self.values), 1, "edge")
+        places = np.maximum(self.values.searchsorted(values, "right") - 1, 0)
+        below, above = gaps[places], gaps[places + 1]
+        return np.minimum(below, _ALIKE * above) / 2, np.minimum(above, _ALIKE * below) / 2
 
     def is_coarse(self, step: float) -> bool:
         """Whether rounding would bias a group's variance by more than about 1%.

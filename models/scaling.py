@@ -18,6 +18,23 @@ def tame_limits(column: np.ndarray) -> tuple[float, float]:
     )
 
 
+def extreme_cells(column: np.ndarray) -> np.ndarray:
+    """The rows whose value is far past even those limits, if they are few enough to be mistakes."""
+    low, high = tame_limits(column)
+    rows = np.flatnonzero((column < low - 4 * (high - low)) | (column > high + 4 * (high - low)))
+    return rows if rows.size <= max(1, column.size // 100) else rows[:0]
+
+
+def without_extremes(values: np.ndarray) -> np.ndarray:
+    """With each extreme cell pulled in to its column's limit, where it is an ordinary outlier."""
+    tamed = values
+    for place, column in enumerate(values.T):
+        if (rows := extreme_cells(column)).size:
+            tamed = tamed.copy()
+            tamed[rows, place] = np.clip(column[rows], *tame_limits(column))
+    return tamed
+
+
 def tame_deviations(values: np.ndarray) -> np.ndarray:
     """Each column's standard deviation with wild values pulled in, or 1 if it has none."""
     return np.array([np.nanstd(np.clip(column, *tame_limits(column))) or 1.0 for column in values.T])

@@ -15,10 +15,33 @@ from mixzoo.models.detection import FEW_VALUES, SAME, Tally
 from mixzoo.models.recording import ColumnRules, Intervals, read_limits
 from mixzoo.models.scaling import robust_moments
 from mixzoo.models.table import Table
+from mixzoo.models.truncation import truncated_ends
 
 _SEED = 20_240_229
 _PILE_WIDTH, _PLANE_WIDTH = 0.1, 0.02  # in standard deviations
 _SAMPLE, _LISTED = 20_000, 6
+_PILE_ADVICE = "If that is a placeholder, set them to NaN; if it is a limit, give limits=."
+#: One warning serves all the columns with a fault: what it says of one, given the details, and of several.
+_FAULTS = {
+    "constant": (
+        "is constant and says nothing about the groups; consider dropping it.",
+        "are constant and say nothing about the groups; consider dropping them.",
+    ),
+    "few values": (
+        "takes only {} values, and is treated as a rounded measurement.",
+        f"each take at most {FEW_VALUES} values, and are treated as rounded measurements.",
+    ),
+    "piled": (
+        "has {}, which may form a component. " + _PILE_ADVICE,
+        "each have rows piled at one value, which may form a component. " + _PILE_ADVICE,
+    ),
+    "dependent": (
+        "is a copy or a linear combination of the columns before it. A little noise keeps the covariances "
+        "regular; consider dropping it.",
+        "are each a copy or a linear combination of the columns before it. A little noise keeps the covariances "
+        "regular; consider dropping them.",
+    ),
+}
 
 
 @dataclass
@@ -28,6 +51,7 @@ class Spread:
     recording: ColumnRules
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    faults: dict[str, dict[str, object]] = field(default_factory=lambda: {kind: {} for kind in _FAULTS})
 
 
 def _read_resolution(resolution: Any, table: Table) -> np.ndarray:
@@ -95,9 +119,7 @@ class _Column:
                 f"Column {self.name!r} is constant, so its variance is 0. Drop it, or use resolution='auto'."
             )
         self.out.steps[self.place] = step = (1e-3 * abs(self.values[0]) or 1e-3) if np.isnan(step) else step
-        self.out.cautions.append(
-            f"Column {self.name!r} is constant and says nothing about the groups; consider dropping it."
-        )
+        self.out.faults["constant"][self.name] = None
         return self.values + 0.3 * step * self.rng.standard_normal(self.values.size)
 
     def _two_valued(self) -> np.ndarray:
@@ -127,9 +149,7 @@ class _Column:
         elif np.isnan(given) and tally.values.size <= 3:  # they may be groups far apart; keep them so
             step = min(step, 0.5 * tally.scale)
         if np.isnan(given) and tally.values.size <= min(FEW_VALUES, self.values.size / 4):
-            self.out.cautions.append(
-                f"Column {self.name!r} takes only {tally.values.size} values, and is treated as a rounded measurement."
-            )
+            self.out.faults["few values"][self.name] = tally.values.size
         self.out.steps[self.place] = step
         return step
 
@@ -142,9 +162,8 @@ class _Column:
                 widths[piled] = np.maximum(widths[piled], _PILE_WIDTH * tally.unpiled_scale)
                 piles[f"{pile:g}"] = piled.sum()
         if piles:
-            self.out.cautions.append(
-                f"Column {self.name!r} has {sum(piles.values())} rows piled at {', '.join(list(piles)[:3])}, which may "
-                "form a component. If that is a placeholder, set them to NaN; if it is a limit, give limits=."
+            self.out.faults["piled"][self.name] = (
+                f"{sum(piles.values())} rows piled at {', '.join([*piles][:3])}"
             )
 
     def _find_limits(self) -> tuple[float, float]:
@@ -172,9 +191,14 @@ class _Column:
             raise ValueError(
                 f"Every value of column {self.name!r} is at or past its limits, {low:g} and {high:g}; widen them."
             )
+        points = values.copy()
+        if found and tally.is_stepped and not tally.is_on_grid(step):
+            below, above = tally.spans(values)
+            points, widths = values + (above - below) / 2, below + above
         if found:
             self._widen_piles(widths, censored)
-        points = values + widths * (self.rng.random(values.size) - 0.5) if widths.any() else values.copy()
+        if widths.any():
+            points += widths * (self.rng.random(values.size) - 0.5)
         for side, limit, past in ((-1, low, values <= low), (1, high, values >= high)):
             if past.any():  # as the tail that the limit cut off
                 width = min(_tail_width(np.abs(values[~past] - limit), past.mean()), tally.scale)
@@ -215,8 +239,42 @@ def _caution_duplicates(values: np.ndarray, k: int, expected: bool) -> list[str]
     return []
 
 
+def originals(values: np.ndarray) -> np.ndarray | None:
+    """The first of each set of equal rows, if most are copies of a measured row, as whole counts make them.
+
+    Rows that are equal only because every column is stepped are no copies: each stands for its own value.
+    """
+    sample = np.nan_to_num(values[:: max(len(values) // _SAMPLE, 1)])
+    if np.median(np.unique(sample, axis=0, return_counts=True)[1]) < 2:
+        return None
+    tallies = (Tally(column[~np.isnan(column)]) for column in values.T)
+    if all(tally.is_stepped or tally.values.size <= FEW_VALUES for tally in tallies):
+        return None
+    return np.sort(np.unique(np.nan_to_num(values), axis=0, return_index=True)[1])
+
+
 def _listed(entries: list[str]) -> str:
     return ", ".join(entries[:_LISTED]) + f" and {len(entries) - _LISTED} more" * (len(entries) > _LISTED)
+
+
+def _caution_faults(faults: dict[str, dict[str, object]]) -> list[str]:
+    cautions = []
+    for kind, columns in faults.items():
+        names, (of_one, of_several) = _listed([*map(repr, columns)]), _FAULTS[kind]
+        if len(columns) == 1:
+            cautions.append(f"Column {names} {of_one.format(*columns.values())}")
+        elif columns:
+            cautions.append(f"{len(columns):,} columns, {names}, {of_several}")
+    return cautions
+
+
+def _caution_truncation(ends: list[str]) -> list[str]:
+    caution = (
+        f"The data look truncated: the rows crowd up to a limit, but few or none lie at or past it ({_listed(ends)}). "
+        "Limits mean censoring, where such rows are kept. If they were dropped, the means and spreads are biased: "
+        "put them back, at the limit."
+    )
+    return [caution] if ends else []
 
 
 def _describe(table: Table, out: Spread, bounded: np.ndarray) -> list[str]:
@@ -275,8 +333,12 @@ def spread_ties(
         column = out.values[:, place]
         column += _PLANE_WIDTH * robust_moments(column)[1] * rng.standard_normal(column.size)
         out.recording.clear(place)
-        out.cautions.append(f"{cause}. A little noise keeps the covariances regular; consider dropping it.")
+        out.faults["dependent"][table.columns[place]] = None
     expected = counted or bool(table.image) or not out.recording.is_exact
-    out.cautions[:0] = _caution_duplicates(table.values, k, expected)
+    out.cautions = [
+        *_caution_duplicates(table.values, k, expected),
+        *_caution_faults(out.faults),
+        *_caution_truncation(truncated_ends(table, out.values, out.steps, limits)),
+    ]
     out.notes = _describe(table, out, bounded)
     return out if out.notes or out.cautions else Spread(table.values, out.steps, out.recording)

@@ -10,7 +10,8 @@ import pytest
 from sklearn.datasets import make_circles, make_moons
 
 import mixzoo
-from benchmarks.simulations import separated
+from benchmarks.simulations import one_group, separated
+from mixzoo.answers.answer import view_of
 from mixzoo.cli import main
 from mixzoo.metrics import adjusted_rand_index as ari
 from tests.families import every_family, quick_fit, two_groups
@@ -74,7 +75,7 @@ def test_one_group_stays_one_and_says_so(shape):
     }
     with pytest.warns(mixzoo.MixzooWarning, match="No separate groups"):
         found = mixzoo.cluster(x[shape], **QUICK)
-    assert found.k == 1 < found.fit.k
+    assert found.k == 1 and found.k_probabilities.idxmax() == 1
 
 
 @pytest.mark.parametrize("k", [None, 2])
@@ -93,14 +94,81 @@ def test_a_given_k_is_met_where_no_valley_shows():
     assert found.k == 2 and ari(found.labels, z) > 0.4
 
 
-def test_a_shallow_valley_counts_only_among_many_rows_in_few_columns(tmp_path):
-    x = blobs([[0, 0], [2.9, 0]], [3000, 3000])[0]
-    found = mixzoo.cluster(x, **QUICK)
-    assert found.k == 2 and 0.2 < found.summary()["valley"].max() < 0.3
+@cache
+def doubtful():
+    """Beside a far group, two whose valley is just about deep enough."""
+    return mixzoo.cluster(blobs([[0, 0], [3.05, 0], [15, 0]], [120, 120, 60], 3)[0], family="t", **QUICK)
+
+
+def test_a_clear_number_is_sure():
+    found = nested()[0]
+    assert found.k_probabilities[4] > 0.95 and (found.summary()["support"] > 0.95).all()
+    assert "The number of clusters is 4 with probability" in repr(found) and "support" in repr(found)
+    assert found.at(2).k_probabilities.equals(found.k_probabilities)
+
+
+def test_a_doubtful_number_is_said_and_each_rival_can_be_had(tmp_path):
+    found = doubtful()
+    chances = found.k_probabilities
+    assert chances.sum() == pytest.approx(1) and chances[[2, 3]].min() > 0.1 and found.k == chances.idxmax()
+    assert "in doubt" in repr(found) and found.alternatives.set_index("k")["supported"][5 - found.k]
+    assert found.at(2).summary()["rows"].tolist() == [240, 60] and found.at(3).summary()["rows"].min() == 60
+    support = found.at(3).summary()["support"]
+    assert support[2] > 0.95 and support[:2].between(0.1, 0.9).all()
     found.save(tmp_path / "found.nc")
-    assert "above 0.2 they are distinct" in " ".join(str(mixzoo.load(tmp_path / "found.nc")).split())
-    wider = np.column_stack([x, np.random.default_rng(1).normal(size=(len(x), 4))])
-    assert mixzoo.cluster(wider, **QUICK).k == 1
+    loaded = mixzoo.load(tmp_path / "found.nc")
+    assert loaded.k_probabilities.equals(chances) and loaded.at(3).summary().equals(found.at(3).summary())
+
+
+def test_overlapping_groups_in_few_rows_are_found():
+    tables = (blobs([[0, 0], [3.4, 0]], [75, 75], seed)[0] for seed in range(5))
+    assert sum(mixzoo.cluster(x, family="t", **QUICK).k == 2 for x in tables) >= 4
+
+
+def test_a_few_far_rows_leave_no_cluster_empty():
+    x = blobs([[10], [21], [33]], [7, 72, 3])[0]
+    for seed in range(3):
+        found = mixzoo.cluster(x, family="t", **QUICK | {"random_seed": seed})
+        assert found.summary()["rows"].tolist() in ([72, 7, 3], [75, 7])
+
+
+def awkward(kind):
+    """Rows, their groups, and options."""
+    rng = np.random.default_rng(0)
+    x, z = blobs([[0, 0, 0], [7, 0, 0], [0, 7, 0]], [600, 400, 200])
+    if kind == "wild rows":
+        x[::200] *= 300
+    elif kind == "blown-up cells":
+        x[[5, 700, 1100], [0, 1, 2]] = 1e25, -1e30, 1e22
+    elif kind == "logs of counts":
+        x = np.log1p(rng.poisson(np.where(z[:, None] == [1, 2], 60, 1)))
+    elif kind == "ladder":
+        z = rng.integers(9, size=len(x))
+        x = np.column_stack([8 * z + rng.normal(size=z.size), rng.normal(size=(z.size, 2))])
+    elif kind == "counted rows":
+        return x[::12], z[::12], {"counts": rng.integers(1, 60, 100)}
+    return x, z, {}
+
+
+@pytest.mark.parametrize("kind", ["wild rows", "blown-up cells", "logs of counts", "ladder", "counted rows"])
+def test_every_group_of_an_awkward_table_is_found(kind):
+    x, z, options = awkward(kind)
+    found = mixzoo.cluster(x, **QUICK, **options)
+    assert ari(found.labels, z) > 0.95
+    assert np.abs(found.summary().filter(regex="^centre of")).max(axis=None) < 100
+    if kind == "blown-up cells":
+        assert all(f"in row {row}." in " ".join(found.warnings) for row in (5, 700, 1100))
+
+
+def test_a_large_mixture_is_thinned_but_its_shares_keep_every_draw(monkeypatch, tmp_path):
+    x, z = blobs([[0, 0], [9, 0]], [700, 400])
+    options = {"samples": np.arange(z.size) % 2, "chains": 2, "random_seed": 1}
+    whole = mixzoo.cluster(x, **options)
+    monkeypatch.setattr(mixzoo.clusters.view, "_MOST_BYTES", 20_000)
+    mixzoo.cluster(x, **options).save(tmp_path / "found.nc")
+    light = mixzoo.load(tmp_path / "found.nc")
+    assert light.fit.idata.posterior.sizes["draw"] < 100 and np.array_equal(light.labels, whole.labels)
+    assert light.abundance.equals(whole.abundance) and view_of(light).verdict == view_of(whole).verdict
 
 
 def test_a_column_through_zero_is_not_won_by_the_pole_of_box_cox():
@@ -108,15 +176,15 @@ def test_a_column_through_zero_is_not_won_by_the_pole_of_box_cox():
     assert mixzoo.cluster(np.sign(x) * x**2, **QUICK).fit.family != "tbc"
 
 
-def test_a_small_skewed_table_gets_a_skewed_family():
-    found = mixzoo.cluster(np.random.default_rng(0).lognormal(size=(200, 2)), **QUICK)
-    assert (found.fit.family, found.fit.k) == ("tbc", 1)
+@pytest.mark.parametrize(("shape", "family"), [("lognormal", "tbc"), ("uniform", "mspe")])
+def test_one_group_in_few_rows_gets_a_family_of_its_shape(shape, family):
+    found = mixzoo.cluster(one_group(shape, 200, 2, 0), **QUICK)
+    assert (found.k, found.fit.family) == (1, family)
 
 
-@pytest.mark.parametrize(("family", "n", "k"), [("sal", 500, 1), ("gsn", 1000, 3)])
-def test_a_sharp_peak_or_a_row_of_modes_is_one_group(family, n, k):
-    found = mixzoo.cluster(separated(family, n, k=k).draw(0)[0], **QUICK)
-    assert (found.k, found.fit.family) == (k, family)
+def test_a_sharp_peak_is_one_group_and_so_is_a_row_of_modes_in_its_own_family():
+    assert mixzoo.cluster(separated("sal", 500, k=1).draw(0)[0], **QUICK).k == 1
+    assert mixzoo.cluster(separated("gsn", 1000).draw(0)[0], family="gsn", **QUICK).k == 3
 
 
 def test_a_thin_curved_sheet_is_blurred_and_keeps_its_groups(tmp_path):
@@ -177,6 +245,7 @@ def test_labels_noise_blanks_and_em_carry_over():
     found = mixzoo.cluster(x, labels=labels, noise=True, method="em", random_seed=1)
     assert found.summary()["class"].tolist() == ["a", "b", ""] and found.labels[[0, 2]].tolist() == [-1, -1]
     assert "noise" in repr(found) and "share lower" not in found.summary()
+    assert found.k_probabilities is None and found.summary()["support"].isna().all()
     with pytest.raises(ValueError, match="2 classes"):
         found.at(1)
 
@@ -195,6 +264,15 @@ def test_labels_noise_blanks_and_em_carry_over():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         mixzoo.cluster(two_groups()[0], **options)
+
+
+def test_one_row_and_tiny_values_are_refused_with_their_cause():
+    with pytest.raises(ValueError, match="only one row"):
+        mixzoo.cluster([[1.0, 2.0]])
+    with pytest.raises(ValueError, match="tiny"):
+        mixzoo.cluster(two_groups()[0] * 1e-170)
+    x, z = two_groups()
+    assert ari(mixzoo.cluster(x * 1e-90, family="t", **QUICK).labels, z) > 0.9
 
 
 @pytest.mark.parametrize(

@@ -1,44 +1,83 @@
-"""The depth of a valley, against densities whose dip is known."""
+"""The rule, on mixtures whose answer is known."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from mixzoo.clusters.tree import DEEP, Merge, Tree
-from mixzoo.clusters.valleys import measure_valley, weigh_group
+from mixzoo.clusters.consensus import Consensus, Partitions, count_clusters, partition
+from mixzoo.clusters.tree import Landscape, Rule, join_components
+from mixzoo.results.moments import Moments
+
+RULE = Rule.for_rows(2000)
+SHEAR = np.array([[1e6, 2e-6], [-3e6, 5e-7]])
 
 
-def valley(x, chances):
-    y = np.column_stack([x, np.random.default_rng(1).normal(size=x.size)]) @ [[1, 2], [-3, 0.5]]
-    return measure_valley(y, weigh_group(y, chances), weigh_group(y, 1 - chances))
+def normals(centres, weights=1.0, deviations=1.0):
+    """Round ones, on a line or in a plane, seen through a map that must not matter."""
+    centres = np.array(centres, float)
+    centres = np.outer(centres, [1, 0]) if centres.ndim == 1 else centres
+    weights, deviations = (np.broadcast_to(each, len(centres)) for each in (weights, deviations))
+    return Moments(
+        weights / weights.sum(), centres @ SHEAR, deviations[:, None, None] ** 2 * (SHEAR.T @ SHEAR)
+    )
 
 
-def normals(gap, share):
-    rng = np.random.default_rng(0)
-    x = rng.normal(gap * (rng.random(100_000) < share))
-    second = share * norm.pdf(x, gap)
-    return valley(x, second / (second + (1 - share) * norm.pdf(x)))
-
-
-@pytest.mark.parametrize("gap", [3, 4, 6])
+@pytest.mark.parametrize("gap", [1.5, 3, 4, 6])
 def test_equal_groups_give_the_true_dip_and_distance(gap):
-    found, truth = normals(gap, 0.5), 1 - 2 * norm.pdf(gap / 2) / (norm.pdf(0) + norm.pdf(gap))
-    assert truth - 0.08 < found.depth < truth and found.distance == pytest.approx(gap, rel=0.02)
-
-
-def test_a_shoulder_with_no_peak_of_its_own_counts():
-    assert normals(4, 0.01).depth > DEEP
-
-
-@pytest.mark.parametrize("name", ["standard_normal", "random", "standard_exponential"])
-def test_halves_of_one_group_have_none(name):
-    x = getattr(np.random.default_rng(0), name)(5000)
-    assert valley(x, 1.0 * (x > np.median(x))).depth < 0.1
+    x = np.linspace(0, gap, 1001)
+    density, found = norm.pdf(x) + norm.pdf(x, gap), Landscape(normals([0, gap]), RULE)
+    assert found.depths[0, 1] == pytest.approx(1 - density[500] / density.max(), abs=0.002)
+    assert found.distances[0, 1] == pytest.approx(gap)
 
 
 @pytest.mark.parametrize(
-    ("depth", "widths", "contrast", "k"),
-    [(0.25, 1.0, 2, 1), (-0.1, 1.8, 2, 1), (0.25, 1.8, 2, 2), (-0.1, 2.1, 2, 2), (0.25, 9.0, np.inf, 1)],
+    ("mixture", "clusters"),
+    [
+        (normals([0, 2.8]), [0, 0]),
+        (normals([0, 3]), [0, 1]),
+        (normals([0, 4], [99, 1]), [0, 1]),
+        (normals(np.arange(8) * 2), [0] * 8),
+        (normals([0, 1.2, 3, 6], [8, 4, 2, 1], [0.6, 0.9, 1.5, 2.5]), [0] * 4),
+        (normals([0, 0], 1, [1, 5]), [0, 0]),
+        (normals([0, 9, 2, 11]), [0, 1, 0, 1]),
+        (normals([0, 8, 4], [50, 50, 1], [1, 1, 20]), [0, 1, 0]),
+        (normals([0, 50], [999, 1]), [0, -1]),
+    ],
+    ids=["near", "apart", "shoulder", "flat", "skewed", "halo", "pairs", "stray rows", "slight"],
 )
-def test_a_valley_and_a_difference_in_width_add_up(depth, widths, contrast, k):
-    assert Tree(2, (Merge(0, 1, depth, widths),), DEEP).natural_k(contrast) == k
+def test_components_fall_into_the_groups_that_a_person_would_name(mixture, clusters):
+    found = partition(mixture, RULE)
+    assert found[:2].tolist() == clusters[:2] and count_clusters(found) == max(clusters) + 1
+
+
+def test_a_ring_stays_apart_from_its_centre():
+    angles = np.arange(30) * 2 * np.pi / 30
+    ring = 8 * np.column_stack([np.cos(angles), np.sin(angles)])
+    assert partition(normals([[0, 0], *ring], [10, *[1] * 30]), RULE).tolist() == [0] + [1] * 30
+
+
+def test_unlike_shapes_need_a_valley_that_their_rows_could_show():
+    unlike, alike = normals([0, 5], 1, [1, 2]), normals([0, 3.1])
+    counts = [
+        count_clusters(partition(each, Rule.for_rows(n))) for each in (unlike, alike) for n in (40, 4000)
+    ]
+    assert counts == [1, 2, 2, 2]
+
+
+def test_classes_never_join_and_deep_valleys_go_by_distance():
+    assert [merge[:2] for merge in join_components(normals([0, 1, 9]), RULE, labelled=2)] == [(1, 2)]
+    assert [merge[:2] for merge in join_components(normals([0, 40, 50]), RULE)] == [(1, 2), (0, 1)]
+
+
+def test_the_draws_vote_and_one_tree_holds_the_rivals():
+    """In 30 draws of 100, the valley between the last two groups closes."""
+    draws = [normals([-20, 0, 2.5 if draw % 10 < 3 else 3.3]) for draw in range(100)]
+    partitions = Partitions(Moments(*map(np.array, zip(*draws, strict=True))), 2, RULE)
+    found = partitions.consensus(*partitions.medoid(), sampled=True)
+    assert found.natural == 3 and found.k_probabilities == {2: 0.3, 3: 0.7}
+    assert found.tree.cut(2) == [(0,), (1, 2)]
+    assert [found.support[members] for members in ((0,), (1,), (2,), (1, 2))] == [1, 0.7, 0.7, 0.3]
+    changed = replace(found, rule=replace(RULE, deep=0.5))
+    assert Consensus.from_record(changed.to_record(), 0).rule == changed.rule

@@ -28,7 +28,8 @@ _ROWS_ADDED = 100  # of each small component, to the sample
 
 
 class Enriched(NamedTuple):
-    growth: Growth  # on the sample and the clumps' rows
+    rows: np.ndarray  # the sample, and some of each new group
+    growth: Growth  # on those
     pilot: Pilot
 
 
@@ -129,5 +130,5 @@ def add_small_groups(
             rows = np.union1d(rows, rng.permutation(np.flatnonzero(z == j))[:_ROWS_ADDED])
         growth = Growth(whole.subset(rows), rng)
         pilot = growth.keep(growth.descend(pilot, parents, z[rows]))
-        enriched = Enriched(growth, pilot)
+        enriched = Enriched(rows, growth, pilot)
     return enriched

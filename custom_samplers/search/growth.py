@@ -12,7 +12,7 @@ from mixzoo.custom_samplers.partitions import standardised, starting_partitions
 from mixzoo.custom_samplers.pilots import Pilot, scored, settle, starting_point
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.search.proposals import join_losses, rank_cuts
+from mixzoo.custom_samplers.search.proposals import join_losses, pair_off, rank_cuts
 from mixzoo.custom_samplers.search.resizing import inherit, resize
 
 _SWEEPS, _KEPT, _THIN, _SETTLING = 40, 20, 2, 6
@@ -31,10 +31,8 @@ def component_charge(n: int, d: int) -> float:
 class Growth:
     """The best solution so far for each number of components. The problem's own k does not matter."""
 
-    def __init__(
-        self, problem: Problem, rng: np.random.Generator, report: Callable[[int], None] = lambda k: None
-    ) -> None:
-        self.problem, self.rng, self.y, self._report = problem, rng, standardised(problem), report
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.problem, self.rng, self.y = problem, rng, standardised(problem)
         self.charge = component_charge(*self.y.shape)
         self.best: dict[int, Pilot] = {}
         self._labelled = int(problem.known.max(initial=-1)) + 1  # these components come first, and stay
@@ -43,11 +41,11 @@ class Growth:
     def count(self, pilot: Pilot) -> int:
         return pilot.evaluation.probabilities.shape[1] - self.problem.design.noisy
 
-    def cost(self, k: int, charges: float = 1.0) -> float:
-        return self.best[k].score + charges * self.charge * k
+    def cost(self, k: int) -> float:
+        return self.best[k].score + self.charge * k
 
-    def leader(self, charges: float = 1.0) -> int:
-        return min(self.best, key=lambda k: self.cost(k, charges))
+    def leader(self) -> int:
+        return min(self.best, key=self.cost)
 
     def keep(self, pilot: Pilot) -> Pilot:
         """The better of this solution and the best of its size."""
@@ -62,7 +60,6 @@ class Growth:
         sampler.set_tuning(True)
         sampler.run(1, _SWEEPS * self._length)
         draws = sampler.run(_KEPT * self._length * length, _THIN)
-        self._report(k)
         return scored(problem, draws)
 
     def start(self, k: int, z: np.ndarray, attempt: int = 0) -> Pilot:
@@ -96,19 +93,8 @@ class Growth:
         """With the cheapest pair joined, and up to `count` pairs in all if each loses less than `bearable`."""
         k, probabilities = self.count(pilot), pilot.evaluation.probabilities
         losses = join_losses(self.y, probabilities[:, :k], self._labelled, crisp)
-        claims = probabilities.sum(axis=0) + len(self.y) * (
-            np.arange(probabilities.shape[1]) < self._labelled
-        )
-        heirs = np.arange(k + 1)
-        for joined in range(count):
-            pair = list(np.unravel_index(losses.argmin(), losses.shape))
-            if joined and not losses.min() < bearable:
-                break
-            lesser, greater = sorted(pair, key=lambda j: claims[j])
-            heirs[lesser] = greater
-            losses[pair] = losses[:, pair] = np.inf
-        kept, codes = np.unique(heirs, return_inverse=True)
-        return self.descend(pilot, list(kept[:-1]), codes[probabilities.argmax(axis=1)])
+        parents, z = pair_off(probabilities, losses, self._labelled, 1, count, bearable)
+        return self.descend(pilot, list(parents), z)
 
     def climb(self, ceiling: Callable[[], float]) -> Pilot:
         """Split until there are `ceiling()` components."""

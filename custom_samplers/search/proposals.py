@@ -10,6 +10,7 @@ from scipy import special
 
 _ROWS_TRIED = 240  # of each component
 _FEWEST_ROWS = 6
+_NEGLIGIBLE = 1e-5  # a row's chance of a component
 TAIL = 10.0  # degrees of freedom of the stand-ins, so that a few far rows do not pass for a group
 _MEANS_STEPS, _EM_STEPS = 4, 6
 
@@ -137,7 +138,10 @@ def join_losses(y: np.ndarray, probabilities: np.ndarray, fixed: int = 0, crisp:
     is the loss in classification likelihood, by which components that share many rows are worth little.
     """
     k, d = probabilities.shape[1], y.shape[1]
-    sizes, means, scatters = map(np.array, zip(*(moments(y, p) for p in probabilities.T), strict=True))
+    chances = np.ascontiguousarray(probabilities.T)
+    own = [np.flatnonzero(each > _NEGLIGIBLE) for each in chances]
+    parts = (moments(y[rows], each[rows]) for rows, each in zip(own, chances, strict=True))
+    sizes, means, scatters = map(np.array, zip(*parts, strict=True))
     typical = 0.1 * scatters.sum(axis=0) / sizes.sum() + 1e-8 * np.eye(d)
 
     def fit(size: np.ndarray, scatter: np.ndarray) -> np.ndarray:
@@ -151,9 +155,32 @@ def join_losses(y: np.ndarray, probabilities: np.ndarray, fixed: int = 0, crisp:
     a, b = np.repeat(np.arange(k), partners.shape[1]), partners.ravel()
     size, gap = sizes[a] + sizes[b], means[a] - means[b]
     between = (sizes[a] * sizes[b] / size)[:, None, None] * gap[:, :, None] * gap[:, None, :]
-    alone = fit(sizes, scatters) + (not crisp) * special.entr(probabilities).sum(axis=0)
-    together = fit(size, scatters[a] + scatters[b] + between)
-    together += (not crisp) * special.entr(probabilities[:, a] + probabilities[:, b]).sum(axis=0)
+    alone = fit(sizes, scatters)
+    loss = alone[a] + alone[b] - fit(size, scatters[a] + scatters[b] + between)
+    for pair in range(0 if crisp else a.size):
+        first, second = chances[a[pair], own[a[pair]]], chances[b[pair], own[a[pair]]]
+        loss[pair] += (special.entr(first) + special.entr(second) - special.entr(first + second)).sum()
     losses = np.full((k, k), np.inf)
-    losses[a, b] = losses[b, a] = alone[a] + alone[b] - together
+    losses[a, b] = losses[b, a] = loss
     return np.where(barred, np.inf, losses)
+
+
+def pair_off(
+    probabilities: np.ndarray, losses: np.ndarray, fixed: int, fewest: int, most: int, bearable: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Join the `fewest` cheapest pairs, and up to `most` that lose less than `bearable`; no component twice.
+
+    Returns the components that stay, and each row's among them. The first `fixed` always stay.
+    """
+    k, losses = len(losses), losses.copy()
+    claims, heirs = probabilities[:, :k].sum(axis=0), np.arange(k + 1)
+    claims[:fixed] = np.inf
+    for joined in range(most):
+        if joined >= fewest and not losses.min() < bearable:
+            break
+        pair = list(np.unravel_index(losses.argmin(), losses.shape))
+        lesser, greater = sorted(pair, key=lambda j: claims[j])
+        heirs[lesser] = greater
+        losses[pair] = losses[:, pair] = np.inf
+    kept, codes = np.unique(heirs, return_inverse=True)
+    return kept[:-1], codes[probabilities.argmax(axis=1)]

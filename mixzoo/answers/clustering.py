@@ -24,7 +24,7 @@ class Clustering(Answer[ClusterView]):
         The clustering, by row, averaged over the posterior.
     fit, membership
         The mixture underneath, and each of its components' cluster.
-    converged, warnings, alternatives
+    converged, warnings, k_probabilities, alternatives
         Whether to trust it, and how else the data can be read.
 
     Examples
@@ -59,11 +59,22 @@ class Clustering(Answer[ClusterView]):
         return self._view.converged
 
     @property
+    def k_probabilities(self) -> pd.Series | None:
+        """The posterior probability of each number of clusters, whichever cut is shown.
+
+        It is the share of draws in which the rule finds that number, and so is conditional on the rule and on the
+        mixture underneath. It is None under EM, and for a file that was saved without it.
+        """
+        shares = self._view.consensus.k_probabilities
+        return None if shares is None else pd.Series(shares, name="probability").rename_axis("k")
+
+    @property
     def alternatives(self) -> pd.DataFrame:
         """A row for each other number of clusters that `at` can give.
 
         `valley_between` is the shallowest valley that parts its clusters, and `valley_within` the deepest inside
-        one. `supported` marks a cut that is a fair reading of the data too.
+        one. `supported` marks a cut that is a fair reading of the data too, and `probability` is that of its
+        number, where `k_probabilities` is known.
         """
         return self._view.cuts.drop(self.k).reset_index()
 
@@ -80,8 +91,9 @@ class Clustering(Answer[ClusterView]):
     def summary(self) -> pd.DataFrame:
         """A row per cluster: its rows, its share and centre with 90% intervals, and the columns that mark it.
 
-        `nearest` is its nearest neighbour, `valley` the dip in density towards it (from 0 to 1), and `distance`
-        the gap between their centres in standard deviations.
+        `support` is the share of draws in which it stands by itself, and NaN without `k_probabilities`. `nearest`
+        is its nearest neighbour, `valley` the dip in density towards it (from 0 to 1), and `distance` the gap
+        between their centres in standard deviations.
         """
         return self._view.summary
 

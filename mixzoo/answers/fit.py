@@ -232,7 +232,7 @@ class Fit(Answer[FitView]):
         k : int, optional
             The number of clusters to leave, if it is known.
         """
-        return answer_of(ClusterView.of(self._view, k).by_size())
+        return answer_of(ClusterView.of(self._view, k).finished(k))
 
     def plot(self, kind: str = "clusters", **options: Any) -> Any:
         """Draw the fit as a matplotlib figure.

@@ -6,27 +6,47 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mixzoo.clusters.landscape import Landscape, Members
+from mixzoo.clusters.components import select
+from mixzoo.clusters.consensus import taking_part
+from mixzoo.clusters.tree import Landscape, Rule
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.results.grouping import Grouping
+from mixzoo.results.moments import Moments
 
 _INTERVAL = (0.05, 0.95)
 _MARKS, _MARKED = 4, 0.5  # columns named for each cluster, and the standard deviations that earn a mention
 _BRIEF_COLUMNS, _SCALE_ROWS = 4, 20_000
 
 
-def nearest_neighbours(landscape: Landscape, clusters: list[Members]) -> pd.DataFrame:
-    """For each cluster, the one beyond its shallowest valley, or the closest if all are parted by empty gaps."""
-    rows: list[tuple[Any, ...]] = []
-    for members in clusters:
-        valleys = {
-            j: landscape.valley(members, other) for j, other in enumerate(clusters) if other != members
-        }
-        if valleys:
-            nearest = min(valleys, key=lambda j: (min(valleys[j].depth, 0.8), valleys[j].distance))
-            rows.append((nearest, max(valleys[nearest].depth, 0.0), valleys[nearest].distance))
-    table = pd.DataFrame(rows or [(None, None, None)], columns=["nearest", "valley", "distance"])
-    return table.astype({"nearest": "Int64", "valley": float, "distance": float})
+def _valleys_between(draw: Moments, clusters: np.ndarray, k: int, rule: Rule) -> np.ndarray:
+    """(2, k, k) depths and distances, from each component's cluster. NaN for a cluster that has none."""
+    landscape, found = Landscape(draw, rule), np.full((2, k, k), np.nan)
+    present, lowest = np.unique(clusters, return_index=True)
+    for j, first in enumerate(lowest[present.searchsorted(clusters)]):
+        if first != j:
+            landscape.join(first, j)
+    found[:, *np.ix_(present, present)] = np.array([landscape.depths, landscape.distances])[
+        :, *np.ix_(lowest, lowest)
+    ]
+    return found
+
+
+def nearest_neighbours(draws: Moments, clusters: np.ndarray, k: int, rule: Rule) -> pd.DataFrame:
+    """For each cluster, the one beyond its shallowest valley, or the closest if all are parted by empty gaps.
+
+    `clusters` has that of each component in each of the draws, over which the figures are averaged.
+    """
+    solid = taking_part(draws.weights, rule, 0)
+    found = [
+        _valleys_between(select(select(draws, at), own), clusters[at, own], k, rule)
+        for at, own in enumerate(solid)
+    ]
+    depths, distances = np.ma.masked_invalid(found).mean(axis=0).filled(np.nan)
+    np.fill_diagonal(depths, np.nan)
+    nearest = np.lexsort((distances, np.minimum(depths, rule.gap)))[:, 0]
+    pairs = np.arange(k), nearest
+    table = pd.DataFrame({"nearest": nearest, "valley": depths[pairs], "distance": distances[pairs]})
+    return table.where(table["valley"].notna(), axis=0).astype({"nearest": "Int64"})
 
 
 def standard_profile(found: Grouping, centres: np.ndarray) -> np.ndarray:
@@ -48,7 +68,9 @@ def _marks(offsets: np.ndarray, names: tuple[str, ...]) -> str:
     return "; ".join(f"{side} {', '.join(columns)}" for side, columns in sides.items() if columns)
 
 
-def summary_table(found: Grouping, draws: xr.Dataset, neighbours: pd.DataFrame) -> pd.DataFrame:
+def summary_table(
+    found: Grouping, draws: xr.Dataset, support: np.ndarray, neighbours: pd.DataFrame
+) -> pd.DataFrame:
     names, facts = found.spec.table.columns, dict[str, Any]()
 
     def estimate(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
@@ -60,7 +82,7 @@ def summary_table(found: Grouping, draws: xr.Dataset, neighbours: pd.DataFrame) 
     if found.classes:
         facts["class"] = ["" if name is None else str(name) for name in found.classes]
     facts |= {"rows": found.sizes, **estimate("share", draws["share"].values)}
-    facts |= {"components": np.bincount(found.membership), **neighbours}
+    facts |= {"support": support, "components": np.bincount(found.membership), **neighbours}
     profile = standard_profile(found, draws["centre"].values.mean(axis=(0, 1)))
     facts["marked by"] = [_marks(offsets, names) for offsets in profile]
     for place, name in enumerate(names):
@@ -73,9 +95,10 @@ def summary_table(found: Grouping, draws: xr.Dataset, neighbours: pd.DataFrame) 
 
 def brief_table(found: Grouping, summary: pd.DataFrame) -> pd.DataFrame:
     """As wide for 30 columns as for 5: the marks name the columns that matter."""
-    table = summary.filter(["class", "rows", "share", "nearest", "valley", "marked by"]).round(
-        {"share": 4, "valley": 2}
-    )
+    table = summary.filter(["class", "rows", "share", "support", "nearest", "valley", "marked by"])
+    table = table.round({"share": 4, "support": 2, "valley": 2})
+    if table["support"].isna().all():
+        table = table.drop(columns="support")
     if found.k == 1:
         table = table.drop(columns=["nearest", "valley", "marked by"])
     if found.spec.d <= _BRIEF_COLUMNS and sum(map(len, found.spec.table.columns)) <= 32:

@@ -1,88 +1,116 @@
-"""How deep the density dips between two groups of rows, seen along the direction that best separates them.
+"""How deep a mixture's density dips between two sets of its components. No row is read.
 
-The dip is measured from the least log-concave curve above the density. One normal, flat or skewed group has none,
-and a small group on the flank of a large one has one even if it makes no peak of its own.
+Both sets are projected on the direction that best separates them, where their density is known. The dip is measured
+from the least log-concave curve above it. One normal, flat or skewed group has none, and a small group on the flank
+of a large one has one even if it makes no peak of its own.
+
+The pieces of one skewed or curved group differ in shape, and leave a small dip wherever they meet. So between sets
+of unlike shape, only that much of a valley counts as their rows could show: the density is smoothed as a kernel
+estimate would be, and one standard error of that estimate is taken off.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-_NEGLIGIBLE = 0.005  # of a group's largest membership
-_CELLS_PER_BANDWIDTH, _MARGIN = 3, 12
-_KERNEL_ROUGHNESS = 0.2821  # 1 / (2 sqrt(pi)): a smoothed count over this has its own value as variance
-_ENOUGH_ROWS = 2000  # more would narrow the bandwidth, and make the answer depend on the size of the file
-_LEAST_ERROR = 0.05
+from mixzoo.custom_samplers.compiling import kernel, summing
+from mixzoo.custom_samplers.maths.elementary import exp, log
+from mixzoo.custom_samplers.maths.linalg import cholesky_into
+from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Vector
 
-
-class Group(NamedTuple):
-    rows: np.ndarray
-    weights: np.ndarray  # of those rows
-    size: float
-    mean: np.ndarray
-    covariance: np.ndarray
+_POINTS = 41  # from one centre to the other
+_KERNEL_AREA = math.sqrt(
+    2.0
+)  # makes a smoothed count whose variance is its value, from unscaled normal curves
+_ENOUGH_ROWS, _LEAST_ERROR = 2000.0, 0.05  # past these, the answer would depend on the size of the file
 
 
-class Valley(NamedTuple):
-    depth: (
-        float  # up to 1 for an empty gap, less one standard error; so at most 0 where there is no sign of one
-    )
-    distance: float  # between the centres, in the groups' standard deviations
+@summing
+def _discriminant(lower: Matrix, gap: Vector) -> float:
+    """Overwrite the gap with inv(lower lower') gap, and return the squared Mahalanobis distance."""
+    square = 1e-300
+    for row in range(gap.size):
+        value = gap[row]
+        for column in range(row):
+            value -= lower[row, column] * gap[column]
+        gap[row] = value / lower[row, row]
+        square += gap[row] * gap[row]
+    for row in range(gap.size - 1, -1, -1):
+        gap[row] /= lower[row, row]
+        for column in range(row):
+            gap[column] -= lower[row, column] * gap[row]
+    return square
 
 
-def weigh_group(y: np.ndarray, memberships: np.ndarray) -> Group:
-    rows = np.flatnonzero(memberships >= max(_NEGLIGIBLE * memberships.max(), 1e-300))
-    weights, points = memberships[rows], y[rows]
-    size = weights.sum() + 1e-300
-    mean = weights @ points / size
-    points -= mean
-    return Group(rows, weights, float(size), mean, (points.T * weights) @ points / size)
+@summing
+def _variance_along(direction: Vector, covariance: Matrix) -> float:
+    variance = 1e-300
+    for row in range(direction.size):
+        for column in range(direction.size):
+            variance += direction[row] * covariance[row, column] * direction[column]
+    return variance
 
 
-def _discriminant(a: Group, b: Group, blur: float) -> np.ndarray:
-    """Scaled so that the centres are 1 apart. A small group's covariance leans on the pooled one."""
-    d, gap = a.mean.size, b.mean - a.mean
-    pooled = (a.size * a.covariance + b.size * b.covariance) / (a.size + b.size)
-    pooled = pooled + np.diag(0.1 * min(0.5, d / (a.size + b.size)) * np.diag(pooled) + 1e-9)
-    both = sum((each.size * each.covariance + (d + 2) * pooled) / (each.size + d + 2) for each in (a, b))
-    direction = np.linalg.solve(both + 2 * blur**2 * np.eye(d), gap)
-    return direction / (direction @ gap + 1e-300)
+@kernel
+def _deepest_dip(counts: Vector, logs: Vector, caution: float) -> float:
+    """Less `caution` standard errors. The least concave curve above the logs is followed from corner to corner."""
+    for point in range(_POINTS):
+        logs[point] = log(counts[point])
+    depth, corner = 0.0, 0
+    while corner < _POINTS - 1:
+        steepest, following = -math.inf, corner + 1
+        for point in range(corner + 1, _POINTS):
+            slope = (logs[point] - logs[corner]) / (point - corner)
+            if slope > steepest:
+                steepest, following = slope, point
+        for point in range(corner + 1, following):
+            above = exp(logs[corner] + steepest * (point - corner))
+            error = max(math.sqrt(1.0 / counts[point] + 0.5 / above), _LEAST_ERROR)
+            depth = max(depth, 1.0 - counts[point] / above * (1.0 + caution * error))
+        corner = following
+    return depth
 
 
-def _corners_above(values: np.ndarray) -> np.ndarray:
-    """Where the least concave curve above the values touches them."""
-    corners: list[tuple[int, float]] = []
-    for place, value in enumerate(values.tolist()):
-        while len(corners) > 1:
-            (start, first), (middle, second) = corners[-2:]
-            if (second - first) * (place - middle) > (value - second) * (middle - start):
-                break
-            corners.pop()
-        corners.append((place, value))
-    return np.array([place for place, _ in corners])
+@summing
+def measure_valleys(
+    components: tuple[Vector, Matrix, Cube],
+    sets: tuple[Vector, Matrix, Cube, Vector],
+    owners: Indices,
+    pairs: tuple[Indices, Indices],
+    unlike: float,
+    out: Cube,
+) -> None:
+    """Write out[:, a, b] and out[:, b, a] for each pair of sets: the valley's depth, and the centres' distance.
 
-
-def _deepest_dip(counts: np.ndarray) -> float:
-    places, corners = np.arange(counts.size), _corners_above(np.log(counts))
-    ratios = counts / np.exp(np.interp(places, corners, np.log(counts[corners])))
-    errors = np.sqrt(1 / counts + np.interp(places, corners, 0.5 / counts[corners]))
-    return float(1 - (ratios * (1 + np.maximum(errors, _LEAST_ERROR))).min())
-
-
-def measure_valley(y: np.ndarray, a: Group, b: Group, blur: float = 0.0) -> Valley:
-    """Detail finer than `blur`, in the units of y, does not count."""
-    direction = _discriminant(a, b, blur)
-    spreads = np.sqrt([max(direction @ each.covariance @ direction, 1e-18) for each in (a, b)])
-    usual = 0.9 * spreads * np.minimum([a.size, b.size], _ENOUGH_ROWS) ** -0.2  # Silverman's, for each side
-    bandwidth = max(np.clip(np.sqrt(usual.prod()), 0.01, 0.25), min(blur * np.linalg.norm(direction), 0.5))
-    cell = bandwidth / _CELLS_PER_BANDWIDTH
-    length = int(1 / cell) + 1 + 2 * _MARGIN
-    counts = np.zeros(length)
-    for each in (a, b):
-        places = (y[each.rows] @ direction - a.mean @ direction) / cell + _MARGIN
-        inside = (places >= 0) & (places < length)
-        counts += np.bincount(places[inside].astype(int), each.weights[inside], length)
-    smooth = gaussian_filter1d(counts, _CELLS_PER_BANDWIDTH, mode="constant")[_MARGIN : 1 - _MARGIN]
-    depth = _deepest_dip(smooth * _CELLS_PER_BANDWIDTH / _KERNEL_ROUGHNESS + 0.5)
-    return Valley(depth, float((spreads**2).mean() ** -0.5) if direction.any() else 0.0)
+    The depth runs from 0 to 1, an empty gap, and the distance is in standard deviations. Components and sets are
+    expected rows, means and covariances, and sets have the logs of their determinants too. `owners` has each
+    component's set. Shapes are wholly `unlike` from that value of the Bhattacharyya distance's covariance term.
+    """
+    (rows, means, covariances), (sizes, centres, spreads, log_dets) = components, sets
+    d = means.shape[1]
+    pooled, direction, counts, logs = np.empty((d, d)), np.empty(d), np.empty(_POINTS), np.empty(_POINTS)
+    for pair in range(pairs[0].size):
+        a, b = pairs[0][pair], pairs[1][pair]
+        for row in range(d):
+            direction[row] = centres[b, row] - centres[a, row]
+            for column in range(row + 1):
+                pooled[row, column] = 0.5 * (spreads[a, row, column] + spreads[b, row, column])
+        difference = cholesky_into(pooled, pooled) - 0.25 * (log_dets[a] + log_dets[b])
+        caution, square = min(max(difference / unlike, 0.0), 1.0), _discriminant(pooled, direction)
+        variances = _variance_along(direction, spreads[a]) * _variance_along(direction, spreads[b])
+        both = min(sizes[a], _ENOUGH_ROWS) * min(sizes[b], _ENOUGH_ROWS)
+        bandwidth = min(0.9 * variances**0.25 * both**-0.1, 0.25 * square)  # Silverman's
+        for point in range(_POINTS):
+            counts[point] = 0.5 * caution + 1e-100
+        for j in range(rows.size):
+            if owners[j] == a or owners[j] == b:
+                place = 0.0
+                for row in range(d):
+                    place += direction[row] * (means[j, row] - centres[a, row])
+                width = math.sqrt(_variance_along(direction, covariances[j]) + caution * bandwidth**2)
+                peak = _KERNEL_AREA * rows[j] * bandwidth / width
+                for point in range(_POINTS):
+                    score = (point * (square / (_POINTS - 1)) - place) / width
+                    counts[point] += peak * exp(-0.5 * score * score)
+        out[0, a, b] = out[0, b, a] = _deepest_dip(counts, logs, caution)
+        out[1, a, b] = out[1, b, a] = math.sqrt(square)

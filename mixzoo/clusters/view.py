@@ -1,6 +1,7 @@
 """The view of a clustering, in which a group holds one component or several."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,28 +10,23 @@ import pandas as pd
 import xarray as xr
 
 from mixzoo.clusters import tabulation
-from mixzoo.clusters.homes import average_by_group, find_homes
-from mixzoo.clusters.landscape import Landscape, Members
-from mixzoo.clusters.readings import describe_cuts, reading_notes
-from mixzoo.clusters.tree import DEEP, Merge, Tree, grow_tree
+from mixzoo.clusters.components import normal_stand_ins, select
+from mixzoo.clusters.consensus import Consensus, Partitions
+from mixzoo.clusters.readings import SURE, describe_cuts, describe_number, describe_readings
+from mixzoo.clusters.tree import Members, Rule, Tree
 from mixzoo.models.building import check_count
-from mixzoo.results.diagnostics import Diagnostics, diagnose
+from mixzoo.results.diagnostics import diagnose
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.moments import component_centres
 from mixzoo.results.posterior import Posterior
-from mixzoo.results.verdict import count_of, diagnostic_figures
+from mixzoo.results.verdict import cluster_verdict, count_of
 from mixzoo.results.view import FitView
 
-_ROW_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 400_000, 8, 60  # behind the valleys
-
-
-def _survey(mixture: FitView, homes: np.ndarray) -> Landscape:
-    spec, posterior = mixture.spec, mixture.posterior
-    per_chain = -(-int(np.clip(_ROW_DRAWS // spec.n, _FEWEST_DRAWS, _MOST_DRAWS)) // posterior.chains)
-    places = homes[:, posterior.picks(per_chain)].reshape(-1, spec.k)
-    probabilities = average_by_group(mixture.own_probabilities, posterior.flat(per_chain), places, spec.k)
-    warp = sum(float(mixture.draws[scalar.name].mean()) for scalar in spec.family.warp.scalars)
-    return Landscape(spec, probabilities, warp)
+#: Where a mixture that was thinned to save room keeps the weights and centres of all its draws.
+_ALL_DRAWS = "posterior_centres"
+_MOST_BYTES, _FEWEST_KEPT = 12e6, 16  # of the thinned draws; and those of each chain
+_VALLEY_DRAWS, _OFTEN = 12, 0.6
+_ROW_DRAWS, _FEWEST_LABELLING = 400_000, 48  # the work of labelling, and the draws that it takes at least
 
 
 def _cut(tree: Tree, k: Any) -> list[Members]:
@@ -44,66 +40,143 @@ def _cut(tree: Tree, k: Any) -> list[Members]:
     return tree.cut(k)
 
 
+def _weights_and_centres(mixture: FitView) -> xr.Dataset:
+    """Of the components, in all draws."""
+    if _ALL_DRAWS in mixture.idata.children:
+        return mixture.idata[_ALL_DRAWS].to_dataset()
+    draws = mixture.draws
+    with np.errstate(all="ignore"):  # an empty component's draws can be extreme
+        centres = np.nan_to_num(component_centres(draws, mixture.spec.family)[1])
+    kept = draws[[name for name in ("weights", "sample_weights") if name in draws]]
+    return kept.assign(centre=(draws["mu"].dims, centres.reshape(draws["mu"].shape)))
+
+
 class ClusterView(Grouping):
-    """One cut of a mixture's tree. `natural` is the number of clusters that the rule found."""
+    """One cut of a mixture's tree."""
 
     @property
     def projection(self) -> str:
         return "separating"
 
-    def __init__(
-        self, mixture: FitView, homes: np.ndarray, tree: Tree, natural: int, members: list[Members]
-    ) -> None:
-        self.mixture, self.homes, self.tree, self.natural, self.members = (
-            mixture,
-            homes,
-            tree,
-            natural,
-            members,
-        )
-        self.spec, self.run, self.membership = mixture.spec, mixture.run, np.zeros(tree.components, int)
+    def __init__(self, mixture: FitView, consensus: Consensus, members: list[Members]) -> None:
+        self.mixture, self.consensus, self.members, self.spec = mixture, consensus, members, mixture.spec
+        self._step = -(
+            -consensus.places.shape[1] // mixture.draws.sizes["draw"]
+        )  # between the mixture's draws
+        self.run = replace(mixture.run, thin=mixture.run.thin // self._step)
+        self.membership = np.zeros(self.spec.k, int)
         for cluster, components in enumerate(members):
             self.membership[list(components)] = cluster
 
     @classmethod
-    def of(cls, mixture: FitView, k: Any = None, contrast: float = np.inf) -> "ClusterView":
-        """The clusters are in no order until `by_size`, which must label the rows."""
-        homes = find_homes(mixture)
-        tree = grow_tree(_survey(mixture, homes), len(mixture.spec.classes or ()))
-        natural = tree.natural_k(contrast)
-        return cls(mixture, homes, tree, natural, _cut(tree, natural if k is None else k))
-
-    def _with(self, members: list[Members]) -> "ClusterView":
-        return ClusterView(self.mixture, self.homes, self.tree, self.natural, members)
+    def of(
+        cls, mixture: FitView, k: Any = None, deep: float = Rule.deep, slight: Members = ()
+    ) -> "ClusterView":
+        """The clusters are in no order until `finished`. The `slight` components take no part in the tree."""
+        spec, k = mixture.spec, None if k is None else check_count("k", k, 1)
+        rule, chains = replace(Rule.for_rows(spec.counted), deep=deep), mixture.draws.sizes["chain"]
+        partitions = Partitions(normal_stand_ins(mixture), chains, rule, len(spec.classes or ()))
+        draw, solid = partitions.medoid(k)
+        if np.delete(solid, slight).any():
+            solid[list(slight)] = False
+        consensus = partitions.consensus(draw, solid, mixture.run.method != "em")
+        return cls(mixture, consensus, _cut(consensus.tree, k or consensus.natural))
 
     def at(self, k: Any) -> "ClusterView":
-        return self._with(_cut(self.tree, k))
+        return ClusterView(self.mixture, self.consensus, _cut(self.consensus.tree, k))
 
     def by_size(self) -> "ClusterView":
         order = np.lexsort((-self.expected_sizes, -self.sizes))
-        view = self._with([self.members[cluster] for cluster in order])
+        view = ClusterView(self.mixture, self.consensus, [self.members[cluster] for cluster in order])
         view.__dict__["probabilities"] = self.probabilities[:, [*order, *[self.k] * self.spec.noise]]
         return view
 
+    def finished(self, k: Any = None, light: bool = False) -> "ClusterView":
+        """With the rows labelled. A cluster that is the likeliest for none is folded into its neighbour."""
+        view, slight = self, set[int]()
+        while True:
+            view = (view._lightened() if light else view).by_size()
+            empty = {
+                j for members, size in zip(view.members, view.sizes, strict=True) for j in members if not size
+            }
+            empty -= {*range(len(self.spec.classes or ()))}
+            if empty <= slight:
+                return view
+            slight |= empty
+            view = self.of(self.mixture, k, self.consensus.rule.deep, tuple(slight))
+
+    def _lightened(self) -> "ClusterView":
+        """With as few of the mixture's draws as labelling needs. Shares and centres keep all of theirs."""
+        mixture, length = self.mixture, self.mixture.draws.sizes["draw"]
+        step = min(int(np.ceil(mixture.draws.nbytes / _MOST_BYTES)), length // _FEWEST_KEPT)
+        if step <= 1 or self.spec.wide:
+            return self
+        step = -(-length // -(-length // step))  # which the two lengths then imply
+        idata = mixture.idata.isel(draw=slice(None, None, step), missing_dims="ignore").copy(deep=True)
+        idata[_ALL_DRAWS] = _weights_and_centres(mixture)
+        thinned = FitView(self.spec, idata, replace(mixture.run, thin=mixture.run.thin * step))
+        return ClusterView(thinned, self.consensus, self.members)
+
     def to_record(self) -> dict[str, Any]:
-        """All that a file needs beside the mixture, so that a change of rule never changes a saved answer."""
-        tree = {"merges": self.tree.merges, "deep": self.tree.deep}
-        return tree | {"natural": self.natural, "members": self.members, "homes": self.homes.tolist()}
+        return self.consensus.to_record() | {"members": self.members}
 
     @classmethod
     def from_record(cls, mixture: FitView, record: dict[str, Any]) -> "ClusterView":
-        merges = tuple(Merge(*merge) for merge in record["merges"])
-        tree = Tree(mixture.spec.k, merges, record.get("deep", DEEP))
-        members = [tuple(components) for components in record["members"]]
-        return cls(mixture, np.array(record["homes"]), tree, record["natural"], members)
+        return cls(
+            mixture,
+            Consensus.from_record(record, mixture.spec.counted),
+            [tuple(each) for each in record["members"]],
+        )
+
+    @cached_property
+    def _components(self) -> xr.Dataset:
+        return _weights_and_centres(self.mixture)
+
+    @cached_property
+    def _clusters(self) -> np.ndarray:
+        """(chain, draw, component): the cluster that each counts for."""
+        return self.membership[self.consensus.places]
+
+    def _pooled(self, values: np.ndarray) -> np.ndarray:
+        """Sums over each cluster's components, of values of shape (chain, draw, any, components)."""
+        return values @ np.eye(self.k)[self._clusters]
+
+    @cached_property
+    def _complete(self) -> np.ndarray:
+        """(chain, draw): which draws have the clusters that many lack. A rival cut is shown given that it exists."""
+        shares = self._pooled(self._components["weights"].values[:, :, None])[:, :, 0]
+        present = shares >= self.consensus.rule.least_weight
+        chances = present.mean(axis=(0, 1))
+        return present[..., (chances > 0) & (chances < _OFTEN)].all(axis=2)
+
+    def _given_complete(self, values: np.ndarray) -> np.ndarray:
+        """Each chain's complete draws, repeated evenly to its length. A chain that has none is left to show it."""
+        own = [np.flatnonzero(each | ~each.any()) for each in self._complete]
+        places = np.arange(length := self._complete.shape[1])
+        return np.stack(
+            [chain[at[places * at.size // length]] for chain, at in zip(values, own, strict=True)]
+        )
 
     def averaged(self, probabilities: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        flats = self.posterior.thinned
-        places = self.homes[:, self.posterior.picks(len(flats) // self.posterior.chains)]
-        return average_by_group(probabilities, flats, self.membership[places].reshape(len(flats), -1), self.k)
+        posterior, total = self.posterior, np.zeros(())
+        count = len(posterior.thinned)
+        if self.consensus.support:  # format 3 took them all, and keeps its probabilities
+            count = min(count, max(_ROW_DRAWS // self.spec.n, _FEWEST_LABELLING))
+        per_chain = -(-count // posterior.chains)
+        flats, picks = posterior.flat(per_chain), self._step * posterior.picks(per_chain)
+        used = self._complete[:, picks].ravel()
+        used |= ~used.any()
+        flats, clusters = flats[used], self._clusters[:, picks].reshape(used.size, -1)[used]
+        patterns, codes = np.unique(clusters, axis=0, return_inverse=True)
+        for code, pattern in enumerate(patterns):
+            chosen, noise = codes.ravel() == code, [self.k] * self.spec.noise
+            pooling = chosen.mean() * np.eye(self.k + len(noise))[[*pattern, *noise]]
+            total = total + probabilities(flats[chosen]) @ pooling
+        return total
 
-    def pooled_draws(self, values: np.ndarray) -> np.ndarray:
-        return values @ np.eye(self.k)[self.membership[self.homes]]
+    @property
+    def sample_shares(self) -> np.ndarray:
+        return self._given_complete(self._pooled(self._components["sample_weights"].values))
 
     @cached_property
     def probabilities(self) -> np.ndarray:
@@ -120,20 +193,24 @@ class ClusterView(Grouping):
     @cached_property
     def draws(self) -> xr.Dataset:
         """Each cluster's `share`, and its `centre`: the weighted mean of its components' centres."""
-        draws = self.mixture.draws
-        with np.errstate(all="ignore"):  # an empty component's draws can be extreme
-            weights, means = component_centres(draws, self.spec.family)
-        lead = draws.sizes["chain"], draws.sizes["draw"]
-        weights = weights.reshape(*lead, 1, -1)
-        shares = self.pooled_draws(weights)
-        sums = self.pooled_draws(weights * np.nan_to_num(means).mT.reshape(*lead, self.spec.d, -1))
+        weights = self._components["weights"].values[:, :, None]
+        # A slight component may be one wild row, which must not move a centre.
+        pulls = np.where(weights > self.consensus.rule.least_weight, weights, 0.0)
+        totals, sums = self._pooled(pulls), self._pooled(pulls * self._components["centre"].values.mT)
         # In a draw that leaves a cluster with no component, its centre is its usual one.
-        usual = sums.sum(axis=(0, 1)) / np.maximum(shares.sum(axis=(0, 1)), 1e-300)
-        centres = np.where(shares > 0, sums / np.maximum(shares, 1e-300), usual)
+        usual = sums.sum(axis=(0, 1)) / np.maximum(totals.sum(axis=(0, 1)), 1e-300)
+        for cluster in np.flatnonzero(~totals.any(axis=(0, 1, 2))):
+            usual[:, cluster] = np.median(
+                self._components["centre"].values[:, :, self.members[cluster][0]], (0, 1)
+            )
+        centres = np.where(totals > 0, sums / np.maximum(totals, 1e-300), usual).mT
         return xr.Dataset(
             {
-                "share": (("chain", "draw", "component"), shares[:, :, 0]),
-                "centre": (("chain", "draw", "component", "feature"), centres.mT),
+                "share": (
+                    ("chain", "draw", "component"),
+                    self._given_complete(self._pooled(weights)[:, :, 0]),
+                ),
+                "centre": (("chain", "draw", "component", "feature"), self._given_complete(centres)),
             },
             {"component": np.arange(self.k), "feature": list(self.spec.table.columns)},
         )
@@ -142,22 +219,32 @@ class ClusterView(Grouping):
     def variables(self) -> list[str]:
         return ["share", "centre"] if self.k > 1 else ["centre"]
 
+    @property
+    def support(self) -> np.ndarray:
+        known = self.consensus.support or {}
+        return np.array([known.get(members, np.nan) for members in self.members])
+
+    @property
+    def judged(self) -> np.ndarray:
+        return np.flatnonzero(self.draws["share"].values.mean(axis=(0, 1)) * self.spec.n >= 2)
+
     @cached_property
-    def diagnostics(self) -> Diagnostics:
-        filled = np.flatnonzero(self.draws["share"].values.mean(axis=(0, 1)) * self.spec.n >= 2)
-        return diagnose(self.draws, self.variables, filled)
+    def _unsettled(self) -> int:
+        alone = (diagnose(self.draws, self.variables, cluster) for cluster in self.judged[:, None])
+        return 0 if self.converged else sum(not found.passed for found in alone)
 
     @cached_property
     def neighbours(self) -> pd.DataFrame:
-        return tabulation.nearest_neighbours(_survey(self.mixture, self.homes), self.members)
+        complete = self._complete[:, :: self._step].ravel()
+        draws = np.flatnonzero(complete | ~complete.any())
+        draws = draws[:: -(-draws.size // _VALLEY_DRAWS)]
+        clusters = self._clusters[:, :: self._step].reshape(complete.size, -1)[draws]
+        components = select(normal_stand_ins(self.mixture), draws)
+        return tabulation.nearest_neighbours(components, clusters, self.k, self.consensus.rule)
 
     @cached_property
     def cuts(self) -> pd.DataFrame:
-        return describe_cuts(self.tree, self.natural)
-
-    @property
-    def converged(self) -> bool:
-        return self.run.settled and (self.run.method == "em" or self.diagnostics.passed)
+        return describe_cuts(self.consensus)
 
     @property
     def title(self) -> str:
@@ -171,19 +258,13 @@ class ClusterView(Grouping):
     def verdict(self) -> str:
         if self.run.method == "em" or not self.run.settled or not np.isfinite(self.diagnostics.ess):
             return self.mixture.verdict
-        figures = diagnostic_figures(self.diagnostics)
-        if self.converged:
-            return f"Converged: the chains agree on the clusters' shares and centres ({figures})."
-        sweeps = self.draws.sizes["draw"] * self.run.thin
-        return (
-            f"Not converged: the clusters' shares and centres have not settled ({figures}), so their intervals are "
-            f"rough. For a longer run, give draws={4 * sweeps}."
-        )
+        doubtful = {str(cluster): share for cluster, share in enumerate(self.support) if share < SURE}
+        return cluster_verdict(self.run, self.diagnostics, doubtful, self._unsettled, self.mixture.driver)
 
     @property
     def warnings(self) -> list[str]:
         cautions = [*self.mixture.input_cautions, *([] if self.converged else [self.verdict])]
-        if self.natural == 1 and self.tree.components > 1 or self.natural == self.k == 1:
+        if self.consensus.natural == 1:
             cautions.append(
                 "No separate groups were found: the rows form one cloud, with no valley in it. "
                 + (
@@ -200,16 +281,19 @@ class ClusterView(Grouping):
 
     @property
     def notes(self) -> list[str]:
+        found = self.consensus
         key = (
             f"Valley: how far the density falls towards the nearest cluster, from 0 (not at all) to 1 (an empty "
-            f"gap); above {self.tree.deep} they are distinct."
+            f"gap); above {found.rule.deep} they are distinct."
         )
-        readings = reading_notes(self.cuts, self.k, self.natural)
-        return [*readings, *self.telling_notes, *[key] * (self.k > 1), *super().notes]
+        key += " Support: the share of draws in which a cluster stands by itself." * bool(found.support)
+        number = describe_number(found, f"mixture of {count_of(self.spec.k, 'component')}")
+        readings = describe_readings(self.cuts, self.k, found.natural)
+        return [*number, *readings, *self.telling_notes, *[key] * (self.k > 1), *super().notes]
 
     @property
     def summary(self) -> pd.DataFrame:
-        return tabulation.summary_table(self, self.draws, self.neighbours)
+        return tabulation.summary_table(self, self.draws, self.support, self.neighbours)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -10,22 +10,22 @@ _STEP = 0.25  # shared among the merges, so that each lies above the last
 
 
 def _leaf_order(found: ClusterView) -> list[int]:
-    leaves = {j: [j] for j in range(found.tree.components)}
-    for merge in found.tree.merges:
+    leaves = {j: [j] for j in range(found.consensus.tree.components)}
+    for merge in found.consensus.tree.merges:
         leaves[merge.first] += leaves.pop(merge.second)
     return [leaf for branch in leaves.values() for leaf in branch]
 
 
 def _heights(found: ClusterView) -> list[float]:
-    heights, step = [0.0], _STEP / max(len(found.tree.merges), 12)
-    for merge in found.tree.merges:
+    heights, step = [0.0], _STEP / max(len(found.consensus.tree.merges), 12)
+    for merge in found.consensus.tree.merges:
         heights.append(max(merge.valley, heights[-1] + step))
     return heights
 
 
 def plot_tree(found: ClusterView) -> Figure:
-    tree, order, heights = found.tree, _leaf_order(found), _heights(found)
-    joined = tree.components - found.k
+    tree, order, heights = found.consensus.tree, _leaf_order(found), _heights(found)
+    joined, deep = tree.components - found.k, found.consensus.rule.deep
     figure = new_figure(float(np.clip(0.3 * tree.components + 1.5, 6.5, 14)), 4.4)
     axes = add_panel(figure)
     tops = {leaf: (float(place), 0.0) for place, leaf in enumerate(order)}
@@ -45,7 +45,7 @@ def plot_tree(found: ClusterView) -> Figure:
         range(len(order)), np.zeros(len(order)), 15 + 500 * weights[order], shades, zorder=3, clip_on=False
     )
     below, above = heights[joined], [*heights, heights[-1] + 0.1][joined + 1]
-    cut = tree.deep if below < tree.deep < above else (below + above) / 2
+    cut = deep if below < deep < above else (below + above) / 2
     line = axes.axhline(cut, color=INK, linestyle="--", linewidth=1, label=f"cut into {found.k}")
     axes.set_xticks(range(len(order)), [f"{leaf}\n{found.membership[leaf]}" for leaf in order], fontsize=8)
     axes.set(

@@ -1,46 +1,65 @@
-"""The mixture under `mixzoo.cluster`: its family, its number of components, and where its chains start."""
+"""The mixture under `mixzoo.cluster`: its family, its number of components, and where its chains start.
 
-import math
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+A small table grows one, and a large one prunes one. Wide data does either on its principal components.
+"""
+
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixzoo.clusters.landscape import Landscape
-from mixzoo.clusters.tree import grow_tree
-from mixzoo.custom_samplers.pilots import Mapper, pilot_rows
-from mixzoo.custom_samplers.problem import Problem, unflatten
+from mixzoo.clusters.components import normal_stand_ins
+from mixzoo.clusters.consensus import count_clusters, partition
+from mixzoo.clusters.tree import Rule
+from mixzoo.custom_samplers.pilots import Pilot
+from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.search.births import add_small_groups
 from mixzoo.custom_samplers.search.growth import Growth
 from mixzoo.custom_samplers.search.modes import Modes, Search, find_modes
-from mixzoo.custom_samplers.search.resizing import is_resizable, resize
+from mixzoo.custom_samplers.search.pruning import prune_from_many
+from mixzoo.custom_samplers.search.resizing import is_resizable
+from mixzoo.fitting.precompiling import compile_ahead
 from mixzoo.fitting.progress import Update
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.blurring import blurred, sharp_values
 from mixzoo.models.building import build_spec
+from mixzoo.models.conversion import to_values
 from mixzoo.models.counts import CLUSTERING, refuse_fractions
-from mixzoo.models.families import find_family, gatherer_of_t, rivals_of_t
+from mixzoo.models.families import find_family, rivals_of_t
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows, with_rows
 from mixzoo.models.parts.factors import FEW_ROWS, STEADY_FAMILY, STEADY_PRIORS
 from mixzoo.models.principal import WIDE
+from mixzoo.models.priors.prior import Prior
+from mixzoo.models.scaling import tame_deviations, without_extremes
 from mixzoo.models.sketching import partition_of, sketch_of, start_from
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table
+from mixzoo.models.ties import originals
+from mixzoo.results.assembly import from_values
+from mixzoo.results.moments import Moments
+from mixzoo.results.run import Run
+from mixzoo.results.view import FitView
 
 DEFAULT_FAMILY = "t"
-_FEW, _MANY, _MOST = 4, 8, 150  # components
-_COARSE, _RIVALS_HANDICAP = 2.0, 2.0  # in charges for a component
-# Valleys are faint in a small table, so the shape of the components must do more: rival families compete, and a
-# component that none of them explains away is a cluster if it is twice as wide as its neighbour.
-_SMALL_TABLE, _CONTRAST = 1000, 2.0
-_FEW_SPARE = 1.5  # components for each cluster asked for
-_LEAST_COLUMNS_BLURRED = 3  # in a plane the components of a curved group merge as they are
-_MOSTLY_CENSORED = 0.75
+_SMALL_TABLE, _FIRST_ROWS, _MOST_ROWS = (
+    1000,
+    3000,
+    10_000,
+)  # the last two are searched first, and in the end
+_MANY, _PLANE = (
+    8,
+    2,
+)  # components, of which some may be spent on detail; and columns, which hold no thin sheet
+_DEEP_SEAM = 0.6  # the valley that parts clusters in a plane, where they are chains of components
+_DETAIL = 0.25  # in log-density: what a component of blurred values must gain for each of its rows
+_HANDICAP = 2.0  # of t's rivals, in charges for a component
+_SPARE, _SPARSE = 2, 0.05  # components, and the concentration of the weights that leaves needless ones empty
+_SPARE_COLUMNS = 8  # in more, a spare that has caught a few far rows never lets them go
+_MOSTLY_CENSORED, _DRAWS_SEEN = 0.75, 10
 _ONE_PRIOR = (
     "cluster chooses the number of components, so each prior must be one for all components, and the weights "
     "cannot be fixed. For priors by component, use mixzoo.fit(model).merge()."
@@ -50,163 +69,208 @@ _ONE_PRIOR = (
 class Choice(NamedTuple):
     spec: Spec
     search: Search
-    contrast: float  # for `Tree.natural_k`
+    deep: float = Rule.deep
 
 
-@dataclass
-class _Path:
-    """Solutions of each size for one family, on a sample of the rows."""
+@dataclass(frozen=True)
+class _Model:
+    """A mixture of one table, with any number of components."""
 
-    build: Callable[[int], Spec]
-    spec: Spec
-    whole: Problem
-    rows: np.ndarray
-    growth: Growth
+    table: Table
+    options: Mapping[str, Any]
+    family: str
+    within: np.ndarray | None = None  # if the values are blurred, the standard deviations that set how far
 
-    def cost(self, k: int) -> float:
-        """In the data's own units, so that families compare."""
-        return self.growth.cost(k) - 2 * self.spec.frame.log_jacobian(self.spec.observed[self.rows]).sum()
+    def spec(self, k: int) -> Spec:
+        spec = build_spec(self.table, k, self.family, self.options)
+        spec = replace(spec, observed=without_extremes(spec.observed))
+        return spec if self.within is None else blurred(spec, self.within)
 
-    def chosen(self, k: int) -> Spec:
-        """With its intervals, unless they leave some component's centre so open that it would never settle."""
-        spec, intervals = self.build(k), self.spec.intervals
-        if intervals is None:
-            return spec
-        chances = self.growth.best[self.growth.leader()].evaluation.probabilities
-        censored = chances.T @ intervals.open[self.rows] / (chances.sum(axis=0)[:, None] + 1)
-        return spec.with_points() if censored.max() > _MOSTLY_CENSORED else spec
-
-    def natural_k(self, k: int, contrast: float) -> int:
-        """The clusters that the solution with k components would give."""
-        pilot = self.growth.best[k]
-        warp = unflatten(resize(self.whole, k).design, pilot.draws)["warp"].mean()
-        landscape = Landscape(self.build(k), pilot.evaluation.probabilities, warp, self.rows)
-        return grow_tree(landscape, len(self.spec.classes or ())).natural_k(contrast)
-
-
-def _count_classes(labels: Any) -> int:
-    try:
-        return int(pd.Series(list(labels), dtype=object).nunique())
-    except TypeError:  # there are none, or building the model will say what is wrong
-        return 0
-
-
-class _Chooser:
-    def __init__(self, table: Table, options: Mapping[str, Any], settings: Settings, update: Update) -> None:
-        self.table, self.options, self.settings, self.update = table, options, settings, update
-        self.rng = np.random.default_rng([settings.random_seed, 1])
-        self.seed_k = min(max(_count_classes(options.get("labels")), 2), len(table.values))
-
-    def path(
-        self,
-        family: str,
-        blur: bool = False,
-        rows: np.ndarray | None = None,
-        rng: np.random.Generator | None = None,
-    ) -> _Path:
-        def build(k: int) -> Spec:
-            spec = build_spec(self.table, k, family, self.options)
-            return blurred(spec) if blur else spec
-
+    @property
+    def classes(self) -> int:
         try:
-            spec = build(self.seed_k)
+            return int(pd.Series(list(self.options.get("labels", ())), dtype=object).nunique())
+        except TypeError:  # there are none, or building the model will say what is wrong
+            return 0
+
+    @cached_property
+    def smallest(self) -> Spec:
+        """With two components, or one for each class. It checks that their number is free to change."""
+        try:
+            spec = self.spec(min(max(self.classes, 2), len(self.table.values)))
         except ValueError as error:
             if self.options.get("priors") and "shape" in str(error):
                 raise ValueError(f"{error} {_ONE_PRIOR}") from None
             raise
         refuse_fractions(spec.counts, CLUSTERING)
-        # The search runs on points, whose densities are cheap.
-        whole = lower(compiled_stand_in(spec.with_points()))
-        if not is_resizable(whole):
+        if not is_resizable(lower_without_rows(compiled_stand_in(spec))):
             raise ValueError(_ONE_PRIOR)
-        rows = pilot_rows(resize(whole, max(len(spec.classes or ()), 1)), self.rng) if rows is None else rows
-
-        def report(k: int) -> None:
-            self.update(description=f"Growing the mixture: {k} {spec.family.title} component{'s' * (k > 1)}")
-
-        return _Path(
-            build, spec, whole, rows, Growth(whole.subset(rows), rng or self.rng.spawn(1)[0], report)
-        )
-
-    def rivals(self, first: _Path) -> list[_Path]:
-        count, paths, gatherer = first.growth.leader(), [], None
-        for family in rivals_of_t(self.table.values) if count < _MANY else ():
-            with suppress(ValueError):  # it does not suit these values or options
-                paths.append(self.path(family, rows=first.rows))
-        with suppress(ValueError):
-            rng = np.random.default_rng([self.settings.random_seed, 2])
-            paths.append(gatherer := self.path(gatherer_of_t(count <= _FEW), rows=first.rows, rng=rng))
-        ceilings = [1 + (min(count, _FEW) if path is gatherer else count) for path in paths]
-        with ThreadPoolExecutor(self.settings.threads) as pool:
-            list(pool.map(Growth.explore, [path.growth for path in paths], ceilings))
-        # The gatherer counts only if a few of its components are enough.
-        return [path for path in paths if path is not gatherer or path.growth.leader() <= _FEW]
+        return spec
 
 
-def _winner(paths: list[_Path], size: Callable[[_Path], int]) -> _Path:
-    handicap = _RIVALS_HANDICAP * paths[0].growth.charge
-    fitted = [path for path in paths if size(path) in path.growth.best] or paths[:1]
-    if len(fitted) == 1:
-        return fitted[0]
-    return min(fitted, key=lambda path: path.cost(size(path)) + handicap * (path is not paths[0]))
+class _Solution(NamedTuple):
+    model: _Model
+    rows: np.ndarray  # that the pilot ran on
+    pilot: Pilot
+    cost: float = 0.0  # WAIC in the data's own units, so that families compare, and the components' charges
+
+    @property
+    def k(self) -> int:
+        return self.pilot.evaluation.probabilities.shape[1] - bool(self.model.options.get("noise"))
+
+    def components(self) -> Moments:
+        """Their means over the pilot's last few draws."""
+        spec = compiled_stand_in(self.model.spec(self.k))
+        values = to_values(spec, lower_without_rows(spec).design, self.pilot.draws[None, -_DRAWS_SEEN:])
+        draws = normal_stand_ins(FitView(spec, *from_values(spec, values, Run("mcmc"))))
+        return Moments(*(part.mean(axis=0) for part in draws))
+
+    def search(self, problem: Problem, *_: Any) -> Modes:
+        return Modes(problem.subset(self.rows), [self.pilot])
+
+    def count_clusters(self, cautious: bool = False) -> int:
+        """If `cautious`, even sets of one shape need a valley that their rows could show."""
+        rule = Rule.for_rows(self.rows.size)
+        rule = replace(rule, unlike=1e-12) if cautious else rule
+        return int(count_clusters(partition(self.components(), rule, self.model.classes)))
+
+    def spec(self, k: int) -> Spec:
+        """With its intervals, unless they leave some component's centre so open that it would never settle."""
+        spec, chances = self.model.spec(k), self.pilot.evaluation.probabilities
+        if spec.intervals is None:
+            return spec
+        censored = chances.T @ spec.intervals.open[self.rows] / (chances.sum(axis=0)[:, None] + 1)
+        return spec.with_points() if censored.max() > _MOSTLY_CENSORED else spec
 
 
-def _exactly(path: _Path, k: int) -> Choice:
-    """One component for each cluster."""
-    pilot = path.growth.best.get(k)
-    return Choice(path.chosen(k), partial(find_modes, grown=pilot.draws[-1] if pilot else None), math.inf)
+def _on_points(spec: Spec) -> Problem:
+    """The search runs on points, whose densities are cheap."""
+    return lower(compiled_stand_in(spec.with_points()))
 
 
-def _with_small_groups(path: _Path, k: int, contrast: float, update: Update) -> Choice:
-    growth, pilot = path.growth, path.growth.best[k]
-    if path.rows.size < path.spec.n:
-        update(description="Looking for small groups in all rows")
-    sharp = with_rows(path.spec, path.whole, sharp_values(path.spec)) if path.spec.blur else None
-    growth, pilot = add_small_groups(path.whole, path.rows, pilot, growth.rng, sharp) or (growth, pilot)
-    k = growth.count(pilot)
-
-    def search(problem: Problem, rng: np.random.Generator, starts: int, mapper: Mapper) -> Modes:
-        return Modes(resize(growth.problem, k), [pilot])
-
-    return Choice(path.chosen(k), search, contrast)
+def _grow(
+    model: _Model, rows: np.ndarray, rng: np.random.Generator, most: float = np.inf, handicap: float = 0.0
+) -> _Solution:
+    spec = model.smallest
+    growth = Growth(_on_points(spec).subset(rows), rng)
+    growth.explore(most)
+    cost = growth.cost(growth.leader()) - 2 * spec.frame.log_jacobian(spec.observed[rows]).sum()
+    return _Solution(model, rows, growth.best[growth.leader()], cost + handicap * growth.charge)
 
 
-def _clearest_size(path: _Path) -> int:
-    """Of the sizes that fit about equally, the smallest that shows the most clusters.
-
-    With too few components, close groups share one. With too many, a broad one may underlie and bridge them.
-    """
-    sizes = sorted({path.growth.leader(charges) for charges in (1.0, 1.5, _COARSE, 3.0)})
-    if len(sizes) == 1 or path.natural_k(path.growth.leader(_COARSE), math.inf) == 1:
-        return path.growth.leader(_COARSE)
-    return max(sizes, key=lambda size: path.natural_k(size, math.inf))
+def _best_family(found: _Solution, rng: np.random.Generator) -> _Solution:
+    """Few rows show a valley faintly, so shapes compete: another family may need no more components than clusters."""
+    solutions, clusters = [found], found.count_clusters(cautious=True)
+    for family in rivals_of_t(found.model.table.values) if clusters < found.k else ():
+        with suppress(ValueError):  # it does not suit these values or options
+            solutions.append(_grow(replace(found.model, family=family), found.rows, rng, clusters, _HANDICAP))
+    return min(solutions, key=lambda solution: solution.cost)
 
 
-def _choose_wide(chooser: _Chooser, k: int | None, given_family: str | None) -> Choice | None:
+def _prune(model: _Model, rows: np.ndarray, rng: np.random.Generator, within: np.ndarray | None) -> _Solution:
+    spec = model.smallest
+    shares = None if within is None else within / tame_deviations(spec.observed[rows])
+    pilot = prune_from_many(_on_points(spec).subset(rows), rng, shares, _DETAIL if spec.blur else 0.0)
+    return _Solution(model, rows, pilot)
+
+
+def _with_small_groups(found: _Solution, rng: np.random.Generator) -> _Solution:
+    spec = found.model.smallest
+    whole = _on_points(spec)
+    sharp = with_rows(spec, whole, sharp_values(spec)) if spec.blur else None
+    enriched = add_small_groups(whole, found.rows, found.pilot, rng, sharp)
+    return found._replace(rows=enriched.rows, pilot=enriched.pilot) if enriched else found
+
+
+def _deviations_within(found: _Solution) -> np.ndarray:
+    """Of each column, within components. A few broad components, such as one of stray rows, set no scale."""
+    weights, _, covariances = found.components()
+    variances = np.einsum("kii->ki", covariances)
+    widest = np.quantile(variances, 0.9, axis=0, weights=weights, method="inverted_cdf")
+    return np.sqrt(np.average(np.minimum(variances, widest), 0, weights))
+
+
+def _sample_of(spec: Spec, rows: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """In which every labelled class appears."""
+    examples = [rows[spec.known[rows] == j][:20] for j in range(len(spec.classes or ()))]
+    return np.unique(np.concatenate([rng.permutation(rows)[:size], *examples]))
+
+
+def _solve(model: _Model, spec: Spec, may_vary: bool, rng: np.random.Generator, update: Update) -> _Solution:
+    """The copies of a row say how common it is, and nothing of the shape around it, so the search leaves them out."""
+    distinct = originals(spec.table.values)
+    rows = np.arange(spec.n) if distinct is None else distinct
+    small = rows.size <= _SMALL_TABLE
+
+    def find(model: _Model, size: int, within: np.ndarray | None = None) -> _Solution:
+        sample = _sample_of(spec, rows, size, rng)
+        return _grow(model, sample, rng) if small else _prune(model, sample, rng, within)
+
+    update(description="Growing the mixture" if small else "Pruning a mixture of many components")
+    found = find(model, _FIRST_ROWS)
+    blur = distinct is not None or (found.k >= _MANY and spec.d > _PLANE)
+    if blur or found.rows.size < rows.size:
+        within = _deviations_within(found)
+        found = find(replace(model, within=within) if blur else model, _MOST_ROWS, within)
+    elif small and may_vary and found.k < _MANY:
+        update(description="Trying other families")
+        found = _best_family(found, rng)
+    if small or distinct is not None:
+        return found
+    update(description="Looking for small groups in all rows")
+    return _with_small_groups(found, rng)
+
+
+def _with_spares(found: _Solution) -> tuple[Spec, Search]:
+    """So that the posterior can doubt the number of components too."""
+    spec = found.spec(min(found.k + _SPARE, found.rows.size))
+    z = found.pilot.evaluation.probabilities.argmax(axis=1)
+    sparse = Prior("Dirichlet", {"a": np.full(spec.k, _SPARSE)})
+    return spec.with_priors({"weights": sparse}), start_from(np.where(z == found.k, spec.k, z))
+
+
+def _choose_narrow(
+    model: _Model, k: int | None, may_vary: bool, spares: bool, settings: Settings, update: Update
+) -> Choice:
+    spec = model.smallest
+    compile_ahead(_on_points(spec), settings.threads)
+    found = _solve(model, spec, may_vary, np.random.default_rng([settings.random_seed, 1]), update)
+    # A blur would close the gap between two arcs sooner than the seams along each.
+    chained = spec.d <= _PLANE and found.k >= _MANY and found.k >= 2 * found.count_clusters()
+    deep = _DEEP_SEAM if chained else Rule.deep
+    if k is None:
+        small = found.rows.size == spec.n <= _SMALL_TABLE and spec.d <= _SPARE_COLUMNS
+        if spares and small and not spec.priors["weights"].given:
+            return Choice(*_with_spares(found), deep)
+    elif found.k == k or (found.k < 2 * k and found.count_clusters() != k):
+        # Which of a few extra components to join would be a guess; fitting k is steadier.
+        grown = found.pilot.draws[-1] if found.k == k else None
+        return Choice(found.spec(k), partial(find_modes, grown=grown))
+    return Choice(found.spec(found.k), found.search, deep)
+
+
+def _choose_wide(
+    model: _Model, k: int | None, may_vary: bool, settings: Settings, update: Update
+) -> Choice | None:
     """The components are those of the leading principal components. None if the user asks for whole matrices."""
-    table, options, settings = chooser.table, chooser.options, chooser.settings
-    family, priors = given_family or DEFAULT_FAMILY, options.get("priors") or {}
-    chosen = "covariance" not in options and find_family(family).has_marginals and "Sigma" not in priors
-    options = {**options, "covariance": "factor"} if chosen else options
-    short = len(table.values) < max(len(table.columns), FEW_ROWS)
-    free = given_family is None and not priors and options.get("shared") is None
-    if short and free and options.get("covariance") == "factor":
-        family, options = STEADY_FAMILY, {**options, "priors": STEADY_PRIORS}
-    spec = build_spec(table, chooser.seed_k, family, options)
-    if not spec.wide:
+    (n, d), options = model.table.values.shape, model.options
+    chosen = "covariance" not in options and "Sigma" not in (options.get("priors") or {})
+    if chosen := chosen and find_family(model.family).has_marginals:
+        model = replace(model, options={**options, "covariance": "factor"})
+    if n < max(d, FEW_ROWS) and may_vary and model.options.get("covariance") == "factor":
+        model = replace(model, family=STEADY_FAMILY, options={**model.options, "priors": STEADY_PRIORS})
+    if not (spec := model.smallest).wide:
         return None
-    refuse_fractions(spec.counts, CLUSTERING)
-    if not is_resizable(lower_without_rows(compiled_stand_in(spec))):
-        raise ValueError(_ONE_PRIOR)
     scores, own = sketch_of(spec)
-    sketch = choose_mixture(scores, k, DEFAULT_FAMILY, own, settings, chooser.update)
-    z = partition_of(sketch.spec, sketch.search, chooser.rng, settings.starts, map)
-    spec = build_spec(table, sketch.spec.k, family, options)
-    notes = [
-        f'With {spec.d:,} columns, covariance="factor" was chosen, with up to {spec.factors} factors.'
-    ] * chosen
-    notes.append(f"The search and the valleys use the first {len(scores.columns)} principal components.")
-    return Choice(replace(spec, notes=(*spec.notes, *notes)), start_from(z), sketch.contrast)
+    sketch = _choose_narrow(_Model(scores, own, DEFAULT_FAMILY), k, False, False, settings, update)
+    rng = np.random.default_rng([settings.random_seed, 2])
+    z, spec = partition_of(sketch.spec, sketch.search, rng, settings.starts, map), model.spec(sketch.spec.k)
+    notes = [f"The search and the valleys use the first {len(scores.columns)} principal components."]
+    if chosen:
+        notes.insert(
+            0, f'With {d:,} columns, covariance="factor" was chosen, with up to {spec.factors} factors.'
+        )
+    return Choice(replace(spec, notes=(*spec.notes, *notes)), start_from(z))
 
 
 def choose_mixture(
@@ -218,37 +282,8 @@ def choose_mixture(
     update: Update,
 ) -> Choice:
     """A mixture with at least k components, if k is given."""
-    chooser = _Chooser(table, options, settings, update)
-    if len(table.columns) > WIDE and (choice := _choose_wide(chooser, k, family)):
-        return choice
-    paths = [first := chooser.path(family or DEFAULT_FAMILY)]
-    first.growth.climb(lambda: min(1.4 * first.growth.leader() + 2, _MANY))
-    if first.growth.leader() < _MANY:
-        first.growth.explore(_MANY)
+    model = _Model(table, options, family or DEFAULT_FAMILY)
     # A prior or a shared parameter is meant for one family.
-    free = family is None and not options.get("priors") and options.get("shared") is None
-    if free and first.spec.n <= _SMALL_TABLE:
-        paths += chooser.rivals(first)
-    path, contrast = _winner(paths, lambda path: path.growth.leader()), math.inf
-    few = path.growth.leader(_COARSE) <= _FEW
-    if path.growth.leader() <= _FEW:
-        count, contrast = path.growth.leader(), _CONTRAST if len(paths) > 1 else math.inf
-    elif few:
-        count = path.growth.leader(_COARSE)
-    elif (count := path.growth.leader()) < _MANY and path.natural_k(count, math.inf) == count:
-        few = True  # each component is a cluster already, so none is spent on detail
-    elif path.spec.d >= _LEAST_COLUMNS_BLURRED:
-        path = chooser.path(family or DEFAULT_FAMILY, blur=True, rows=first.rows)
-        path.growth.explore(_MOST)
-        count = path.growth.leader(_COARSE)
-    else:
-        path.growth.explore(_MOST)
-        count = _clearest_size(path)
-    # Among faint valleys, which of a few spare components to join is a guess; fitting k is steadier.
-    few = few or (k is not None and first.spec.n <= _SMALL_TABLE and k < count < _FEW_SPARE * k)
-    if k is None or (count > k and (not few or path.natural_k(count, contrast) == k)):
-        return _with_small_groups(path, count, contrast, update)
-    if few:
-        return _exactly(_winner(paths, lambda path: k), k)
-    path.growth.reach(k)
-    return _exactly(path, k)
+    may_vary = family is None and not options.get("priors") and options.get("shared") is None
+    wide = _choose_wide(model, k, may_vary, settings, update) if len(table.columns) > WIDE else None
+    return wide or _choose_narrow(model, k, may_vary, settings.method != "em", settings, update)

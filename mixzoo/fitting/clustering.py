@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,15 @@ from mixzoo.answers.answer import view_of
 from mixzoo.answers.clustering import Clustering
 from mixzoo.clusters.view import ClusterView
 from mixzoo.fitting.choosing import Choice, choose_mixture
-from mixzoo.fitting.compiled import Next, Sampled, check_memory, run_chains
+from mixzoo.fitting.compiled import Sampled, check_memory
 from mixzoo.fitting.entry import fit_spec
-from mixzoo.fitting.lengthening import DIVIDED, MOST_STAGES, sweep_work
+from mixzoo.fitting.lengthening import sample_until_settled, sweep_work
 from mixzoo.fitting.progress import Update, progress_bar
 from mixzoo.fitting.settings import Settings, split_options
 from mixzoo.models.building import check_count
 from mixzoo.models.edits import close_held
 from mixzoo.models.table import as_table
+from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.assembly import from_values
 from mixzoo.results.verdict import issue_warnings
 from mixzoo.results.view import FitView
@@ -28,27 +28,20 @@ _DRAWS, _TUNE = 400, 100  # per chain
 _WORK = 6e9  # of all sweeps together: about a minute of one core
 
 
-def _sample_until_settled(choice: Choice, k: int | None, settings: Settings, update: Update) -> ClusterView:
-    """The budget counts work rather than time, so that a seed gives the same answer on any machine."""
-    spec, views = choice.spec, list[ClusterView]()
-    affordable = _WORK / sweep_work(spec) / settings.chains  # sweeps of each chain
-    if affordable < _DRAWS:
+def _sample(choice: Choice, k: int | None, settings: Settings, update: Update) -> ClusterView:
+    spec = choice.spec
+    if settings.method == "em" or close_held(spec, ()):
+        update(description="Fitting the chosen mixture")
+        fit = fit_spec(spec, replace(settings, progressbar=False, unset=()), choice.search)
+        return ClusterView.of(view_of(fit), k, choice.deep)
+    if settings.unset and sweep_work(spec) * settings.chains * _DRAWS > _WORK:
         settings = replace(settings, draws=_DRAWS // 2, tune=min(settings.tune, _TUNE // 2))
     check_memory(spec, settings)
-    stages = count()
 
     def view(sampled: Sampled) -> ClusterView:
-        return ClusterView.of(FitView(spec, *from_values(spec, *sampled)), k, choice.contrast)
+        return ClusterView.of(FitView(spec, *from_values(spec, *sampled)), k, choice.deep)
 
-    def judge(sampled: Sampled) -> Next:
-        views[:] = [latest := view(sampled)]
-        next_total = 3 * settings.draws * sampled.run.thin
-        if latest.converged or next(stages) == MOST_STAGES or next_total > affordable:
-            return Next.STOP
-        return Next.LENGTHEN | Next.REGROUP if latest.diagnostics.rhat > DIVIDED else Next.LENGTHEN
-
-    sampled = run_chains(spec, settings, choice.search, update, judge)
-    return view(sampled) if sampled.run.interrupted else views[0]
+    return sample_until_settled(spec, settings, choice.search, view, update, _WORK)
 
 
 def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update) -> Clustering:
@@ -63,15 +56,12 @@ def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update)
     table, k = as_table(data), None if k is None else check_count("k", k, 1)
     if k is not None and k > len(table.values):
         raise ValueError(f"k = {k} is more than the {len(table.values)} rows of the data; lower k.")
-    choice = choose_mixture(table, k, family, model_options, settings, update)
-    if "draws" in given or settings.method == "em" or close_held(choice.spec, ()):
-        update(description="Fitting the chosen mixture")
-        fit = fit_spec(choice.spec, replace(settings, progressbar=False), choice.search)
-        view = ClusterView.of(view_of(fit), k, choice.contrast)
-    else:
-        view = _sample_until_settled(choice, k, settings, update)
+    if len(table.values) < 2:
+        raise ValueError("The data has only one row, and clustering needs at least two.")
+    settings = replace(settings, unset=() if "draws" in given else ("draws",))
+    view = _sample(choose_mixture(table, k, family, model_options, settings, update), k, settings, update)
     update(description="Labelling the rows")
-    return Clustering(view.by_size())
+    return Clustering(view.finished(k, light="draws" not in given and not settings.store_latents))
 
 
 def cluster(data: Any, k: int | None = None, *, random_seed: Any = None, **options: Any) -> Clustering:
@@ -105,7 +95,8 @@ def cluster(data: Any, k: int | None = None, *, random_seed: Any = None, **optio
     (2, array([30, 20]))
     """
     shown = options.get("progressbar", True)
-    with progress_bar(OPENING, None, isinstance(shown, bool | np.bool_) and bool(shown)) as update:
-        found = find_clusters(data, k, options | {"random_seed": random_seed}, update)
-    issue_warnings(found.warnings)
+    with keeping_filters():
+        with progress_bar(OPENING, None, isinstance(shown, bool | np.bool_) and bool(shown)) as update:
+            found = find_clusters(data, k, options | {"random_seed": random_seed}, update)
+        issue_warnings(found.warnings)
     return found

@@ -33,10 +33,16 @@ class Diagnostics(NamedTuple):
     ess: float
     least_agreed: Quantity = Quantity()  # the one with that R-hat
     slowest: Quantity = Quantity()  # and with that ESS
+    divided: bool = False  # whether the chains keep to separate ranges of the first, and never cross
 
     @property
     def passed(self) -> bool:
         return bool(self.rhat <= MAX_RHAT and self.ess >= MIN_ESS)
+
+    @property
+    def shortfall(self) -> float:
+        """How many times as long the chains must be. R-hat's excess falls as one over the length."""
+        return max((self.rhat - 1) / (MAX_RHAT - 1), MIN_ESS / max(self.ess, 1))
 
 
 def halves_of(values: np.ndarray) -> np.ndarray:
@@ -130,6 +136,11 @@ def _suspects(values: np.ndarray) -> np.ndarray:
     return np.unique([np.argsort(-score)[:_SHORTLIST] for score in scores])
 
 
+def _is_divided(chains: np.ndarray) -> bool:
+    low, high = np.quantile(chains[chains.mean(axis=1).argsort()], [0.01, 0.99], axis=1)
+    return any(high[:place].max() < low[place:].min() for place in range(1, len(chains)))
+
+
 def _quantity(variable: xr.DataArray, place: int) -> Quantity:
     places = zip(variable.dims[2:], np.unravel_index(place, variable.shape[2:]), strict=True)
     return Quantity(str(variable.name), tuple(str(variable[dim].values[at]) for dim, at in places))
@@ -145,8 +156,11 @@ def diagnose(draws: xr.Dataset, names: Iterable[str], occupied: np.ndarray) -> D
             suspects = _suspects(values)
             places, (rhat, ess) = places[suspects], rhat_and_ess(values[suspects])
             if rhat.max() > worst.rhat:
-                quantity = _quantity(variable, places[rhat.argmax()])
-                worst = worst._replace(rhat=float(rhat.max()), least_agreed=quantity)
+                worst = worst._replace(
+                    rhat=float(rhat.max()),
+                    least_agreed=_quantity(variable, places[rhat.argmax()]),
+                    divided=_is_divided(values[suspects[rhat.argmax()]]),
+                )
             if ess.min() < worst.ess:
                 worst = worst._replace(
                     ess=float(ess.min()), slowest=_quantity(variable, places[ess.argmin()])

@@ -12,6 +12,7 @@ import xarray as xr
 from mixzoo.models.principal import WIDE, standardised
 from mixzoo.models.row_reading import ReadRows, read_new_rows
 from mixzoo.models.spec import Spec
+from mixzoo.results.diagnostics import Diagnostics, diagnose
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import find_outliers
 from mixzoo.results.run import Run
@@ -57,8 +58,17 @@ class Grouping(ABC):
         """Those of `draws` that the verdict covers."""
 
     @property
-    @abstractmethod
-    def converged(self) -> bool: ...
+    def judged(self) -> np.ndarray:
+        """The groups that the verdict covers."""
+        return self.occupied
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.draws, self.variables, self.judged)
+
+    @property
+    def converged(self) -> bool:
+        return self.run.settled and (self.run.method == "em" or self.diagnostics.passed)
 
     @property
     @abstractmethod
@@ -116,9 +126,10 @@ class Grouping(ABC):
         """Rows' probabilities by group, from a function that gives them by component for some draws."""
         return probabilities(self.posterior.thinned)
 
-    def pooled_draws(self, values: np.ndarray) -> np.ndarray:
-        """Sums over each group's components, of values of shape (chain, draw, any, components)."""
-        return values
+    @property
+    def sample_shares(self) -> np.ndarray:
+        """(chain, draw, sample, group)"""
+        return self.posterior.values_of("sample_weights")
 
     @property
     def probabilities(self) -> np.ndarray:

@@ -1,7 +1,9 @@
 """What a fit says about itself, in plain words."""
 
+import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,12 @@ from mixzoo.models.spec import Spec
 from mixzoo.results.diagnostics import MAX_RHAT, Diagnostics
 from mixzoo.results.run import Run
 
+Driver = Literal["mixzoo", "MixtureGibbs", "other steps"]  # mixzoo.fit; or pm.sample, with those
 _TINY = 2  # rows
+_MOST_SHORTFALL = 128
+_DIVIDED = (
+    "The chains keep to different answers, so the data leave this open, and a longer run would not help."
+)
 
 
 class MixzooWarning(UserWarning):
@@ -55,28 +62,62 @@ def em_verdict(run: Run) -> str:
     return "Not converged: EM stopped before it reached an optimum. Try a simpler model, or MCMC."
 
 
-def diagnostic_figures(found: Diagnostics) -> str:
+def _figures(found: Diagnostics) -> str:
     return f"worst R-hat {found.rhat:.3f}, lowest effective sample size {found.ess:,.0f}"
 
 
-def chain_verdict(run: Run, found: Diagnostics, chains: int) -> str:
+def _longer_run(run: Run, found: Diagnostics, driver: Driver) -> str:
+    """Advice for chains that do meet. It errs on the long side, since the figures behind it are rough."""
+    if found.shortfall > _MOST_SHORTFALL:
+        return "No practical length would cure that."
+    times = 2 ** math.ceil(math.log2(found.shortfall) + 0.5)
+    if driver == "other steps":
+        return f"Try {times} times as many draws."
+    where = (
+        " Give pm.sample step=mixzoo.custom_samplers.MixtureGibbs(thin=...)."
+        if driver == "MixtureGibbs"
+        else ""
+    )
+    return f"Try a thin above {run.thin}: about {times * run.thin} should do.{where}"
+
+
+def chain_verdict(run: Run, found: Diagnostics, chains: int, driver: Driver = "mixzoo") -> str:
     if not run.settled:
         return "Not converged: the chains never finished tuning. Run the fit again."
     if np.isnan(found.rhat):
         return "Not converged: there are too few draws to tell. Use at least a few hundred."
     if np.isinf(found.ess):
         return "Converged: nothing varies between the draws."
-    figures = diagnostic_figures(found)
     subject = "the chains" if chains > 1 else "the halves of the chain"
     if found.passed:
-        return f"Converged: {subject} agree ({figures})."
-    if found.rhat > MAX_RHAT:
-        return (
-            f"Not converged: {subject} disagree about {found.least_agreed} ({figures}). "
-            f"Try a thin above {run.thin}. If that does not help, k may be too small or too large, or the "
-            "groups of another shape: mixzoo.cluster finds k, and joins the components of one group."
+        return f"Converged: {subject} agree ({_figures(found)})."
+    advice = _DIVIDED if found.divided else _longer_run(run, found, driver)
+    if found.rhat <= MAX_RHAT:
+        return f"Not converged: {found.slowest} mixes slowly ({_figures(found)}). {advice}"
+    return (
+        f"Not converged: {subject} disagree about {found.least_agreed} ({_figures(found)}). {advice} It may be that "
+        "k is too small or too large, or the groups of another shape: mixzoo.cluster finds k, and joins the "
+        "components of one group."
+    )
+
+
+def cluster_verdict(
+    run: Run, found: Diagnostics, doubtful: Mapping[str, float], unsettled: int, driver: Driver
+) -> str:
+    """`doubtful` has the support of each cluster that may not stand by itself; so many are `unsettled`."""
+    if found.passed:
+        return f"Converged: the chains agree on the clusters' shares and centres ({_figures(found)})."
+    worst = found.least_agreed if found.rhat > MAX_RHAT else found.slowest
+    cluster, *column = worst.coordinates
+    name = f"the {worst.variable} of cluster {cluster}" + "".join(f" in {each!r}" for each in column)
+    advice = _DIVIDED if found.divided else _longer_run(run, found, driver)
+    if cluster in doubtful and not found.divided:
+        advice = (
+            f"The data leave open whether that cluster stands by itself (support {doubtful[cluster]:.2f}), and a "
+            "longer run would not settle that."
         )
-    return f"Not converged: {found.slowest} mixes slowly ({figures}). Try a thin above {run.thin}."
+    others = f" So are some of {count_of(unsettled - 1, 'other cluster')}." if unsettled > 1 else ""
+    return f"Not converged: {name} has not settled ({_figures(found)}), so its interval is rough.{others} {advice}"
 
 
 def blank_cautions(blank: np.ndarray, index: pd.Index) -> list[str]:

@@ -15,7 +15,6 @@ from mixzoo.results.checks import Check, run_check
 from mixzoo.results.conflict import conflict_cautions
 from mixzoo.results.coordinates import describe_in_place
 from mixzoo.results.criteria import Criteria, needs_draws, stored_log_likelihood
-from mixzoo.results.diagnostics import Diagnostics, diagnose
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.latents import latent_table
 from mixzoo.results.lazy_sigma import with_sigma
@@ -86,16 +85,17 @@ class FitView(Grouping):
         return self.spec.identified + theirs
 
     @cached_property
-    def diagnostics(self) -> Diagnostics:
-        return diagnose(self.draws, self.variables, self.occupied)
-
-    @cached_property
     def criteria(self) -> Criteria:
         return Criteria(self.posterior, self.method != "em")
 
     @property
-    def converged(self) -> bool:
-        return self.run.settled and (self.method == "em" or self.diagnostics.passed)
+    def driver(self) -> verdict.Driver:
+        """Only a run of `mixzoo.fit` has a seed, and only our own steps have a thin."""
+        if self.draws.attrs.get("inference_library") == "mixzoo":
+            return "mixzoo"
+        if "thin" not in self.idata.children.get("sample_stats", ()):
+            return "other steps"
+        return "MixtureGibbs" if self.run.seed is None else "mixzoo"
 
     @property
     def title(self) -> str:
@@ -105,7 +105,7 @@ class FitView(Grouping):
     def verdict(self) -> str:
         if self.method == "em":
             return verdict.em_verdict(self.run)
-        return verdict.chain_verdict(self.run, self.diagnostics, self.draws.sizes["chain"])
+        return verdict.chain_verdict(self.run, self.diagnostics, self.draws.sizes["chain"], self.driver)
 
     @property
     def input_cautions(self) -> list[str]:

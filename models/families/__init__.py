@@ -25,16 +25,8 @@ def find_family(name: object) -> Family:
 
 
 def rivals_of_t(values: np.ndarray) -> tuple[str, ...]:
-    """What `cluster` tries beside t: for groups that are skewed by their scale, and for groups that lean.
+    """What `cluster` tries beside t: for groups that are skewed by their scale, that lean, and that are flat.
 
     A Box-Cox density has a pole at 0, which would win it any column that passes through 0.
     """
-    return ("nig",) if (values < 0).any() else ("tbc", "nig")
-
-
-def gatherer_of_t(few_components: bool) -> str:
-    """The family most likely to explain several t components as one group.
-
-    A sharp peak takes a narrow component inside a wide one, and a row of modes takes one for each.
-    """
-    return "sal" if few_components else "gsn"
+    return ("nig", "mspe") if (values < 0).any() else ("tbc", "nig", "mspe")
