@@ -3,10 +3,12 @@
 import io
 import textwrap
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -20,6 +22,16 @@ _NOTE: dict[str, Any] = {"fontsize": 8.5, "color": "#555555", **PLAIN}
 _LEGEND_INCHES_PER_LINE, _NOTE_CHARACTERS_PER_INCH = 0.21, 14
 
 
+_DPI = 100
+
+
+def _remember_ticks(axis: Any) -> None:
+    """matplotlib works an axis's ticks out some twenty times for one picture, though only its size changes."""
+    if update := getattr(axis, "_update_ticks", None):
+        at_size = lru_cache(1)(lambda _: update())
+        axis._update_ticks = lambda: at_size(axis.axes.bbox.bounds)
+
+
 class Picture(Figure):
     """Outside pyplot, so that it needs no screen, is freed like any object, and shows once in Jupyter."""
 
@@ -27,7 +39,17 @@ class Picture(Figure):
         # IPython only learns to draw a plain Figure once pyplot has made one.
         buffer = io.BytesIO()
         with ignoring(message="Glyph .* missing"):  # once per letter, and plain to see
-            self.savefig(buffer, format="png", dpi=100, facecolor=self.get_facecolor())
+            self.savefig(buffer, format="png", dpi=_DPI, facecolor=self.get_facecolor())
+        return buffer.getvalue()
+
+    def final_png(self) -> bytes:
+        """For a figure that nobody will change or see again, in half the time: `savefig` draws it twice."""
+        buffer = io.BytesIO()
+        for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+            _remember_ticks(axis)
+        self.set_dpi(_DPI)
+        with ignoring(message="Glyph .* missing"):
+            FigureCanvasAgg(self).print_png(buffer)
         return buffer.getvalue()
 
     def show(self, warn: bool = True) -> None:

@@ -8,7 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mixzoo.display.canvas import INK, cluster_names, colour, finish, shorten, starts_row, wrapped_panels
-from mixzoo.display.framing import axis_limits, count_rows, find_columns, rows_to_draw, telling_columns
+from mixzoo.display.clouds import simulate_in_view
+from mixzoo.display.framing import (
+    View,
+    axis_limits,
+    column_view,
+    count_rows,
+    find_columns,
+    rows_to_draw,
+    telling_columns,
+)
 from mixzoo.display.outlines import has_exact_marginal, partial_rows
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.view import FitView
@@ -49,15 +58,19 @@ def _smoothed_counts(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
     return gaussian_filter1d(counts / step, np.clip(width, 0.5, grid.size / 10))
 
 
-def _simulate(posterior: Posterior, columns: list[int], grids: list[np.ndarray]) -> list[_Marginal]:
-    """For a family whose density cannot lose columns."""
+def _simulate(posterior: Posterior, view: View, grids: list[np.ndarray]) -> list[_Marginal]:
+    """For a family whose density cannot lose columns, and for wide data."""
     spec, flats = posterior.spec, posterior.thinned
-    parts = np.empty((len(columns), _SIMULATED_DRAWS, spec.k + spec.noise, _POINTS))
-    for draw, flat in enumerate(flats[np.linspace(0, len(flats) - 1, _SIMULATED_DRAWS).astype(int)]):
-        rows, z = posterior.simulate_mixture(flat, np.random.default_rng(draw), _SIMULATED_ROWS)
+    picks = np.linspace(0, len(flats) - 1, _SIMULATED_DRAWS).astype(int)
+    parts = np.empty((len(grids), len(picks), spec.k + spec.noise, _POINTS))
+    for draw, pick in enumerate(picks):
+        rng, values = np.random.default_rng(draw), posterior.named(flats[pick])
+        weights = np.append(values["weights"], values.get("noise_weight", ()))
+        z = rng.choice(weights.size, _SIMULATED_ROWS, p=weights / weights.sum())
+        rows = simulate_in_view(posterior, flats[pick], view, z, rng)
         for j in range(parts.shape[2]):
-            for place, values in enumerate(rows[z == j][:, columns].T):
-                parts[place, draw, j] = _smoothed_counts(values, grids[place]) / _SIMULATED_ROWS
+            for place, cells in enumerate(rows[z == j].T):
+                parts[place, draw, j] = _smoothed_counts(cells, grids[place]) / _SIMULATED_ROWS
     return [_Marginal(part.sum(axis=1), part.mean(axis=0)) for part in parts]
 
 
@@ -100,7 +113,7 @@ def plot_density(fit: FitView, *, columns: Any = None, ax: Any = None) -> Figure
     if has_exact_marginal(posterior, 1):
         marginals = [_evaluate(posterior, place, grid) for place, grid in zip(places, grids, strict=True)]
     else:
-        marginals = _simulate(posterior, places, grids)
+        marginals = _simulate(posterior, column_view(fit, places), grids)
         notes.append("Estimated by simulation, which adds a little width to any band.")
     names, beyond = cluster_names(fit), np.zeros(spec.n, bool)
     for axes, place, values, grid, marginal in zip(panels, places, x.T, grids, marginals, strict=True):

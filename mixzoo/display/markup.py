@@ -61,7 +61,7 @@ def figure_html(figure: Any) -> str:
         name for axes in figure.axes for name in (axes.get_xlabel(), axes.get_ylabel()) if name
     )
     description = f"{figure.get_suptitle()}: {'; '.join(names)}. {figure.get_supxlabel()}"
-    return _piece("picture", b64encode(figure._repr_png_()).decode(), description)
+    return _piece("picture", b64encode(figure.final_png()).decode(), description)
 
 
 def summary_html(fit: Grouping) -> str:

@@ -46,7 +46,7 @@ def plot_uncertainty(fit: Grouping, *, max_rows: int = 2000, ax: Any = None) -> 
 
 def _co_clustering(fit: FitView, rows: np.ndarray) -> np.ndarray:
     """Given a draw the rows are independent, so each draw adds products of membership probabilities."""
-    flats = fit.posterior.flat(-(-_SIMILARITY_DRAWS // fit.posterior.chains))
+    flats = fit.posterior.thinned[:: max(len(fit.posterior.thinned) // _SIMILARITY_DRAWS, 1)]
     stacked = np.hstack(
         [fit.posterior.evaluate_fitted(flat[None], rows, given=True).probabilities for flat in flats]
     )

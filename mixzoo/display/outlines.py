@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixzoo.display.clouds import simulate_in_view, skips_columns
 from mixzoo.display.framing import View
-from mixzoo.models.family import Component
 from mixzoo.models.principal import WIDE
-from mixzoo.models.simulation import combined, draw_rows
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import excess
 
 _CELLS = {1: 400, 2: 64}  # along each axis, by the number of axes
 _DRAWS_TO_PLACE, _DRAWS_TO_ESTIMATE = 2000, 30_000
-_MOST_CELLS, _CELLS_AT_ONCE = 20_000_000, 4_000_000  # of simulated rows
+_MOST_CELLS = 20_000_000  # of simulated rows
 _CORE = 0.8  # the share of a cloud that sets its axes and its standard deviations
 _BANDWIDTH, _EVEN = 0.25, 2.0  # in those: of the smoothing, and the reach within which cells are nearly equal
 
@@ -68,7 +67,9 @@ class _Grid:
 
 
 def has_exact_marginal(posterior: Posterior, columns: int) -> bool:
-    return posterior.spec.family.has_marginals or columns == posterior.spec.d
+    """On wide data it is not worth having, since each point of a grid is a whole row."""
+    spec = posterior.spec
+    return spec.d <= WIDE and (spec.family.has_marginals or columns == spec.d)
 
 
 def partial_rows(d: int, columns: list[int], values: np.ndarray) -> np.ndarray:
@@ -105,42 +106,19 @@ def _exact_outlines(
     ]
 
 
-def _projected_rows(
-    posterior: Posterior, j: int, view: View, size: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Drawn on the view's few axes alone: given w, any combination of the columns is normal."""
-    spec, (parameters, unit) = posterior.spec, posterior._accurate_components(posterior.point)
-    weights = np.zeros((spec.d, len(view.names)))
-    weights[view.columns] = np.eye(len(view.names)) if view.loadings is None else view.loadings
-    location, drift, Sigma, shape, warp = (None if each is None else each[j] for each in parameters)
-    own = Component(view.project(location[None])[0], drift @ weights, combined(Sigma, weights), shape, warp)
-    w = spec.latent.draw(rng, np.full(size, shape), spec.d) if spec.latent else np.ones(size)
-    rows = draw_rows(spec.family, rng, own, (size,), w)
-    return rows if warp is None else rows * np.broadcast_to(unit, spec.d)[view.columns]
-
-
 def _cloud(posterior: Posterior, members: np.ndarray, view: View) -> np.ndarray:
-    spec, rng = posterior.spec, np.random.default_rng(0)
     weights = posterior.values_of("weights").mean(axis=(0, 1))[members]
-    sizes = np.ceil(weights / weights.sum() * _DRAWS_TO_ESTIMATE).astype(int)
-    if (
-        spec.d > WIDE
-        and spec.family.has_marginals
-        and (view.loadings is None or not spec.family.warp.scalars)
-    ):
-        pairs = zip(members, sizes, strict=True)
-        return np.vstack([_projected_rows(posterior, j, view, size, rng) for j, size in pairs])
-    z = members.repeat(sizes)[:: 1 + sizes.sum() * spec.d // _MOST_CELLS]
-    batches = np.array_split(z, 1 + z.size * spec.d // _CELLS_AT_ONCE)
-    return np.vstack([view.project(posterior.simulate(posterior.point, rng, batch)) for batch in batches])
+    z = members.repeat(np.ceil(weights / weights.sum() * _DRAWS_TO_ESTIMATE).astype(int))
+    if not skips_columns(posterior, view):
+        z = z[:: 1 + z.size * posterior.spec.d // _MOST_CELLS]
+    return simulate_in_view(posterior, posterior.point, view, z, np.random.default_rng(0))
 
 
 def find_outlines(
     posterior: Posterior, members: np.ndarray, view: View, panels: list[list[int]], levels: np.ndarray
 ) -> list[Outline]:
     """The outline of these components together, in each panel; a panel lists one or two of the view's axes."""
-    exact = members.size == 1 and view.loadings is None and has_exact_marginal(posterior, len(panels[0]))
-    if exact and posterior.spec.d <= WIDE:  # each cell of the grid is a whole row
+    if members.size == 1 and view.loadings is None and has_exact_marginal(posterior, len(panels[0])):
         return _exact_outlines(posterior, int(members[0]), view, panels, levels)
     cloud = _cloud(posterior, members, view)
     clouds = [cloud[np.isfinite(cloud).all(axis=1)][:, panel] for panel in panels]

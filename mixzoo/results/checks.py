@@ -149,16 +149,21 @@ def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -
     most = _MOST_ROWS_WITH_INTERVALS if spec.has_true_values else _MOST_ROWS
     most = min(most, max(_MOST_CELLS // spec.d, 100))
     rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, most), replace=False))
-    (x, intervals), known, statistics, densities = recorded.real(rows), spec.known[rows], [], []
-    negative = []
-    for flat in flats[np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)]:
-        simulated = np.where(np.isnan(x), np.nan, posterior.simulate_mixture(flat, rng, len(x), known)[0])
-        negative.append((recorded.rules.record(simulated) < 0).mean(axis=0))
+    (x, intervals), known = recorded.real(rows), spec.known[rows]
+    statistics, densities, negative = list[np.ndarray](), list[np.ndarray](), list[np.ndarray]()
+    picks = np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)
+    for pick, count in zip(
+        *np.unique(picks, return_counts=True), strict=True
+    ):  # a wide fit has few draws at hand
+        flat, all_known = flats[pick], np.tile(known, count)
+        simulated = posterior.simulate_mixture(flat, rng, count * len(x), all_known)[0]
+        simulated[np.tile(np.isnan(x), (count, 1))] = np.nan
+        negative.extend((recorded.rules.record(simulated) < 0).reshape(count, *x.shape).mean(axis=1))
         simulated, its_intervals = recorded.simulated(simulated)
-        statistics.append(_column_statistics(simulated))
-        both = (x, intervals), (simulated, its_intervals)
-        scores = [posterior.evaluate(y, flat[None], known, intervals=own).log_mean for y, own in both]
-        densities.append(np.concatenate(scores))
+        statistics.extend(map(_column_statistics, np.split(simulated, count)))
+        real = posterior.evaluate(x, flat[None], known, intervals=intervals).log_mean
+        scores = posterior.evaluate(simulated, flat[None], all_known, intervals=its_intervals).log_mean
+        densities.extend(np.concatenate([real, each]) for each in np.split(scores, count))
     grid = np.quantile(densities, np.linspace(0.005, 0.995, _GRID_POINTS))
     real_ecdfs, replicate_ecdfs = (_ecdfs(part, grid) for part in np.split(np.array(densities), 2, axis=1))
     ecdf = real_ecdfs.mean(axis=0)

@@ -23,7 +23,10 @@ def _each_draw(posterior: Posterior, matrices: bool) -> Iterator[TrueMoments]:
     spec = posterior.spec
     wanted = _MOST_COVARIANCES // spec.d if matrices else _MOST_VARIANCES
     most = int(np.clip(wanted // (spec.k * spec.d), _FEWEST_DRAWS, _MOST_DRAWS))
-    for flat in posterior.affordable(most * spec.n * 1e6, most):
+    step = (
+        len(posterior.thinned) // most
+    )  # with many rows those are few, though a moment costs nothing by row
+    for flat in posterior.thinned[::step] if step else posterior.affordable(most * spec.n * 1e6, most):
         parameters, unit = posterior._accurate_components(flat)
         if spec.family.moments:
             found = spec.family.moments(parameters, matrices)
