@@ -9,7 +9,18 @@ from matplotlib import pyplot
 
 import mixzoo
 from mixzoo.display.chains import parameter_entries, plot_chains
-from tests.test_plots import AWKWARD_CLASSES, AWKWARD_COLUMNS, awkward_fit, fitted
+from mixzoo.models.low_rank import LowRank
+from tests.test_plots import (
+    AWKWARD_CLASSES,
+    AWKWARD_COLUMNS,
+    awkward_fit,
+    fitted,
+    line,
+    share_inside,
+    short_fit,
+    simulate_component,
+    two_groups,
+)
 
 TABS = ["Clusters", "Trace", "Rank", "ESS", "R-hat", "Estimates", "Checks", "Priors"]
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -88,6 +99,21 @@ def test_what_does_not_apply_is_left_out_with_the_reason(tmp_path, settings, rea
     )
     assert [reason for reason in reasons if reason not in text] == []
     assert "<img" in text
+
+
+def test_a_wide_fit_is_drawn_truly_and_without_any_matrix_of_its_columns(tmp_path, monkeypatch):
+    fit = short_fit(
+        mixzoo.t_mixture(two_groups(70, 100), 2, covariance="factor", factors=1), draws=20, chains=1
+    )
+    monkeypatch.delattr(LowRank, "matrix")
+    assert "mean lower" in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    rows = fit.sample(10_000, 0, labels=True)
+    np.testing.assert_allclose(fit.moments()["sd"], rows.groupby("component").std().stack(), rtol=0.06)
+    axes = fit.plot(columns=["c9", "c3"]).axes[0]
+    assert share_inside(axes, 0, simulate_component(fit, 0)[:, [9, 3]]) == pytest.approx(0.9, abs=0.02)
+    grid, density = line(fit.plot("density", columns="c1").axes[0], "mixture").get_data()
+    expected = [((rows["c1"] > grid[0]) & (rows["c1"] <= edge)).mean() for edge in grid]
+    np.testing.assert_allclose(np.cumsum(density) * (grid[1] - grid[0]), expected, atol=0.025)
 
 
 def test_the_diagnostics_find_a_chain_that_strayed():

@@ -17,6 +17,7 @@ from mixzoo.results.view import FitView
 
 CHAIN_TABS = {"Trace": "trace", "Rank": "rank", "ESS": "ess"}
 _DIAGNOSED_COLUMNS, _MOST_ESTIMATES = 5, 500
+_WIDE_REPLICATES = 100
 
 
 class Content[View: Grouping]:
@@ -101,7 +102,7 @@ class FitContent(Content[FitView]):
     def checks(self) -> str:
         if self.fit.method == "em":
             return note_html(str(needs_draws("A posterior predictive check")))
-        check = self.fit.check()
+        check = self.fit.check(_WIDE_REPLICATES) if self.fit.spec.wide else self.fit.check()
         table = check.table.sort_values("flagged", ascending=False, kind="stable")
         reading = "A p-value near 0 or 1 shows misfit. The flags allow for the number of statistics."
         verdict = verdict_html(check.verdict, check.passed)
