@@ -16,15 +16,9 @@ from mixzoo.results.moments import Moments
 
 RIVAL = 0.05  # the probability from which another number of clusters is worth a look
 _MATCH = 0.8  # the F-measure from which a draw's cluster counts as the same
-_PAIRS, _FEWEST_DRAWS, _MOST_DRAWS = (
-    100_000,
-    64,
-    400,
-)  # of components in all the draws that are partitioned; and those draws
-_TINY, _FLEETING = (
-    3.0,
-    0.25,
-)  # in least weights, and the support below which such a cluster is folded into another
+_PAIRS = 15_000  # of components, in all the draws that are partitioned
+_FEWEST_DRAWS, _MOST_DRAWS = 64, 400
+_TINY, _FLEETING = 3.0, 0.25  # a cluster of fewer least weights, with less support, is folded into another
 _LANDMARKS, _FEWEST_LANDMARK_DRAWS = 200, 8
 
 

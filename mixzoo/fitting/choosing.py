@@ -209,7 +209,7 @@ def _solve(model: _Model, spec: Spec, may_vary: bool, rng: np.random.Generator, 
     update(description="Growing the mixture" if small else "Pruning a mixture of many components")
     found = find(model, _FIRST_ROWS)
     blur = distinct is not None or (found.k >= _MANY and spec.d > _PLANE)
-    if blur or found.rows.size < rows.size:
+    if blur or (found.k >= _MANY and found.rows.size < rows.size):
         within = _deviations_within(found)
         found = find(replace(model, within=within) if blur else model, _MOST_ROWS, within)
     elif small and may_vary and found.k < _MANY:

@@ -25,7 +25,7 @@ from mixzoo.results.view import FitView
 
 OPENING = "Preparing (the first run compiles the samplers, for a minute or two)"
 _DRAWS, _TUNE = 400, 100  # per chain
-_WORK = 6e9  # of all sweeps together: about a minute of one core
+_WORK = 3e9  # of all sweeps together: about half a minute of one core
 
 
 def _sample(choice: Choice, k: int | None, settings: Settings, update: Update) -> ClusterView:
@@ -67,7 +67,7 @@ def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update)
 def cluster(data: Any, k: int | None = None, *, random_seed: Any = None, **options: Any) -> Clustering:
     """Find the groups in a table, whatever their number and shape.
 
-    A mixture grows until it describes the density. Its components are then joined wherever no valley parts them.
+    A mixture describes the density. In each of its draws, components are joined wherever no valley parts them.
 
     Parameters
     ----------
@@ -79,8 +79,8 @@ def cluster(data: Any, k: int | None = None, *, random_seed: Any = None, **optio
         Makes the answer repeatable.
     **options
         `family`, any option of `mixzoo.mixture`, or any argument of `mixzoo.fit`. Without `family` it is t,
-        unless a skewed family fits much better. Without `draws`, the chains run until the clusters' shares and
-        centres have converged, within three doublings of their length, or about a minute of one core.
+        unless another fits much better. Without `draws`, the chains run until the clusters' shares and
+        centres have converged, if that is within reach in about half a minute of one core.
 
     Returns
     -------

@@ -61,7 +61,7 @@ def fit(
         runs through `pm.sample`, which is slower.
     draws : int, optional
         Draws to keep from each chain: 1000, or 300 with more than 250 columns. Unless `draws` or `thin` is
-        given, chains that have nearly converged go on, and keep as many draws over up to 8 times the span.
+        given, chains that are on their way to converge go on, with as many draws over up to 32 times the span.
     tune : int, optional
         Sweeps to discard first, while step sizes adapt: 500, or 150 with more than 250 columns.
     chains : int, default 4

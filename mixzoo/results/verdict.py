@@ -14,7 +14,10 @@ from mixzoo.results.run import Run
 
 Driver = Literal["mixzoo", "MixtureGibbs", "other steps"]  # mixzoo.fit; or pm.sample, with those
 _TINY = 2  # rows
-_MOST_SHORTFALL = 128
+_MOST_SHORTFALL, _DRIFTING = (
+    128,
+    8,
+)  # in times the length: beyond all reach, and beyond that of clusters' edges
 _DIVIDED = (
     "The chains keep to different answers, so the data leave this open, and a longer run would not help."
 )
@@ -110,12 +113,20 @@ def cluster_verdict(
     worst = found.least_agreed if found.rhat > MAX_RHAT else found.slowest
     cluster, *column = worst.coordinates
     name = f"the {worst.variable} of cluster {cluster}" + "".join(f" in {each!r}" for each in column)
-    advice = _DIVIDED if found.divided else _longer_run(run, found, driver)
-    if cluster in doubtful and not found.divided:
+    if found.divided:
+        advice = _DIVIDED
+    elif cluster in doubtful:
         advice = (
             f"The data leave open whether that cluster stands by itself (support {doubtful[cluster]:.2f}), and a "
             "longer run would not settle that."
         )
+    elif found.shortfall > _DRIFTING:
+        advice = (
+            "The chains drift among mixtures that put its edge in different places. The data leave that open, and "
+            "a longer run seldom settles it."
+        )
+    else:
+        advice = _longer_run(run, found, driver)
     others = f" So are some of {count_of(unsettled - 1, 'other cluster')}." if unsettled > 1 else ""
     return f"Not converged: {name} has not settled ({_figures(found)}), so its interval is rough.{others} {advice}"
 
