@@ -11,7 +11,16 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import mixzoo
-from benchmarks.clusters import clusters, many_groups, one_cluster, peer_clusters, quiet_cluster
+from benchmarks.clusters import (
+    awkward_cases,
+    clusters,
+    lineages,
+    many_groups,
+    one_cluster,
+    panels,
+    peer_clusters,
+    quiet_cluster,
+)
 from benchmarks.common import (
     BENCHMARK_SETS,
     SEEDS,
@@ -25,6 +34,7 @@ from benchmarks.common import (
 )
 from benchmarks.cytometry import gating, share_coverage
 from benchmarks.genotypes import genotypes
+from benchmarks.how_many import calibration, close_groups, galaxies
 from benchmarks.simulations import MSPE_PAPER, SAL_PAPER, Mixture, separated
 from benchmarks.wide import structures, wide_sets
 from mixzoo.metrics import adjusted_rand_index as ari
@@ -228,6 +238,7 @@ def missing_values(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    studies = [clusters, peer_clusters, one_cluster, many_groups, wide_sets, structures]
+    studies = [clusters, peer_clusters, panels, lineages, awkward_cases, one_cluster, close_groups]
+    studies += [calibration, galaxies, many_groups, wide_sets, structures]
     studies += [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
     run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes, gating, share_coverage])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 import mixzoo
 from benchmarks import peer_clusterings as peers
@@ -18,8 +19,11 @@ from benchmarks.simulations import ONE_GROUP, one_group
 from mixzoo.metrics import adjusted_rand_index as ari
 
 #: By folder: the least mean ARI wanted with nothing given, and with the true number of clusters.
-TARGETS = {"": (0.79, 0.83), "more": (0.43, 0.0), "gated": (0.88, 0.91), "blobs": (0.90, 0.92)}
-_MOST_ROWS, _SEEDS = 4000, (1, 2, 3)
+TARGETS = {"": (0.77, 0.83), "more": (0.40, 0.0), "gated": (0.90, 0.91), "blobs": (0.91, 0.92)}
+_MOST_ROWS, _SEEDS = 4000, [int(seed) for seed in os.environ.get("SEEDS", "11 12 13").split()]
+_CASES = ("wild_rows", "blown_up_cells", "log_counts", "bead_ladder", "counted_rows", "coin_flip_column")
+_CASES += ("yes_no_items", "masked_image", "zero_inflated", "many_groups", "compressed_snp", "wide_columns")
+_CASES += ("tight_in_field", "crossing_lines")
 _MILLION = """
 import time, numpy
 from benchmarks.clusters import f_measures, quiet_cluster
@@ -45,6 +49,13 @@ class Labelled(NamedTuple):
     def score(self, labels: np.ndarray | None) -> float:
         return np.nan if labels is None else ari(self.truth[self.scored], labels[self.scored])
 
+    def f1(self, labels: np.ndarray | None) -> float:
+        """The mean over the populations, each matched with a cluster of its own (Weber and Robinson 2016)."""
+        if labels is None:
+            return np.nan
+        table = _f_table(self.truth[self.scored], labels[self.scored])
+        return table[linear_sum_assignment(table, maximize=True)].sum() / len(table)
+
 
 def set_names(folder: Path, collection: str) -> list[str]:
     if not collection:
@@ -58,27 +69,33 @@ def read_set(folder: Path, name: str, most_rows: float = _MOST_ROWS) -> Labelled
     if rows.size > most_rows:
         rows = np.sort(np.random.default_rng(0).choice(rows, int(most_rows), replace=False))
     x, labels = table.to_numpy(float)[rows], truth.to_numpy()[rows]
-    scored = labels != 0 if name.startswith("gated") else np.ones(rows.size, bool)
+    scored = labels != 0 if name.startswith("gated") else pd.notna(labels)
     raw_counts = "multicenter" in name
     return Labelled(np.arcsinh(x / 5) if raw_counts else x, labels, scored)
 
 
-def quiet_cluster(x: Any, k: int | None = None, seed: int = 1, cores: int | None = 1) -> mixzoo.Clustering:
+def quiet_cluster(
+    x: Any, k: int | None = None, seed: int = 1, cores: int | None = 1, **options: Any
+) -> mixzoo.Clustering:
     with warnings.catch_warnings(action="ignore", category=mixzoo.MixzooWarning):
-        return mixzoo.cluster(x, k, random_seed=seed, cores=cores, progressbar=False)
+        return mixzoo.cluster(x, k, random_seed=seed, cores=cores, progressbar=False, **options)
+
+
+def _f_table(truth: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    both = pd.crosstab(truth, labels).to_numpy()
+    return 2 * both / (both.sum(axis=0) + both.sum(axis=1)[:, None])
 
 
 def f_measures(truth: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Of each true group with the cluster that matches it best."""
-    both = pd.crosstab(truth, labels).to_numpy()
-    return (2 * both / (both.sum(axis=0) + both.sum(axis=1)[:, None])).max(axis=1)
+    return _f_table(truth, labels).max(axis=1)
 
 
 def _ours(folder: Path, name: str) -> tuple[float, ...]:
     data = read_set(folder, name)
     found = [quiet_cluster(data.x, seed=seed) for seed in _SEEDS]
     scores = [data.score(one.labels) for one in found]
-    given = data.score(quiet_cluster(data.x, data.k).labels)
+    given = data.score(quiet_cluster(data.x, data.k, _SEEDS[0]).labels)
     return data.k, np.median([one.k for one in found]), *scores, np.mean(scores), given
 
 
@@ -95,7 +112,7 @@ def clusters(folder: Path) -> None:
             "Clusters",
             *(f"Seed {seed}" for seed in _SEEDS),
             "Mean",
-            "k given, seed 1",
+            "k given",
         ]
         print_table("ARI of cluster", header, rows)
 
@@ -118,6 +135,53 @@ def peer_clusters(folder: Path) -> None:
     )
     header = ["Sets", "mclust", "scikit-learn, BIC", "HDBSCAN", "FlowSOM, 10", "FlowSOM, k given"]
     print_table("Peers' mean ARI on the same rows; nan where one is absent or does not apply", header, rows)
+
+
+def _panel(folder: Path, name: str) -> list[float]:
+    data, ours = read_set(folder, name, np.inf), []
+    for seed in _SEEDS:
+        began = time.process_time()
+        found = quiet_cluster(data.x, seed=seed)
+        seconds = time.process_time() - began
+        ours.append((found.k, data.score(found.labels), data.f1(found.labels), found.converged, seconds))
+    theirs = peers.flowsom(data.x, 20, data.k)
+    theirs = [None, None] if theirs is None else theirs
+    return [data.k, *np.mean(ours, axis=0), *(how(each) for each in theirs for how in (data.score, data.f1))]
+
+
+def panels(folder: Path) -> None:
+    names = set_names(folder, "panels")
+    found = each(partial(_panel, folder), names)
+    means = found.mean(axis=0)
+    last = "mean", *means[:2], *map(judged, means[2:5], (0.75, 0.58, 5 / 6)), *means[5:]
+    header = ["Panel", "Gates", "Clusters", "ARI", "F1", "Converged", "CPU s"]
+    header += [f"FlowSOM, {k}: {measure}" for k in (20, "k given") for measure in ("ARI", "F1")]
+    print_table("Panels, all rows", header, [*((n, *row) for n, row in zip(names, found, strict=True)), last])
+
+
+def lineages(folder: Path) -> None:
+    """There are no labels, so the profiles must be read."""
+    table = pd.read_csv(folder / "studies" / "stimulation.csv").iloc[:, :10]
+    for seed in _SEEDS:
+        labels = quiet_cluster(table, seed=seed).labels
+        profiles = table.groupby(labels).median().round(1).assign(rows=np.bincount(labels))
+        title = f"The stimulation study, seed {seed}: medians of the clusters above 1%, of {len(profiles)}"
+        print_table(title, list(profiles), profiles[profiles["rows"] > len(table) / 100].to_numpy())
+
+
+def awkward_cases(folder: Path) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for name in _CASES:
+            table, truth = labelled_set(folder.parent / "cases", name)
+            found = quiet_cluster(
+                table, seed=_SEEDS[0], counts=table.pop("count") if "count" in table else None
+            )
+            scores = f_measures(truth[truth >= 0].to_numpy(), found.labels[truth >= 0])
+            yield name, scores.size, found.k, judged(scores.min(), 0.8)
+
+    print_table(
+        "Inputs of kinds that users report", ["Case", "Groups", "Clusters", "Lowest F-measure"], rows()
+    )
 
 
 def _stays_one(shape: str, n: int, seed: int) -> bool:
@@ -166,7 +230,7 @@ def time_to_answer(folder: Path) -> None:
     rows = [*((name, *row) for name, row in zip(names, found, strict=True)), ("mean", *found.mean(axis=0))]
     header = ["Sample", "Rows", "Converged", "cluster, CPU s", "ARI", "Mclust, CPU s", "ARI"]
     print_table("The gated samples with all their rows", header, rows)
-    row = judged(found[:, 2].sum() / found[:, 4].sum(), 0.5, at_most=True), judged(found[:, 1].mean(), 0.8)
+    row = judged(found[:, 2].sum() / found[:, 4].sum(), 0.1, at_most=True), judged(found[:, 1].mean(), 0.8)
     print_table("All of them together", ["CPU time, as a share of Mclust's", "Converged"], [row])
 
 

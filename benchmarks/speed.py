@@ -65,6 +65,15 @@ def per_draw(folder: Path) -> None:
     )
 
 
+def many_components(folder: Path) -> None:
+    """Overlapping groups, as under a panel's clusters."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 1.5, (40, 10))[rng.integers(40, size=30_000)] + rng.standard_t(8, (30_000, 10))
+    ours, theirs = side_by_side(partial(draw_seconds, x, 40, "t"), partial(scikit_learn_iteration, x, 40))
+    row = 1e3 * ours, 1e3 * theirs, judged(theirs / ours, 25)
+    print_table("A t draw at (30,000, 10, 40)", ["Draw, ms", "scikit-learn, ms", "Ratio"], [row])
+
+
 def against_release(folder: Path) -> None:
     def rows(ours: Sweeper, theirs: Sweeper, scratch: Path) -> Iterator[tuple[Any, ...]]:
         for family in FAMILIES:
@@ -193,6 +202,7 @@ if __name__ == "__main__":
                 time_to_answer,
                 large_clusterings,
                 per_draw,
+                many_components,
                 against_release,
                 gaussian_peers,
                 per_effective_draw,
