@@ -118,6 +118,12 @@ def test_a_plot_of_one_panel_goes_on_the_given_axes_and_leaves_the_figure_alone(
     figure.savefig(io.BytesIO())
 
 
+def test_a_clusterings_plots_take_axes_too():
+    found, figure = fitted(k=3).merge(2), Figure()
+    for kind, axes in zip(("tree", "profile"), figure.subplots(2), strict=True):
+        assert found.plot(kind, ax=axes) is figure and axes.has_data() and axes.get_title()
+
+
 def test_truth_marks_the_rows_that_disagree_whatever_its_names_and_order():
     data = two_groups(3)
     truth = pd.Series(np.where(fitted().labels == 0, "z", "a"), dtype=object)

@@ -105,7 +105,8 @@ class Clustering(Answer[ClusterView]):
         kind : {"clusters", "uncertainty", "tree", "profile", "abundance"}, default "clusters"
             What to draw.
         **options
-            Those of the kind, such as `columns`, `view`, `level` and `max_rows` for "clusters".
+            Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
+            "clusters". A plot of one panel takes `ax`, and returns the figure of those axes.
         """
         from mixzoo.display.plots import plot_clustering
 

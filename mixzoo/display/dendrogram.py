@@ -1,10 +1,12 @@
 """The tree of merges, and where it was cut."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from mixzoo.clusters.view import ClusterView
-from mixzoo.display.canvas import GREY, INK, add_panel, colour, finish, new_figure
+from mixzoo.display.canvas import GREY, INK, colour, finish, one_panel
 
 _STEP = 0.25  # shared among the merges, so that each lies above the last
 
@@ -23,11 +25,10 @@ def _heights(found: ClusterView) -> list[float]:
     return heights
 
 
-def plot_tree(found: ClusterView) -> Figure:
+def plot_tree(found: ClusterView, *, ax: Any = None) -> Figure:
     tree, order, heights = found.consensus.tree, _leaf_order(found), _heights(found)
     joined, deep = tree.components - found.k, found.consensus.rule.deep
-    figure = new_figure(float(np.clip(0.3 * tree.components + 1.5, 6.5, 14)), 4.4)
-    axes = add_panel(figure)
+    figure, axes = one_panel(float(np.clip(0.3 * tree.components + 1.5, 6.5, 14)), 4.4, ax)
     tops = {leaf: (float(place), 0.0) for place, leaf in enumerate(order)}
     for count, (merge, height) in enumerate(zip(tree.merges, heights[1:], strict=True)):
         (left, low), (right, other_low) = tops[merge.first], tops.pop(merge.second)
@@ -55,4 +56,4 @@ def plot_tree(found: ClusterView) -> Figure:
     notes = [
         "A dot's area follows its weight. A join is drawn above the one before it, even if its valley is shallower."
     ]
-    return finish(figure, "How the components join", notes, [line])
+    return finish(figure, "How the components join", notes, [line], ax)

@@ -11,11 +11,10 @@ from mixzoo.clusters.view import ClusterView
 from mixzoo.display.canvas import (
     INK,
     PLAIN,
-    add_panel,
     cluster_names,
     colour,
     finish,
-    new_figure,
+    one_panel,
     shorten,
     wrapped_panels,
 )
@@ -38,15 +37,14 @@ def _short_number(value: float) -> str:
     )
 
 
-def plot_profile(found: ClusterView, *, columns: Any = None) -> Figure:
+def plot_profile(found: ClusterView, *, columns: Any = None, ax: Any = None) -> Figure:
     places, notes = _chosen(found, columns, _PROFILED)
     centres = found.draws["centre"].values.mean(axis=(0, 1))
     offsets, centres = standard_profile(found, centres)[:, places], centres[:, places]
     numbered = centres.size <= _MOST_NUMBERS and len(places) <= 20
     names = [shorten(found.spec.table.columns[place], 24) for place in places]
     width, height = (0.62 if numbered else 0.26) * len(places), (0.4 if found.k <= 15 else 0.22) * found.k
-    figure = new_figure(max(width + 3.0, 6.0), max(height, 1.4) + 1.0 + 0.055 * max(map(len, names)))
-    axes = add_panel(figure)
+    figure, axes = one_panel(max(width + 3.0, 6.0), max(height, 1.4) + 1.0 + 0.055 * max(map(len, names)), ax)
     image = axes.imshow(offsets, cmap="RdBu_r", vmin=-_DARKEST, vmax=_DARKEST, aspect="auto")
     figure.colorbar(image, ax=axes, label="standard deviations", aspect=15)
     for (cluster, column), centre in np.ndenumerate(centres) if numbered else ():
@@ -58,7 +56,7 @@ def plot_profile(found: ClusterView, *, columns: Any = None) -> Figure:
     axes.set_xticks(range(len(places)), names, rotation=45, ha="right", rotation_mode="anchor", **PLAIN)
     axes.spines[:].set_visible(False)
     notes += ["Red is high among the clusters, and blue is low.", *["Numbers are the centres."] * numbered]
-    return finish(figure, "Profile of each cluster", notes)
+    return finish(figure, "Profile of each cluster", notes, ax=ax)
 
 
 def plot_histograms(found: Grouping, *, columns: Any = None) -> Figure:
