@@ -15,6 +15,7 @@ from benchmarks.common import (
     quiet_fit,
     run_studies,
 )
+from benchmarks.count import galaxies
 from benchmarks.power_exponential import power_exponential, power_exponential_labelled
 from benchmarks.simulations import SAL_PAPER
 from mixzoo.metrics import adjusted_rand_index, classification_rate, variation_of_information
@@ -128,5 +129,6 @@ if __name__ == "__main__":
             power_exponential,
             power_exponential_labelled,
             box_cox_t,
+            galaxies,
         ],
     )

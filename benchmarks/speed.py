@@ -16,8 +16,10 @@ from threadpoolctl import threadpool_limits
 import mixzoo
 from benchmarks.clusters import large_clusterings, time_to_answer
 from benchmarks.common import judged, print_table, quiet_fit, run_python, run_studies
+from benchmarks.count import cost_of_a_range
 from benchmarks.cytometry import large_cohort
 from benchmarks.effective import effective_against_release, own_priors, per_effective_draw
+from benchmarks.footprint import memory_estimates, start_up
 from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
@@ -125,15 +127,6 @@ def gaussian_peers(folder: Path) -> None:
     print_table("Gaussian: how many times a peer's iteration costs more", header, rows())
 
 
-def start_up(folder: Path) -> None:
-    iris = "import mixzoo, sklearn.datasets as d; mixzoo.fit(mixzoo.t_mixture(d.load_iris().data, 3), random_seed=1)"
-    ours, theirs = (min(run_python(program)[0] for _ in range(3)) for program in (iris, "import pymc, arviz"))
-    row = (ours, theirs, judged(ours / theirs, 3, at_most=True))
-    print_table(
-        "A second process, wall time", ["Import and fit iris, s", "import pymc, arviz, s", "Ratio"], [row]
-    )
-
-
 def large_data(folder: Path) -> None:
     (small, small_peak), (large, peak) = (
         map(float, run_python(_LARGE_FIT, str(n))[1].split()) for n in (100_000, 1_000_000)
@@ -210,6 +203,8 @@ if __name__ == "__main__":
                 own_priors,
                 wide_growth,
                 start_up,
+                memory_estimates,
+                cost_of_a_range,
                 large_data,
                 image,
                 many_fits,

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
-_RELEASE, _TURNS = "6fe49f1", 15
+_RELEASE, _TURNS = "35ffcd6", 15
 _WORKER = """
 import sys, time, numpy as np
 from mixzoo.custom_samplers.pilots import run_pilots

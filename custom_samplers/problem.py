@@ -141,6 +141,12 @@ def _parameters(design: Design, flat: np.ndarray) -> Parameters:
     return Parameters(flat=flat, spans=component_spans(design.layout()), **core)
 
 
+def attach_optional(chain: Chain, design: Design) -> None:
+    views = unflatten(design, chain.now.flat)
+    for prior in design.optional:
+        chain.attach(prior.record({name: views[name] for name in prior.layout(design.k, design.d)}))
+
+
 def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
     """A chain at `problem.initial`. Without `sampling` it can only evaluate densities, and is small."""
     design, rows, law = problem.design, problem.rows, problem.law
@@ -185,9 +191,7 @@ def new_chain(problem: Problem, seed: Seed = 0, sampling: bool = True) -> Chain:
         row_terms=np.zeros(0, np.int64),
         own_values=np.zeros(2),
     )
-    views = unflatten(design, now)
-    for prior in design.optional:
-        chain.attach(prior.record({name: views[name] for name in prior.layout(k, d)}))
+    attach_optional(chain, design)
     for part in problem.parts:
         part.equip(problem, chain, sampling)
     return chain

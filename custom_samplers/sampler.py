@@ -6,16 +6,28 @@ import numpy as np
 
 from mixzoo.custom_samplers import schedule
 from mixzoo.custom_samplers.compiling import kernel
+from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.maths.elementary import copy
 from mixzoo.custom_samplers.moves.allocate import group_rows
-from mixzoo.custom_samplers.problem import Problem, Seed, new_chain
-from mixzoo.custom_samplers.records import IndexMatrix, Indices, Matrix
+from mixzoo.custom_samplers.parts import Phase
+from mixzoo.custom_samplers.problem import Problem, Seed, attach_optional, new_chain
+from mixzoo.custom_samplers.records import IndexMatrix, Indices, Matrix, Record, attachment, slot_of
 from mixzoo.custom_samplers.state import FIRST, Chain, call_move
+
+
+class LiveComponents(Record):
+    """Attached by a part that changes `design.k` during a sweep."""
+
+    count: Indices  # (1,) that very field, as something that kernels may write and must read afresh
+
+
+live_of, _LIVE = attachment(LiveComponents), slot_of(LiveComponents)
 
 
 @kernel
 def _run_stage(chain: Chain, stage: Indices, first: int, stride: int) -> None:
-    for task in range(first, stage[0], stride):
+    tasks = stage[0] if stage[0] > 0 else live_of(chain).count[0] if chain.attached[_LIVE] else -stage[0]
+    for task in range(first, tasks, stride):
         for address in stage[1:]:
             if address > 0 or (address < 0 and not chain.overshooting[0]):
                 call_move(abs(address), (chain, task))
@@ -28,10 +40,11 @@ def run_stages(chain: Chain, stages: IndexMatrix) -> None:
 
 
 @kernel
-def _run_sweeps(chain: Chain, stages: IndexMatrix, thin: int, out: Matrix) -> None:
+def _run_sweeps(chain: Chain, stages: IndexMatrix, keeping: IndexMatrix, thin: int, out: Matrix) -> None:
     for draw in out:
         for _ in range(thin):
             run_stages(chain, stages)
+        run_stages(chain, keeping)
         copy(chain.now.flat, draw)
 
 
@@ -41,7 +54,9 @@ class Sampler:
     def __init__(self, problem: Problem, seed: Seed) -> None:
         self.problem = problem
         self.chain = new_chain(problem, seed)
-        self.stages = schedule.link(problem, schedule.sweep(problem))
+        moves = schedule.sweep(problem)
+        self.stages = schedule.link(problem, [move for move in moves if move.phase != Phase.KEEP])
+        self._keeping = schedule.link(problem, [move for move in moves if move.phase == Phase.KEEP])
         self._preparation = schedule.link(problem, schedule.preparation(problem))
         self.load(problem.initial)
 
@@ -49,6 +64,12 @@ class Sampler:
         self.chain.now.flat[:] = flat
         self.chain.overshooting[0] = False  # z is not a draw under these parameters
         run_stages(self.chain, self._preparation)
+
+    def set_priors(self, design: Design) -> None:
+        """Those of a design that differs from the problem's only in their arguments."""
+        for name in ("weights", "coefficients", "covariance", "shape", "warp"):
+            setattr(self.chain.design, name, getattr(design, name))
+        attach_optional(self.chain, design)
 
     def set_tuning(self, tuning: bool) -> None:
         self.chain.gain[0] = float(tuning)
@@ -58,15 +79,16 @@ class Sampler:
         out = np.empty((draws, self.problem.initial.size))
         # A user's own terms read every component, so none may move meanwhile.
         if pool is None or threads == 1 or self.chain.rows.shards.size == 2 or self.chain.own_terms:
-            _run_sweeps(self.chain, self.stages, thin, out)
+            _run_sweeps(self.chain, self.stages, self._keeping, thin, out)
             return out
         for draw in out:
             for stage in np.tile(self.stages, (thin, 1)):
-                helping = range(1, min(threads, stage[0]))
+                helping = range(1, min(threads, abs(stage[0])))
                 futures = [pool.submit(_run_stage, self.chain, stage, first, threads) for first in helping]
                 _run_stage(self.chain, stage, 0, threads)
                 for future in futures:
                     future.result()
+            run_stages(self.chain, self._keeping)
             draw[:] = self.chain.now.flat
         return out
 

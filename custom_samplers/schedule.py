@@ -62,12 +62,12 @@ def methods(problem: Problem, quantity: str) -> str:
 def link(problem: Problem, moves: list[Move]) -> np.ndarray:
     """One row per stage of like moves: its number of tasks, then the moves' addresses, padded with 0.
 
-    Those that an overrelaxed sweep leaves out are negative.
+    The number is negative if the tasks are the components, and an address if an overrelaxed sweep leaves it out.
     """
-    tasks = {Over.ONCE: 1, Over.SHARDS: problem.rows.shards.size - 1, Over.COMPONENTS: problem.design.k}
+    tasks = {Over.ONCE: 1, Over.SHARDS: problem.rows.shards.size - 1, Over.COMPONENTS: -problem.design.k}
     stages = [
         [tasks[over], *(MOVE.address(move.kernel) * (-1 if move.plain_only else 1) for move in stage)]
         for over, stage in groupby(moves, key=lambda move: move.over)
     ]
-    width = max(map(len, stages))
-    return np.array([stage + [0] * (width - len(stage)) for stage in stages], np.int64)
+    width = max(map(len, stages), default=1)
+    return np.array([stage + [0] * (width - len(stage)) for stage in stages], np.int64).reshape(-1, width)

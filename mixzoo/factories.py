@@ -1,33 +1,54 @@
 """The functions that return models."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+import pandas as pd
 import pymc as pm
 
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
+from mixzoo.custom_samplers.steps.declared import declarations
 from mixzoo.models.binding import inspect_model
 from mixzoo.models.building import build_spec
 from mixzoo.models.declaration import declare
 from mixzoo.models.description import prior_table
+from mixzoo.models.label_terms import held_by_pymc
+from mixzoo.models.naming import prefix_for
 from mixzoo.models.own_terms import compilable_variables
 from mixzoo.options import AnyOptions, GSNOptions, LaplaceOptions, ModelOptions, MSPEOptions, spelled_out
 from mixzoo.results.pymc_densities import wrap_pymc
+from mixzoo.results.verdict import MixzooWarning
+
+_DETACHED = (
+    "This mixture is a model of its own, and no part of the one around it. To declare it there, pass model=."
+)
 
 
-def _model(data: Any, k: int, family: str, options: Mapping[str, Any]) -> pm.Model:
-    return declare(build_spec(data, k, family, options), on_load=wrap_pymc)
+def _model(data: Any, k: int | range, family: str, options: Mapping[str, Any]) -> pm.Model:
+    options = dict(options)
+    model, prefix = options.pop("model", None), prefix_for(options.pop("name", None))
+    if not (model is None or isinstance(model, pm.Model)):
+        raise TypeError(f"model must be a pm.Model, to declare the mixture in; got {type(model).__name__}.")
+    if model is not None and model.prefix:
+        raise ValueError(
+            f"The model has the name {model.name!r}. Use one with none, and give the factory name=."
+        )
+    spec = build_spec(data, k, family, options, model)
+    if model is None and pm.Model.get_context(error_if_none=False) is not None:
+        warnings.warn(_DETACHED, MixzooWarning, stacklevel=3)
+    return declare(spec, wrap_pymc, model, prefix)
 
 
 @spelled_out(AnyOptions)
-def mixture(data: Any, k: int, family: str = "t", **options: Unpack[AnyOptions]) -> pm.Model:
+def mixture(data: Any, k: int | range, family: str = "t", **options: Unpack[AnyOptions]) -> pm.Model:
     """A mixture of `k` components of the named family, as a PyMC model."""
     return _model(data, k, family, options)
 
 
 @spelled_out(ModelOptions)
-def gaussian_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
+def gaussian_mixture(data: Any, k: int | range, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` Gaussian components, as a PyMC model.
 
     Each has the density N(x; mu, Sigma).
@@ -36,7 +57,7 @@ def gaussian_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.M
 
 
 @spelled_out(ModelOptions)
-def t_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
+def t_mixture(data: Any, k: int | range, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` Student t components, as a PyMC model.
 
     Each has a density proportional to (1 + delta / nu)**(-(nu + d) / 2), where
@@ -46,7 +67,7 @@ def t_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
 
 
 @spelled_out(LaplaceOptions)
-def laplace_mixture(data: Any, k: int, **options: Unpack[LaplaceOptions]) -> pm.Model:
+def laplace_mixture(data: Any, k: int | range, **options: Unpack[LaplaceOptions]) -> pm.Model:
     """A mixture of `k` M-Laplace components, as a PyMC model.
 
     Each has a density proportional to exp(-sqrt(lambda2 delta)), where delta = (x - mu)' inv(Sigma) (x - mu).
@@ -55,7 +76,7 @@ def laplace_mixture(data: Any, k: int, **options: Unpack[LaplaceOptions]) -> pm.
 
 
 @spelled_out(GSNOptions)
-def gsn_mixture(data: Any, k: int, **options: Unpack[GSNOptions]) -> pm.Model:
+def gsn_mixture(data: Any, k: int | range, **options: Unpack[GSNOptions]) -> pm.Model:
     """A mixture of `k` geometric skew normal components, as a PyMC model.
 
     Each has the density sum over n >= 1 of p (1 - p)**(n - 1) N(x; origin + n mu, n Sigma).
@@ -64,7 +85,7 @@ def gsn_mixture(data: Any, k: int, **options: Unpack[GSNOptions]) -> pm.Model:
 
 
 @spelled_out(ModelOptions)
-def sal_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
+def sal_mixture(data: Any, k: int | range, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` shifted asymmetric Laplace components, as a PyMC model.
 
     Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W ~ Exponential(1): the integral of
@@ -74,7 +95,7 @@ def sal_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
 
 
 @spelled_out(MSPEOptions)
-def mspe_mixture(data: Any, k: int, **options: Unpack[MSPEOptions]) -> pm.Model:
+def mspe_mixture(data: Any, k: int | range, **options: Unpack[MSPEOptions]) -> pm.Model:
     """A mixture of `k` skewed power exponential components, as a PyMC model.
 
     Each has a density proportional to exp(-delta**beta / 2) Phi(psi' Sigma**-1/2 (x - mu)), where
@@ -84,7 +105,7 @@ def mspe_mixture(data: Any, k: int, **options: Unpack[MSPEOptions]) -> pm.Model:
 
 
 @spelled_out(ModelOptions)
-def tbc_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
+def tbc_mixture(data: Any, k: int | range, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` Box-Cox t components, as a PyMC model.
 
     Each has the density t(y; mu, Sigma, nu) prod |x|**(lam - 1), where y = (sign(x) |x|**lam - 1) / lam.
@@ -93,7 +114,7 @@ def tbc_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
 
 
 @spelled_out(ModelOptions)
-def nig_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
+def nig_mixture(data: Any, k: int | range, **options: Unpack[ModelOptions]) -> pm.Model:
     """A mixture of `k` normal inverse Gaussian components, as a PyMC model.
 
     Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W inverse Gaussian of mean 1 and
@@ -116,13 +137,15 @@ def describe_priors(model: pm.Model | Fit) -> None:
     weights ... Dirichlet(...
     """
     if isinstance(model, Fit):
-        table, changes = prior_table(view_of(model).spec, view_of(model).run.held), view_of(model).run.edits
-    else:
-        edits = inspect_model(model)
-        table, changes = (
-            prior_table(edits.spec, edits.held, compilable_variables(model, edits)),
-            edits.description,
-        )
+        view = view_of(model)
+        return _print_priors(prior_table(view.declared, view.run.held), view.run.edits)
+    for name in [each.naming.name for each in declarations(model)] or [None]:
+        edits = inspect_model(model, name)
+        table = prior_table(edits.spec, held_by_pymc(model, edits), compilable_variables(model, edits))
+        _print_priors(table.rename(index=edits.naming.full), edits.description)
+
+
+def _print_priors(table: pd.DataFrame, changes: Iterable[str]) -> None:
     width = max(map(len, table.index))
     for name, (prior, step) in table.iterrows():
         print(f"{name:<{width}}  {prior}  [step: {step}]")

@@ -48,6 +48,10 @@ class ModelOptions(TypedDict, total=False):
     marginalize: Annotated[
         bool, False, "Declare the model with z and the latent summed out, for NUTS, ADVI or SMC."
     ]
+    model: Annotated[
+        Any, None, "Your own PyMC model, to declare the mixture in. Priors may read its variables."
+    ]
+    name: Annotated[str | None, None, "A prefix for the mixture's variables, so that two can share a model."]
 
 
 class LaplaceOptions(ModelOptions, total=False):
@@ -68,7 +72,7 @@ class AnyOptions(LaplaceOptions, GSNOptions, MSPEOptions, total=False):
 
 _POSITIONAL = {
     "data": "array_like, DataFrame, DataArray or AnnData\n    A table, one column, or an image. NaN is a missing cell.",
-    "k": "int\n    The number of components.",
+    "k": "int or range\n    The number of components. With a range, it is a variable of the model.",
     "family": f"str, default 't'\n    One of {', '.join(FAMILIES)}; each one's own factory gives its density.",
 }
 _SECTIONS = """{summary}

@@ -1,16 +1,18 @@
 """Ties a declared PyMC model to its specification, and that to the compiled step."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from mixzoo.custom_samplers.parts.assembly import CompiledParts
+from mixzoo.custom_samplers.parts.label_terms import GivenLabelTerms, set_label_terms
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler
-from mixzoo.custom_samplers.steps.declared import find_declaration
+from mixzoo.custom_samplers.steps.declared import declarations
 from mixzoo.models.conversion import to_values, write_values
 from mixzoo.models.counts import refuse_fractions
 from mixzoo.models.edits import (
@@ -19,17 +21,21 @@ from mixzoo.models.edits import (
     close_held,
     find_edits,
     own_terms_density,
-    signatures,
     swap_components,
 )
-from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower
-from mixzoo.models.on_demand import pm
+from mixzoo.models.label_terms import LabelTerms
+from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower, lower_design
+from mixzoo.models.naming import Naming
+from mixzoo.models.on_demand import OnDemand, pm, pt
+from mixzoo.models.parts.count import ORDER
 from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
+from mixzoo.models.warning_filters import ignoring
 
 Values = dict[str, np.ndarray]
 
+_graphs = OnDemand("pytensor.graph.replace")
 _EXCLUDED = 1000.0  # a fall in log-density, per entry
 
 
@@ -38,29 +44,39 @@ class Declaration:
     """Kept in the tag of each declared variable, which survives pm.do and copying."""
 
     spec: Spec
-    graph: dict[str, Signature]
+    graph: dict[str, Signature]  # by local names
+    naming: Naming
 
-    @classmethod
-    def attach(cls, spec: Spec, model: Any) -> None:
-        declaration = cls(spec, signatures(model))
-        for rv in model.basic_RVs:
-            rv.tag.mixzoo = declaration
+    @property
+    def prefix(self) -> str:
+        return self.naming.prefix
 
     @property
     def has_latents(self) -> bool:
         return not self.spec.marginalize
 
+    def edits_of(self, model: Any) -> Edits:
+        return find_edits(self.spec, self.graph, model, self.naming)
+
     def bind(self, model: Any, names: Collection[str]) -> "ModelBinding":
-        return ModelBinding(model, find_edits(self.spec, self.graph, model), names)
+        return ModelBinding(model, self.edits_of(model), set(map(self.naming.local, names)))
 
 
-def inspect_model(model: Any) -> Edits:
-    """The specification behind a model, and what the user has changed since."""
-    if declaration := find_declaration(model):
-        return find_edits(declaration.spec, declaration.graph, model)
-    raise TypeError(
-        f"Expected a model from a mixzoo factory, such as mixzoo.t_mixture(data, k=3); got {type(model).__name__}."
-    )
+def inspect_model(model: Any, name: str | None = None) -> Edits:
+    """The specification behind a model, and what the user has changed since. `name` picks one of several."""
+    found = {each.naming.name: each for each in declarations(model)}
+    if not found:
+        raise TypeError(
+            "Expected a model from a mixzoo factory, such as mixzoo.t_mixture(data, k=3); "
+            f"got {type(model).__name__}."
+        )
+    if name is None and len(found) == 1:
+        (name,) = found
+    if name not in found:
+        raise ValueError(
+            f"Say which of the model's mixtures is meant: name must be one of {list(found)}; got {name!r}."
+        )
+    return found[name].edits_of(model)
 
 
 def latent_values(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Values:
@@ -84,25 +100,57 @@ class ModelBinding:
 
     def __init__(self, model: Any, edits: Edits, offered: Collection[str]) -> None:
         self.model, self.edits, self.spec = model, edits, edits.spec
-        free = {rv.name for rv in model.free_RVs}
+        self.prefix, self._full = edits.naming.prefix, edits.naming.full
+        free = {edits.naming.local(rv.name) for rv in model.free_RVs}
         refuse_fractions(self.spec.counts)
         latent = self.spec.latent
         self.latent = latent.name if latent and latent.name in free - edits.held else None
         # Whichever step has the latent, the sweep may integrate it out, and so keeps z and the shape.
-        self.held = close_held(self.spec, edits.held | (free - {*offered, self.latent}))
+        self._label_terms = LabelTerms.of(model, edits) if "z" in offered else None
+        held = edits.held - {"z"} | {ORDER} if self._label_terms else edits.held
+        by_hand = {ORDER} if self.latent and (self.latent in offered) != ("z" in offered) else set()
+        self.held = close_held(self.spec, held | by_hand | (free - {*offered, self.latent}))
         self.owned = frozenset(() if self.spec.marginalize else free.intersection(offered) - self.held)
-        self.names = [name for name in [*self.spec.dims, *self.spec.latents] if name in model.named_vars]
+        self.names = [
+            name for name in [*self.spec.dims, *self.spec.latents] if self._full(name) in model.named_vars
+        ]
+        self._links = [(name, key) for name, prior in self.spec.priors.items() for key in prior.links]
 
     @cached_property
     def _own_density(self) -> Callable[[Values], float]:
-        return own_terms_density(self.model, self.edits.terms)
+        return own_terms_density(self.model, self.edits)
 
     def __getstate__(self) -> dict[str, Any]:
         """PyMC registers a CustomDist's density only in the process that declared it, so compile it here."""
         return self.__dict__ | ({"_own_density": self._own_density} if self.edits.terms else {})
 
     def problem(self) -> Problem:
-        return lower(self.spec, self.held)
+        problem = lower(self.spec, self.held)
+        return (
+            replace(problem, parts=CompiledParts([*problem.parts, GivenLabelTerms()]))
+            if self._label_terms
+            else problem
+        )
+
+    @cached_property
+    def _linked_arguments(self) -> Callable[[Values], list[np.ndarray]]:
+        """The model may be a copy, whose variables have the names of those in the links."""
+        tensors = [pt.as_tensor(self.spec.priors[name].links[key]) for name, key in self._links]
+        read = {rv: self.model[rv.name] for rv in pm.pytensorf.rvs_in_graph(tensors) if rv.name}
+        outputs = self.model.replace_rvs_by_values(_graphs.graph_replace(tensors, read, strict=False))
+        return self.model.compile_fn(
+            outputs, inputs=self.model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
+        )
+
+    def follow(self, sampler: Sampler, point: Values) -> None:
+        """Take from a sampler's point what the rest of the model now says: the priors' arguments, and terms in z."""
+        if self._label_terms:
+            set_label_terms(sampler.chain, self._label_terms.table(point))
+        if self._links:
+            priors = dict(self.spec.priors)
+            for (name, key), value in zip(self._links, self._linked_arguments(point), strict=True):
+                priors[name] = replace(priors[name], arguments=priors[name].arguments | {key: value})
+            sampler.set_priors(lower_design(self.spec.with_priors(priors), self.held))
 
     def load(self, sampler: Sampler, values: Values) -> None:
         problem, flat = sampler.problem, sampler.chain.now.flat
@@ -139,19 +187,28 @@ class ModelBinding:
 
     def _ruled_out(self, found: Values, default: Values) -> Iterator[str]:
         """The pilots ignore custom priors, and NUTS cannot leave a start that one of them all but excludes."""
-        for rv in self.model.free_RVs:
-            if rv.name in found and (prior := self.spec.priors.get(rv.name)) and prior.is_custom:
-                at_found, at_default = (
-                    pm.logp(rv, values[rv.name]).mean().eval(mode="FAST_COMPILE")
-                    for values in (found, default)
-                )
+        for name, prior in self.spec.priors.items():
+            if (
+                prior.is_custom
+                and name in found
+                and (rv := self.model[self._full(name)]) in self.model.free_RVs
+            ):
+                with ignoring():  # that a hyperprior is drawn, which is good enough here
+                    at_found, at_default = (
+                        pm.draw(pm.logp(rv, values[name]).mean(), random_seed=0, mode="FAST_COMPILE")
+                        for values in (found, default)
+                    )
                 if not at_found > at_default - _EXCLUDED:
-                    yield rv.name
+                    yield name
 
     def _suit_own_terms(self, found: Values, default: Values) -> Values:
         """The pilots ignore a user's own terms: number the components as those prefer, and stay in their support."""
         density, groups = self._own_density, exchangeable_groups(self.spec)
-        pairs = [(a, b) for a, b in combinations(range(self.spec.k), 2) if groups[a] == groups[b]]
+        pairs = [
+            (a, b)
+            for a, b in combinations(range(int(found.get("k", self.spec.k))), 2)
+            if groups[a] == groups[b]
+        ]
         for a, b in pairs * 2:
             found = max(found, swap_components(self.spec, found, a, b), key=density)
         if density(found) > -np.inf:

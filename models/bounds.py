@@ -32,7 +32,7 @@ def _read_side(side: Any, table: Table) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Bounds(RowOption):
-    name, for_new_rows = "bounds", True
+    name, for_new_rows, any_k = "bounds", True, True
 
     lower: np.ndarray  # (n, d) NaN where a cell has no bound at all
     upper: np.ndarray

@@ -15,6 +15,7 @@ from mixzoo.models.family import Family
 from mixzoo.models.labels import Labels
 from mixzoo.models.memory import require_memory
 from mixzoo.models.parts import Request
+from mixzoo.models.parts.count import read_range
 from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
 from mixzoo.models.row_reading import ReadRows, read_rows, row_option_names
 from mixzoo.models.scaling import measure_frame
@@ -99,14 +100,23 @@ def _read_shared(family: Family, shared: Any, letter: str, priors: Mapping[str, 
 
 
 @keeping_filters()
-def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any]) -> Spec:
+def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any], model: Any = None) -> Spec:
+    """`model` is the PyMC model, if any, whose variables the priors may depend on."""
     family = find_family(family_name)
     family_options(family, options)
-    k = check_count("k", k, 1)
-    return _build(read_rows(as_table(data), options), k, family, options)
+    k_range = read_range(k) if isinstance(k, range) else ()
+    k = k_range[-1] if k_range else check_count("k", k, 1)
+    spec = _build(read_rows(as_table(data), options), k, k_range, family, options)
+    if any(prior.links or prior.dist is not None for prior in spec.priors.values()):
+        from mixzoo.models.embedding import check_hyperpriors  # such a prior has loaded PyMC
+
+        check_hyperpriors(spec.priors, model)
+    return spec
 
 
-def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -> Spec:
+def _build(
+    rows: ReadRows, k: int, k_range: tuple[int, ...], family: Family, options: Mapping[str, Any]
+) -> Spec:
     table, by_row, cautions = rows
     refuse_tiny_columns(table)
     if (labels := by_row.get(Labels)) and len(labels.classes) > k:
@@ -114,8 +124,9 @@ def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -
             f"labels has {len(labels.classes)} groups, but k is {k}. Raise k, or mark some as unknown (None)."
         )
     n, d = table.values.shape
-    if k > n:
-        raise ValueError(f"k = {k} is more than the {n} rows of the data; lower k.")
+    fewest = k_range[0] if k_range else k
+    if fewest > n:
+        raise ValueError(f"k = {fewest} is more than the {n} rows of the data; lower k.")
     counts = by_row.get(Counts)
     notes, count_cautions = counts.remarks() if counts else ([], [])
     notes += check_missing(table)
@@ -128,11 +139,12 @@ def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -
         'Use covariance="factor", or fewer columns.',
     )
     resolution, limits = options.get("resolution", "auto"), options.get("limits", "auto")
-    spread = spread_ties(table, resolution, limits, own_intervals(by_row), k, counts is not None)
+    spread = spread_ties(table, resolution, limits, own_intervals(by_row), fewest, counts is not None)
     frame = measure_frame(spread.values, table.values, structure.needs_common_scale)
     spec = Spec(
         family_name=family.name,
         k=k,
+        k_range=k_range,
         table=table,
         observed=spread.values,
         frame=frame,
@@ -144,7 +156,7 @@ def _build(rows: ReadRows, k: int, family: Family, options: Mapping[str, Any]) -
         priors={},
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
-        cautions=(*cautions, *count_cautions, *spread.cautions, *shape_cautions(table, k, structure)),
+        cautions=(*cautions, *count_cautions, *spread.cautions, *shape_cautions(table, fewest, structure)),
         request={
             name: value for name, value in options.items() if name not in (*row_option_names(), "priors")
         },
@@ -163,5 +175,5 @@ def rebuild(spec: Spec, priors: Mapping[str, Any] | str) -> Spec:
     outdated |= {"log_pooling", "pooled_scale"} if "Sigma" in swapped else set()
     kept = {name: prior for name, prior in spec.priors.items() if prior.given and name not in outdated}
     rows = ReadRows(spec.table, spec.by_row, [])
-    built = _build(rows, spec.k, spec.family, {**spec.request, "priors": kept | swapped})
+    built = _build(rows, spec.k, spec.k_range, spec.family, {**spec.request, "priors": kept | swapped})
     return replace(built, cautions=spec.cautions)

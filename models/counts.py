@@ -20,7 +20,7 @@ CLUSTERING = "cannot show the valleys between clusters, which are judged on rows
 class Counts(RowOption):
     """Its arrays go by the rows as given, and not by the model's."""
 
-    name = "counts"
+    name, any_k = "counts", True
 
     table: Table  # as given
     values: np.ndarray  # (given rows,)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixzoo.models.building import rebuild
+from mixzoo.models.naming import Naming
 from mixzoo.models.on_demand import OnDemand, pm
 from mixzoo.models.priors.choosing import slots
 from mixzoo.models.spec import Spec
@@ -15,7 +16,8 @@ _traversal = OnDemand("pytensor.graph.traversal")
 Signature = tuple[str, frozenset[str]]  # a variable's role, and the named variables that it reads directly
 
 
-def signatures(model: Any) -> dict[str, Signature]:
+def signatures(model: Any, naming: Naming) -> dict[str, Signature]:
+    """By local names."""
     roles = {"free": model.free_RVs, "observed": model.observed_RVs, "potential": model.potentials}
     role_of = {var.name: role for role, group in roles.items() for var in group}
     role_of |= {var.name: "derived" for var in model.deterministics}
@@ -23,7 +25,8 @@ def signatures(model: Any) -> dict[str, Signature]:
     found = {}
     for name, var in model.named_vars.items():
         reached = _traversal.ancestors(var.owner.inputs, blockers=named) if var.owner else []
-        found[name] = role_of.get(name, "data"), frozenset(other.name for other in reached if other in named)
+        parents = frozenset(naming.local(other.name) for other in reached if other in named)
+        found[naming.local(name)] = role_of.get(name, "data"), parents
     return found
 
 
@@ -43,7 +46,11 @@ class Edits:
     description: tuple[str, ...]
     replaced: tuple[str, ...]  # by something other than a fixed value of a parameter
     graph: Mapping[str, Signature]
-    derived: tuple[str, ...]  # deterministic variables that the user added
+    derived: tuple[str, ...]  # deterministic variables that the user added, and that read the mixture's
+    naming: Naming
+
+    def terms_reading(self, name: str) -> list[str]:
+        return [term for term in self.terms if name in free_parents(self.graph, [term])]
 
 
 def close_held(spec: Spec, held: Collection[str]) -> frozenset[str]:
@@ -54,22 +61,22 @@ def close_held(spec: Spec, held: Collection[str]) -> frozenset[str]:
     return frozenset(closed)
 
 
-def _fold_constants(spec: Spec, model: Any, names: list[str]) -> tuple[Spec, set[str]]:
+def _fold_constants(spec: Spec, model: Any, names: list[str], naming: Naming) -> tuple[Spec, set[str]]:
     """pm.do with constants on parameters is the same model as one built with those values fixed."""
     prior_names = {spec.variable(name): name for name in slots(spec)}
     if spec.frame.moves or not spec.dims.keys().isdisjoint({"orientation", "volume"}):
         prior_names = {name: name for name in [scalar.name for scalar in spec.family.scalars]}
     folded = {name for name in names if name in prior_names}
-    values = {prior_names[name]: model[name].eval(mode="FAST_COMPILE") for name in folded}
+    values = {prior_names[name]: model[naming.full(name)].eval(mode="FAST_COMPILE") for name in folded}
     if not values or any(np.isinf(value).any() for value in values.values()):
         return spec, set()
     return rebuild(spec, values), folded
 
 
-def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edits:
-    graph = signatures(model)
+def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any, naming: Naming) -> Edits:
+    graph = signatures(model, naming)
     if graph.get("x", ("",))[0] != "observed" or not np.array_equal(
-        model.rvs_to_values[model["x"]].data, np.nan_to_num(spec.observed, nan=1.0)
+        model.rvs_to_values[model[naming.full("x")]].data, np.nan_to_num(spec.observed, nan=1.0)
     ):
         raise ValueError(
             "The model's observed data 'x' was replaced or removed. Build a new model for new data."
@@ -79,11 +86,17 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
         name for name in graph.keys() - declared.keys() if graph[name][0] in ("free", "observed", "potential")
     ]
     derived = sorted(name for name in graph.keys() - declared.keys() if graph[name][0] == "derived")
-    description = [f"{graph[name][0]} variable {name!r} was added" for name in [*sorted(added), *derived]]
+    description = [
+        f"{graph[name][0]} variable {naming.full(name)!r} was added" for name in [*sorted(added), *derived]
+    ]
     description += [f"{name!r} was replaced" for name in altered]
-    description += [f"{name!r} was given an initial value" for name in initialised(model) if name in declared]
+    description += [
+        f"{name!r} was given an initial value"
+        for name in map(naming.local, initialised(model))
+        if name in declared
+    ]
     spec, folded = _fold_constants(
-        spec, model, [name for name in altered if graph.get(name) == ("data", frozenset())]
+        spec, model, [name for name in altered if graph.get(name) == ("data", frozenset())], naming
     )
     replaced = [name for name in altered if name not in folded]
     held = free_parents(graph, added) | set(replaced)
@@ -93,7 +106,8 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
         held |= free_parents(declared, replaced) | free_parents(graph, replaced)
     held |= declared.keys() - {"Sigma", *spec.dims, *spec.latents}
     custom = [spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom]
-    terms = [name for name in [*added, *custom] if name in graph and graph[name][0] != "derived"]
+    bearing = {name for name in [*added, *derived] if free_parents(graph, [name]) & declared.keys()}
+    terms = [name for name in [*bearing, *custom] if name in graph and graph[name][0] != "derived"]
     return Edits(
         spec,
         close_held(spec, held),
@@ -101,7 +115,8 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any) -> Edi
         tuple(description),
         tuple(replaced),
         graph,
-        tuple(derived),
+        tuple(name for name in derived if name in bearing),
+        naming,
     )
 
 
@@ -124,14 +139,15 @@ def without_transforms(model: Any) -> Any:
     return plain
 
 
-def own_terms_density(model: Any, terms: Collection[str]) -> Callable[[Mapping[str, Any]], float]:
-    """The sum of the named log-density terms as a function of untransformed values; absent ones are at their start."""
+def own_terms_density(model: Any, edits: Edits) -> Callable[[Mapping[str, Any]], float]:
+    """The sum of the user's log-density terms as a function of untransformed values; absent ones are at their start."""
     plain = without_transforms(model)
     start = plain.initial_point(random_seed=0)
-    logp = plain.logp([plain[name] for name in terms])
+    logp = plain.logp([plain[edits.naming.full(name)] for name in edits.terms])
     density = plain.compile_fn(logp, inputs=plain.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")
+    local = edits.naming.local
     return lambda values: float(
-        density({name: np.asarray(values.get(name, v), v.dtype) for name, v in start.items()})
+        density({name: np.asarray(values.get(local(name), v), v.dtype) for name, v in start.items()})
     )
 
 

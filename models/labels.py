@@ -23,7 +23,7 @@ class Labels(RowOption):
             given = given.iloc[:, 0]
         if isinstance(given, str | pd.DataFrame) or not hasattr(given, "__len__") or len(given) != n:
             raise ValueError(
-                f"labels needs one value for each of the {n} rows, with None, NaN or -1 where unknown."
+                f"{cls.name} needs one value for each of the {n} rows, with None, NaN or -1 where unknown."
             )
         series = pd.Series(list(given), dtype=object)
         codes, groups = pd.factorize(series.where(series.notna() & ~series.isin([-1, "-1"])))

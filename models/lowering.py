@@ -57,13 +57,17 @@ def log_jacobian(spec: Spec, x: np.ndarray, intervals: Intervals | None) -> np.n
     return spec.frame.log_jacobian(x if intervals is None else np.where(intervals.mask, np.nan, x))
 
 
+def lower_design(spec: Spec, held: Collection[str]) -> Design:
+    fields: dict[str, Any] = {"optional": ()}
+    for own in (part.design(held) for part in spec.parts):
+        fields |= own | {"optional": fields["optional"] + own.get("optional", ())}
+    return Design(k=spec.k, d=spec.d, **fields)
+
+
 def lower_without_rows(spec: Spec, held: Collection[str] = ()) -> Problem:
     """The kernels draw every variable except those in `held` and those with a custom prior."""
     parts, nothing = spec.parts, np.zeros(0)
-    fields: dict[str, Any] = {"optional": ()}
-    for own in (part.design(held) for part in parts):
-        fields |= own | {"optional": fields["optional"] + own.get("optional", ())}
-    design = Design(k=spec.k, d=spec.d, **fields)
+    design = lower_design(spec, held)
     return Problem(
         y=np.zeros((0, spec.d)),
         known=nothing.astype(np.int32),
@@ -86,10 +90,10 @@ def lower(spec: Spec, held: Collection[str] = ()) -> Problem:
 
 def compiled_stand_in(spec: Spec) -> Spec:
     """The model with defaults in place of what only PyMC can evaluate, to find starting values with."""
-    if not any(prior.is_custom for prior in spec.priors.values()):
+    if not any(prior.is_custom or prior.links for prior in spec.priors.values()):
         return spec
     defaults = default_priors(spec)
-    replaced = {name: defaults[name] for name, prior in spec.priors.items() if prior.is_custom}
+    replaced = {name: defaults[name] for name, prior in spec.priors.items() if prior.is_custom or prior.links}
     replaced |= {
         name: prior for name, prior in defaults.items() if name.removesuffix("_strength") in replaced
     }

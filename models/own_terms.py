@@ -140,7 +140,8 @@ def compilable_variables(model: Any, edits: Edits) -> set[str] | None:
     spec, graph = edits.spec, edits.graph
     added = set(edits.terms) - custom_variables(spec)
     variables = custom_variables(spec) | free_parents(graph, added)
-    other_edits = edits.replaced or initialised(model) or any(graph[name][0] == "free" for name in added)
+    has_more = any(role == "free" and name not in edits.naming.own for name, (role, _) in graph.items())
+    other_edits = edits.replaced or initialised(model) or has_more or edits.naming.prefix
     on_nuts = spec.marginalize and edits.description
     return variables if quantities_behind(spec, variables) and not (other_edits or on_nuts) else None
 

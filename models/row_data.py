@@ -59,6 +59,7 @@ class RowOption:
 
     #: Of the option, and of its entry in a saved fit. Neither that nor a field's name may change.
     name: ClassVar[str]
+    any_k: ClassVar[bool] = False  # whether it works with a range for k
     for_new_rows: ClassVar[bool] = False  # whether `predict` takes it
 
     @classmethod

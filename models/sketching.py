@@ -13,6 +13,7 @@ from mixzoo.custom_samplers.evaluate import evaluate
 from mixzoo.custom_samplers.partitions import numbered_for
 from mixzoo.custom_samplers.pilots import Mapper
 from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.search.counted import start_counting
 from mixzoo.custom_samplers.search.modes import Modes, Search, find_modes, settle_on
 from mixzoo.models.building import build_spec
 from mixzoo.models.lowering import lower
@@ -50,4 +51,6 @@ def _search_sketch(
 
 
 def search_for(spec: Spec, grown: np.ndarray | None = None) -> Search:
+    if spec.k_range:
+        return start_counting
     return partial(_search_sketch, spec) if spec.wide else partial(find_modes, grown=grown)

@@ -38,6 +38,7 @@ class Spec:
     family_options: Mapping[str, Any]
     priors: Mapping[str, Prior]
     marginalize: bool = False
+    k_range: tuple[int, ...] = ()  # the values that the variable k may take, of which `k` is then the largest
     blur: tuple[float, ...] = ()  # by column: the standard deviation of noise in `observed`; see blurring.py
     notes: tuple[str, ...] = ()  # routine remarks, for the summary
     cautions: tuple[str, ...] = ()  # degenerate data, for warnings

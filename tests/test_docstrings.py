@@ -48,7 +48,10 @@ def test_every_parameter_is_described(name):
 def test_a_factory_shows_its_density_and_exactly_its_options_with_their_true_defaults(family, capsys):
     factory, x = getattr(mixzoo, f"{family}_mixture"), two_groups(n=20)[0]
     defaults = {name: each.default for name, each in list(inspect.signature(factory).parameters.items())[2:]}
-    assert defaults.keys() == {*common_options(), *FAMILIES[family].options} and "density" in factory.__doc__
+    assert (
+        defaults.keys() == {"model", "name", *common_options(), *FAMILIES[family].options}
+        and "density" in factory.__doc__
+    )
     assert defaults.keys() <= inspect.signature(mixzoo.mixture).parameters.keys()
     printed = []
     for options in ({}, defaults):

@@ -91,8 +91,6 @@ def test_a_contour_holds_its_share_of_the_component(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_region_holds_its_share_under_heavy_tails(family):
-    if family == "mspe":
-        pytest.xfail("its posterior mean of Sigma is too wide")
     rng = np.random.default_rng(1)
     rows = (rng.normal(size=(300, 3)) + rng.normal(size=(300, 1))) / np.sqrt(rng.chisquare(1.2, (300, 1)))
     rows = np.exp(0.1 * rows.clip(-80, 80)) if family == "tbc" else rows

@@ -117,22 +117,26 @@ def drift_alone(chain: Chain, j: int) -> tuple[float, Vector]:
 
 
 @kernel
-def draw_coefficients(chain: Chain, task: int) -> None:
+def draw_own_coefficients(chain: Chain, j: int, stream: Stream) -> None:
     """Each coefficient ~ N(sums / weight, sigma / weight), from the moments with the prior's added.
 
     The integrated ones come first, and jointly when both are.
     """
-    free, stream = chain.design.coefficients.free, chain.streams[task]
+    if _is_integrated(chain, DRIFT, j):
+        jointly = _is_integrated(chain, LOCATION, j)
+        weight, sums = drift_alone(chain, j) if jointly else given_other(chain, DRIFT, j)
+        draw_coefficient(chain, DRIFT, j, weight, sums, stream)
+    for row in (LOCATION, DRIFT):
+        if chain.design.coefficients.free[row] and not (row == DRIFT and _is_integrated(chain, DRIFT, j)):
+            weight, sums = given_other(chain, row, j)
+            draw_coefficient(chain, row, j, weight, sums, stream)
+    refresh_drift(chain, j)
+
+
+@kernel
+def draw_coefficients(chain: Chain, task: int) -> None:
     for j in range(chain.design.k):
-        if _is_integrated(chain, DRIFT, j):
-            jointly = _is_integrated(chain, LOCATION, j)
-            weight, sums = drift_alone(chain, j) if jointly else given_other(chain, DRIFT, j)
-            draw_coefficient(chain, DRIFT, j, weight, sums, stream)
-        for row in (LOCATION, DRIFT):
-            if free[row] and not (row == DRIFT and _is_integrated(chain, DRIFT, j)):
-                weight, sums = given_other(chain, row, j)
-                draw_coefficient(chain, row, j, weight, sums, stream)
-        refresh_drift(chain, j)
+        draw_own_coefficients(chain, j, chain.streams[task])
 
 
 @kernel

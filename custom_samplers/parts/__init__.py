@@ -46,6 +46,7 @@ class Phase(IntEnum):
     STRENGTH = auto()
     WEIGHTS = auto()
     FINISH = auto()
+    KEEP = auto()  # only in a sweep whose draw is kept
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,10 @@ class CompiledPart:
     def subset(self, rows: np.ndarray | slice) -> Self:
         """The part for some of the problem's rows."""
         return self
+
+    def prior_draws(self) -> list[Kernel]:
+        """Moves that draw an empty component's share of its parameters from their prior; see `moves.count`."""
+        return []
 
     def stand_in(self, problem: Problem) -> Problem:
         """The problem without whatever of this part needs a good start."""

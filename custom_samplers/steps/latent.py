@@ -17,7 +17,7 @@ class LatentDraw:
 
     def __init__(self, model: Any, var: Any, by_arms: bool, compile_kwargs: Any) -> None:
         self._binding = bind(model, [var])
-        self._transforms = Transforms(model, self._binding.names, compile_kwargs, self._binding.owned)
+        self._transforms = Transforms(model, self._binding, compile_kwargs, self._binding.owned)
         problem = self._binding.problem()
         self._by_arms = by_arms
         #: Whether the model's sweep draws the latent in this same way.
@@ -27,7 +27,8 @@ class LatentDraw:
     @classmethod
     def of(cls, model: Any, var: Any, by_arms: bool, compile_kwargs: Any) -> Self | None:
         """None unless the value variable is such a latent, and no term of the user's own reads it."""
-        known = var in declared_vars(model) and bind(model, [var]).latent == model.values_to_rvs[var].name
+        binding = bind(model, [var]) if var in declared_vars(model) else None
+        known = binding and f"{binding.prefix}{binding.latent}" == model.values_to_rvs[var].name
         return cls(model, var, by_arms, compile_kwargs) if known else None
 
     def __getstate__(self) -> dict[str, Any]:

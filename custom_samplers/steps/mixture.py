@@ -1,5 +1,6 @@
 """The compiled sweep as one blocked PyMC step, which `pm.sample()` assigns by itself."""
 
+import logging
 from collections.abc import Collection, Sequence
 from functools import wraps
 from itertools import takewhile
@@ -19,17 +20,23 @@ from mixzoo.custom_samplers.pilots import STARTS
 from mixzoo.custom_samplers.sampler import default_thin
 from mixzoo.custom_samplers.steps.base import KernelStep, Point, Result
 from mixzoo.custom_samplers.steps.bridge import Transforms, bind
-from mixzoo.custom_samplers.steps.declared import declared_vars, find_declaration
+from mixzoo.custom_samplers.steps.declared import by_mixture, declarations, declared_vars
 from mixzoo.custom_samplers.steps.latent import LatentDraw
 from mixzoo.custom_samplers.steps.split import SplitSampler
 
 THIN = "thin"  # in `sample_stats`: the sweeps behind each draw
 _PROBE_SWEEPS = 4
+_SWITCHING = (
+    "A mixture's labels can switch, within and between chains, so R-hat means little for these draws as they are, "
+    "and is 0/0 for a row whose z never changes. mixzoo.Fit.from_idata(model, idata) relabels and diagnoses them."
+)
 
 
 def _share_out(model: Any, vars: Sequence[Any]) -> tuple[list[Any], dict[Any, list[Any]]]:
     """The variables that the sweep draws, and the others by the step that PyMC picks for them."""
-    owned = bind(model, vars).owned
+    groups = by_mixture(model, vars).values() if set(vars) <= set(declared_vars(model)) else ()
+    bindings = [bind(model, group) for group in groups or [vars]]
+    owned = {binding.prefix + name for binding in bindings for name in binding.owned}
     ours = [var for var in vars if model.values_to_rvs[var].name in owned]
     if len(ours) == len(vars):
         return ours, {}
@@ -81,12 +88,13 @@ class MixtureGibbs(KernelStep):
         if settled:  # unpickling comes this way too
             return super().__new__(cls, vars, settled=True, **kwargs)
         model = kwargs["model"] = pm.modelcontext(kwargs.get("model"))
-        vars = vars or declared_vars(model)
+        beside, vars = getattr(vars, "beside", ()), vars or declared_vars(model)
         vars = get_value_vars_from_user_vars(vars, model)
         ours, handed = _share_out(model, vars)
-        if not handed:
+        groups = [_Share(group, beside) for group in by_mixture(model, ours).values()]
+        if not handed and len(groups) == 1:
             return cls.__new__(cls, vars, settled=True, **kwargs)
-        steps = [cls(ours, settled=True, **kwargs)] if ours else []
+        steps = [cls(group, settled=True, **kwargs) for group in groups]
         shared = {name: kwargs.get(name) for name in ("initial_point", "compile_kwargs")}
         instantiate_steppers(model, steps, handed, **shared)
         return CompoundStep(steps)
@@ -105,7 +113,7 @@ class MixtureGibbs(KernelStep):
             raise ValueError(f"thin must be a whole number of at least 1; got {thin!r}.")
         super().__init__(vars or declared_vars(model), **kwargs)
         self._binding = binding = bind(model, self.vars)
-        self._transforms = Transforms(model, binding.names, compile_kwargs)
+        self._transforms = Transforms(model, binding, compile_kwargs)
         if binding.owned == {binding.latent}:
             self.latent = LatentDraw(model, self.vars[0], False, compile_kwargs)
         self._by_hand = binding.latent is not None and binding.latent not in binding.owned
@@ -115,7 +123,9 @@ class MixtureGibbs(KernelStep):
         # PyMC does not say whether the user gave a start. If not, the first point is the model's default.
         keys, default = self._transforms.keys, model.initial_point(random_seed=0)
         self._default = {key: default[key] for key in keys.values()}
-        self._searches = all(model.rvs_to_initial_values[model[name]] is None for name in keys)
+        self._searches = all(
+            model.rvs_to_initial_values[model[binding.prefix + name]] is None for name in keys
+        )
         self._searches &= self._is_default(kwargs.get("initial_point") or default, ())
         self._join(getattr(vars, "beside", ()))
         self._declare_rates()
@@ -161,6 +171,7 @@ class MixtureGibbs(KernelStep):
             self._sampler = SplitSampler(self._binding.problem(), self.rng)
             point = self._started(point)
         binding, sampler, values = self._binding, self._sampler, self._transforms.values(point)
+        binding.follow(sampler, point)
         binding.load(sampler, values)
         if self.tune != (sampler.chain.gain[0] > 0):
             sampler.set_tuning(self.tune)
@@ -183,7 +194,9 @@ class MixtureGibbs(KernelStep):
 class _Share(list[Any]):
     """Variables for a step that `pm.sample` is to build, with the steps that the user gave."""
 
-    beside: Sequence[Any] = ()
+    def __init__(self, vars: Sequence[Any], beside: Sequence[Any]) -> None:
+        super().__init__(vars)
+        self.beside = beside
 
 
 @wraps(assign_step_methods)
@@ -193,22 +206,24 @@ def _assign_step_methods(model: Any, step: Any = None, methods: Any = None) -> A
     `competence` cannot do this, since it is told neither the model nor the other steps.
     """
     provided, selected = assign_step_methods(model, step, methods)
-    declaration, given = find_declaration(model), flatten_steps(CompoundStep(provided))
+    swept, given = (
+        [each for each in declarations(model) if each.has_latents],
+        flatten_steps(CompoundStep(provided)),
+    )
     for each in given:
         if isinstance(each, MixtureGibbs):
             each._join(given)
-    if not (declaration and declaration.has_latents and MixtureGibbs in (methods or STEP_METHODS)):
+    if MixtureGibbs not in (methods or STEP_METHODS):
         return provided, selected
-    left = [var for var in declared_vars(model) if any(var in group for group in selected.values())]
+    left = [var for var in declared_vars(model, swept) if any(var in group for group in selected.values())]
     if not left:
         return provided, selected
+    logging.getLogger("pymc").info(_SWITCHING)
     ours, handed = _share_out(model, left)
     others = {each: [var for var in group if var not in left] for each, group in selected.items()}
     for method, group in handed.items():
         others.setdefault(method, []).extend(group)
-    share = _Share(ours)
-    share.beside = given
-    chosen = others | {MixtureGibbs: share}
+    chosen = others | {MixtureGibbs: _Share(ours, given)}
     return provided, {
         each: chosen[each] for each in [MixtureGibbs, *others] if chosen[each]
     }  # it finds the start

@@ -15,6 +15,7 @@ from mixzoo.models.memory import require_memory
 from mixzoo.models.spec import Spec
 from mixzoo.results import verdict
 from mixzoo.results.checks import Check
+from mixzoo.results.counted_view import fit_view
 from mixzoo.results.criteria import Criteria
 from mixzoo.results.moment_table import absence_cautions, covariance_matrices
 from mixzoo.results.run import Run
@@ -55,7 +56,7 @@ class Fit(Answer[FitView]):
     """
 
     def __init__(self, spec: Spec, idata: xr.DataTree, run: Run) -> None:
-        self._view = FitView(spec, idata, run)
+        self._view = fit_view(spec, idata, run)
 
     @property
     def idata(self) -> xr.DataTree:
@@ -73,7 +74,7 @@ class Fit(Answer[FitView]):
         return fit
 
     @classmethod
-    def from_idata(cls, model: Any, idata: xr.DataTree) -> "Fit":
+    def from_idata(cls, model: Any, idata: xr.DataTree, *, name: str | None = None) -> "Fit":
         """Relabel and diagnose the result of `pm.sample()` on a mixzoo model.
 
         Parameters
@@ -82,11 +83,13 @@ class Fit(Answer[FitView]):
             The model that was sampled.
         idata : xarray.DataTree
             Its draws, which are left as they were.
+        name : str, optional
+            Which mixture the result describes, if the model has several.
         """
         from mixzoo.models.binding import inspect_model
         from mixzoo.results.assembly import from_pymc
 
-        edits = inspect_model(model)
+        edits = inspect_model(model, name)
         fit = cls(edits.spec, *from_pymc(model, edits, idata))
         if "x" in idata.children.get("log_likelihood", ()):  # it may be conditional on the latents
             fit._view.store_log_likelihood()
@@ -95,8 +98,13 @@ class Fit(Answer[FitView]):
 
     @property
     def k(self) -> int:
-        """The number of components, not counting noise."""
+        """The number of components, not counting noise. With a range for k, the likeliest number that have a row."""
         return self._view.spec.k
+
+    @property
+    def k_probabilities(self) -> pd.Series | None:
+        """With a range for k, the posterior of that variable, which counts empty components too; else None."""
+        return self._view.k_probabilities
 
     @property
     def family(self) -> str:
@@ -128,7 +136,7 @@ class Fit(Answer[FitView]):
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         """
-        posterior, rows = self._view.posterior, self._view.new_rows(x, bounds, **by_row)
+        posterior, rows = self._view.predictive, self._view.new_rows(x, bounds, **by_row)
         return posterior.evaluate_new(rows, posterior.thinned, boxed=True).log_mean
 
     def sample(self, n: int, random_seed: Any = None, *, labels: bool = False) -> pd.DataFrame:
@@ -146,7 +154,8 @@ class Fit(Answer[FitView]):
         names = self._view.spec.table.columns
         if check_flag("labels", labels) and "component" in names:
             raise ValueError("The data has a column 'component' already. Rename it, or leave labels=False.")
-        n, rng, posterior = check_count("n", n, 1), np.random.default_rng(random_seed), self._view.posterior
+        n, rng = check_count("n", n, 1), np.random.default_rng(random_seed)
+        posterior = self._view.posterior if labels else self._view.predictive
         require_memory(32 * n * (self._view.spec.d + 1), f"A sample of {n:,} rows", "Draw it in parts.")
         flats = rng.choice(posterior.thinned, min(n, len(posterior.thinned), _DRAWS_TO_SAMPLE), replace=False)
         counts = np.diff(np.arange(len(flats) + 1) * n // len(flats))
@@ -208,7 +217,10 @@ class Fit(Answer[FitView]):
 
         self._view.require_draws("The pointwise log-likelihood")
         self._view.store_log_likelihood()
-        if not self._view.run.edits and (prior := log_prior(self._view.spec, self._view.draws)) is not None:
+        if (
+            not self._view.run.edits
+            and (prior := log_prior(self._view.declared, self._view.draws)) is not None
+        ):
             self.idata["log_prior"] = prior
         return self.idata
 
@@ -232,14 +244,14 @@ class Fit(Answer[FitView]):
         k : int, optional
             The number of clusters to leave, if it is known.
         """
-        return answer_of(ClusterView.of(self._view, k).finished(k))
+        return answer_of(ClusterView.of(self._view.with_one_k, k).finished(k))
 
     def plot(self, kind: str = "clusters", **options: Any) -> Any:
         """Draw the fit as a matplotlib figure.
 
         Parameters
         ----------
-        kind : {"clusters", "density", "uncertainty", "check", "similarity"}, default "clusters"
+        kind : {"clusters", "density", "uncertainty", "check", "similarity", "k"}, default "clusters"
             What to draw.
         **options
             Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
@@ -275,4 +287,4 @@ class Fit(Answer[FitView]):
         path : str or path-like
             The file to write. It is replaced whole, or not at all.
         """
-        write_fit(path, self._view.spec, self.idata, self._view.run)
+        write_fit(path, self._view.declared, self.idata, self._view.run)

@@ -41,6 +41,7 @@ def add_fit_flags(fit: ArgumentParser) -> None:
     fit.add_argument(
         "--k", type=_component_counts, help="components: 3, or a range such as 1-6 (default: select from 1-9)"
     )
+    fit.add_argument("--sample-k", action="store_true", help="sample k within its range, and do not select")
     fit.add_argument("--family", choices=FAMILIES, help="default: t for a given --k, else selected")
     fit.add_argument("--by", metavar="COLUMN", help="one fit for each value of this column")
     fit.add_argument(
@@ -79,18 +80,23 @@ def _by_row(contents: Contents, arguments: Namespace) -> dict[str, np.ndarray]:
 def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> int:
     options: dict[str, Any] = _options(data, arguments) | _by_row(contents, arguments)
     options |= recording_options(contents.typed, data, arguments)
-    names = ["assignments.csv", "fit.nc", "report.html"]
-    names += ["selection.csv"] * (len(arguments.k or ()) != 1) + ["abundance.csv"] * ("samples" in options)
+    names, ks = ["assignments.csv", "fit.nc", "report.html"], arguments.k or DEFAULT_KS
+    names += ["selection.csv"] * (len(ks) > 1 and not arguments.sample_k) + ["abundance.csv"] * (
+        "samples" in options
+    )
     folder = results_folder(arguments, [arguments.file], names)
     fit, selection = None, None
-    if arguments.k and len(arguments.k) == 1:
-        settings, options = split_options(options)
-        fit = fit_spec(build_spec(data, arguments.k[0], arguments.family or "t", options), settings)
+    if len(ks) == 1 or arguments.sample_k:
+        (settings, options), k = (
+            split_options(options),
+            range(ks[0], ks[-1] + 1) if arguments.sample_k else ks[0],
+        )
+        fit = fit_spec(build_spec(data, k, arguments.family or "t", options), settings)
     else:
         criterion = "icl" if arguments.method == "em" else "wicl"
         selection = select(
             data,
-            arguments.k or DEFAULT_KS,
+            ks,
             arguments.family or DEFAULT_FAMILIES,
             criterion=criterion,
             **options,
@@ -168,6 +174,8 @@ def _fit_groups(contents: Contents, data: pd.DataFrame, arguments: Namespace) ->
 
 
 def run_fit(arguments: Namespace) -> int:
+    if arguments.sample_k and (len(arguments.k or DEFAULT_KS) == 1 or arguments.by or arguments.means):
+        raise ValueError("--sample-k needs a range, such as --k 1-9, and does not work with --by or --means.")
     if arguments.by is not None and len(arguments.k or ()) != 1 and arguments.means is None:
         raise ValueError("--by needs one number of components, such as --k 3.")
     contents = read_file(arguments.file, arguments, sys.stdout)

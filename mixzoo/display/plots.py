@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mixzoo.display.abundance import plot_abundance
 from mixzoo.display.clusters import plot_clusters
+from mixzoo.display.count import plot_count
 from mixzoo.display.dendrogram import plot_tree
 from mixzoo.display.density import plot_density
 from mixzoo.display.membership import plot_similarity, plot_uncertainty
@@ -24,6 +25,7 @@ KINDS: Kinds = {
     "uncertainty": plot_uncertainty,
     "check": plot_check,
     "similarity": plot_similarity,
+    "k": plot_count,
 }
 CLUSTER_KINDS: Kinds = {
     "clusters": plot_clusters,

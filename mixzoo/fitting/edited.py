@@ -23,6 +23,7 @@ from mixzoo.models.own_terms import CompiledTerms, compile_terms
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.results.assembly import from_pymc, from_values, relabel_under_edits
+from mixzoo.results.counted_view import fit_view
 from mixzoo.results.view import FitView
 
 #: PyTensor is not thread-safe, and studies fit side by side.
@@ -55,14 +56,13 @@ def _fit_with_terms(
     def view(sampled: Sampled) -> FitView:
         with _PYTENSOR:
             idata, run = from_values(spec, *sampled, relabel=partial(relabel_under_edits, model, edits))
-        return FitView(spec, idata, replace(run, edits=edits.description))
+        return fit_view(spec, idata, replace(run, edits=edits.description))
 
     return Fit._of(sample_compiled(terms.spec, settings, suited, view, terms.problem))
 
 
-def fit_edited(model: Any, settings: Settings, search: Search | None = None) -> Fit:
+def fit_edited(model: Any, edits: Edits, settings: Settings, search: Search | None = None) -> Fit:
     with _PYTENSOR:
-        edits = inspect_model(model)
         if settings.method == "em":
             raise ValueError(
                 f"EM cannot honour an edited model ({edits.description[0]}). Use method='mcmc', or pm.find_MAP "
@@ -77,4 +77,5 @@ def fit_edited(model: Any, settings: Settings, search: Search | None = None) -> 
 def fit_with_custom_priors(spec: Spec, settings: Settings, search: Search | None) -> Fit:
     with _PYTENSOR:
         model = declare(replace(spec, marginalize=False))
-    return fit_edited(model, settings, search)
+        edits = inspect_model(model)
+    return fit_edited(model, edits, settings, search)

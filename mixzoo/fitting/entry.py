@@ -14,6 +14,7 @@ from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.assembly import from_values
+from mixzoo.results.counted_view import fit_view
 from mixzoo.results.verdict import issue_warnings
 from mixzoo.results.view import FitView
 
@@ -22,6 +23,8 @@ from mixzoo.results.view import FitView
 def fit_spec(spec: Spec, settings: Settings, search: Search | None = None) -> Fit:
     """Fit without warnings, and without a PyMC graph unless a custom prior needs one."""
     settings = settings.for_columns(spec.d)
+    if settings.method == "em" and spec.k_range:
+        raise ValueError('A range for k is sampled, so it does not work with method="em". Use mixzoo.select.')
     if settings.method == "em":
         return Fit(spec, *from_values(spec, *estimate_by_em(spec, settings, search)))
     if close_held(spec, ()):
@@ -31,7 +34,7 @@ def fit_spec(spec: Spec, settings: Settings, search: Search | None = None) -> Fi
     check_memory(spec, settings)
 
     def view(sampled: Sampled) -> FitView:
-        return FitView(spec, *from_values(spec, *sampled))
+        return fit_view(spec, *from_values(spec, *sampled))
 
     return Fit._of(sample_compiled(spec, settings, search or search_for(spec), view))
 
@@ -49,6 +52,7 @@ def fit(
     *,
     thin: int | None = None,
     starts: int = STARTS,
+    name: str | None = None,
 ) -> Fit:
     """Sample a mixzoo model, relabel its components and diagnose the chains.
 
@@ -80,6 +84,8 @@ def fit(
         Sweeps per draw after tuning; by default up to 8 on small data, and 1 on large.
     starts : int, default 12
         How many short pilot runs compete to start the chains. From k = 4, one more is grown by splitting.
+    name : str, optional
+        Which mixture the result describes, if the model has several.
 
     Returns
     -------
@@ -101,9 +107,9 @@ def fit(
         *lengths, chains, cores, random_seed, progressbar, method, store_latents, thin, starts
     )
     with keeping_filters():
-        edits = inspect_model(model)
+        edits = inspect_model(model, name)
         result = (
-            fit_edited(model, settings.for_columns(edits.spec.d))
+            fit_edited(model, edits, settings.for_columns(edits.spec.d))
             if edits.description
             else fit_spec(edits.spec, settings)
         )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from mixzoo.custom_samplers.steps.declared import declarations
 from mixzoo.custom_samplers.steps.mixture import MixtureGibbs
 from mixzoo.fitting.processes import process_options
 from mixzoo.fitting.settings import Settings
@@ -14,22 +15,29 @@ from mixzoo.models.edits import Edits, initialised
 
 def _start_for_nuts(model: Any, edits: Edits, seed: int, starts: int) -> dict[str, np.ndarray]:
     binding = ModelBinding(model, edits, ())
-    if set(initialised(model)).intersection(binding.names):
+    names = {edits.naming.full(name): name for name in binding.names}
+    if names.keys() & initialised(model):
         return {}
-    free = [rv for rv in model.free_RVs if rv.name in binding.names]
+    free = [rv for rv in model.free_RVs if rv.name in names]
     at_start = model.compile_fn(
         model.replace_rvs_by_values(free),
         inputs=model.value_vars,
         on_unused_input="ignore",
         mode="FAST_COMPILE",
     )
-    default = dict(zip([rv.name for rv in free], at_start(model.initial_point(seed)), strict=True))
-    return binding.start(default, np.random.default_rng(seed), starts)
+    default = dict(zip([names[rv.name] for rv in free], at_start(model.initial_point(seed)), strict=True))
+    found = binding.start(default, np.random.default_rng(seed), starts)
+    return {edits.naming.full(name): value for name, value in found.items()}
 
 
 def sample_with_pymc(model: Any, edits: Edits, settings: Settings) -> Any:
     spec, seed = edits.spec, settings.random_seed
-    latents = set() if settings.store_latents else set(spec.latents)
+    latents = {each.prefix + name for each in declarations(model) for name in each.spec.latents}
+    latents = (
+        set()
+        if settings.store_latents
+        else latents - {edits.naming.full("z") for _ in edits.terms_reading("z")}
+    )
     options: dict[str, Any]
     if spec.marginalize:
         if settings.thin or settings.store_latents:

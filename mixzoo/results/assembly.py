@@ -9,6 +9,7 @@ import xarray as xr
 
 from mixzoo.custom_samplers.acceptance import PREFIX, caution_low_rates
 from mixzoo.models.edits import Edits, free_parents, own_terms_density, swap_components
+from mixzoo.models.label_terms import held_by_pymc
 from mixzoo.models.lowering import exchangeable_groups
 from mixzoo.models.on_demand import pm
 from mixzoo.models.parts.recording import INTERVAL
@@ -88,7 +89,8 @@ def complete_draws(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
         if name in draws and draws[name].shape == shape:
             value = draws[name].values
         elif name not in draws and role in ("data", "observed"):
-            value = model.rvs_to_values.get(model[name], model[name]).eval(mode="FAST_COMPILE")
+            variable = model[edits.naming.full(name)]
+            value = model.rvs_to_values.get(variable, variable).eval(mode="FAST_COMPILE")
         else:
             raise ValueError(
                 f"The posterior has no {name!r} of shape {shape[2:]}. Pass the draws of this same model, "
@@ -110,7 +112,7 @@ def _groups_under_edits(model: Any, edits: Edits, draws: xr.Dataset) -> np.ndarr
         return np.arange(spec.k)
     if not edits.terms:
         return groups
-    density, refined = own_terms_density(model, edits.terms), np.arange(spec.k)
+    density, refined = own_terms_density(model, edits), np.arange(spec.k)
     any_z = {"z": np.random.default_rng(0).integers(spec.k, size=spec.n)}  # where z was not stored
     probes = [
         any_z | {str(name): variable.values[chain, draw] for name, variable in draws.data_vars.items()}
@@ -127,10 +129,8 @@ def with_placeholders(model: Any, draws: xr.Dataset) -> xr.Dataset:
     """With ones for the latents that were not stored: PyMC asks for every variable, whether it reads it or not."""
     placeholders = {}
     for rv in model.free_RVs:
-        if rv.name not in draws and (dims := model.named_vars_to_dims.get(rv.name)) in (
-            ("row",),
-            (INTERVAL,),
-        ):
+        dims = model.named_vars_to_dims.get(rv.name, ())
+        if rv.name not in draws and len(dims) == 1 and dims[0].split("::")[-1] in ("row", INTERVAL):
             shape = draws.sizes["chain"], draws.sizes["draw"], len(model.coords[dims[0]])
             placeholders[rv.name] = (*SAMPLE_DIMS, *dims), np.broadcast_to(np.ones((), rv.dtype), shape)
     return draws.assign(placeholders)
@@ -142,13 +142,13 @@ def _rederive(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
     if not names:
         return draws
     derived = pm.compute_deterministics(
-        with_placeholders(model, draws),
-        var_names=names,
+        with_placeholders(model, edits.naming.in_full(draws)),
+        var_names=list(map(edits.naming.full, names)),
         model=model,
         progressbar=False,
         compile_kwargs={"mode": "FAST_COMPILE"},
     )
-    return draws.assign(derived.data_vars)
+    return draws.assign(edits.naming.localised(derived).data_vars)
 
 
 def relabel_under_edits(model: Any, edits: Edits, draws: xr.Dataset) -> xr.Dataset:
@@ -172,16 +172,21 @@ def from_pymc(model: Any, edits: Edits, idata: Any) -> tuple[xr.DataTree, Run]:
         raise TypeError(
             f"Expected the result of pm.sample(), with a posterior group; got {type(idata).__name__}."
         )
-    draws = complete_draws(model, edits, idata["posterior"].to_dataset())
+    draws = complete_draws(model, edits, edits.naming.localised(idata["posterior"].to_dataset()))
     result = idata.copy()
     result["posterior"] = relabel_under_edits(model, edits, draws)
     others = idata["observed_data"].to_dataset() if "observed_data" in idata.children else xr.Dataset()
-    result["observed_data"] = others.assign(_observed(edits.spec).data_vars)
+    result["observed_data"] = edits.naming.localised(others).assign(_observed(edits.spec).data_vars)
     stats = idata.children.get("sample_stats", xr.DataTree()).to_dataset()
+    reads_labels = bool(edits.terms_reading("z"))
+    unstored = ["The draws lack z, so the labels ignore the terms that read it."] * (
+        reads_labels and "z" not in draws
+    )
     return result, Run(
         "mcmc",
         thin=int(stats["thin"].max()) if "thin" in stats else 1,
-        cautions=_step_cautions(stats, draws.sizes["draw"]),
+        cautions=(*_step_cautions(stats, draws.sizes["draw"]), *unstored),
+        labels_drawn=reads_labels and "z" in draws,
         edits=edits.description,
-        held=tuple(sorted(edits.held)),
+        held=tuple(sorted(held_by_pymc(model, edits))),
     )

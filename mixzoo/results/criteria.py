@@ -48,13 +48,15 @@ def stored_log_likelihood(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset
 class Criteria(Mapping[str, float]):
     """On the deviance scale, so lower is better. Each is computed when it is first read."""
 
-    def __init__(self, posterior: Posterior, has_draws: bool) -> None:
+    def __init__(self, posterior: Posterior, names: tuple[str, ...]) -> None:
         self._posterior, self._spec = posterior, posterior.spec
-        self._names = CRITERIA if has_draws else POINT_CRITERIA
+        self._names = names
 
     def __getitem__(self, name: str) -> float:
         if name not in CRITERIA:
             raise KeyError(f"Unknown criterion {name!r}. Choose from: {', '.join(self._names)}.")
+        if name not in self._names and self._spec.k_range:
+            raise ValueError(f"{name.upper()} needs one k, and this fit has a range. Use waic or loo.")
         if name not in self._names:
             raise needs_draws(name.upper())
         return float(getattr(self, f"_{name}"))

@@ -81,7 +81,9 @@ def _decode_frame(family_name: str, stored: Mapping[str, Any]) -> Frame:
 
 
 #: Fields of `Spec`, by the names that files give them. A field may be renamed; a name here may not.
-_MODEL = {name: name for name in ("family_name", "k", "noise", "covariance", "shared", "family_options")}
+_MODEL = {
+    name: name for name in ("family_name", "k", "k_range", "noise", "covariance", "shared", "family_options")
+}
 _MODEL |= {
     name: name for name in ("marginalize", "blur", "notes", "cautions", "request", "compact", "factors")
 }
@@ -108,7 +110,7 @@ def encode(spec: Spec, run: Run) -> bytes:
         "model": {name: getattr(spec, field) for name, field in _MODEL.items()},
         "by_row": {option.name: _encode_entry(option) for option in spec.by_row},
         **({"recording": _fields(spec.recording)} if spec.recording else {}),
-        "priors": {name: _fields(prior, "dist") for name, prior in spec.priors.items()},
+        "priors": {name: _fields(prior, "dist", "links") for name, prior in spec.priors.items()},
         "table": {
             "columns": table.columns,
             "named": table.named,

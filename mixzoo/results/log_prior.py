@@ -26,9 +26,13 @@ def _top_level(spec: Spec) -> list[str]:
 
 
 def log_prior(spec: Spec, draws: xr.Dataset) -> xr.Dataset | None:
-    """One total per variable. None if a prior was saved only as a description, or nothing is free."""
+    """One total per variable. None if a prior was saved only as text, nothing is free, or k has a range."""
     names = _top_level(spec)
-    if not names or any(prior.is_custom and prior.dist is None for prior in spec.priors.values()):
+    if (
+        not names
+        or spec.k_range
+        or any(prior.is_custom and prior.dist is None for prior in spec.priors.values())
+    ):
         return None
     model = remove_value_transforms(declare(replace(spec, marginalize=True)))
     terms = [term.sum() for term in model.logp([model[name] for name in names], sum=False)]

@@ -23,7 +23,7 @@ def component_dim(draws: xr.Dataset) -> str:
     if "mu" not in draws or draws["mu"].dims[:2] != ("chain", "draw") or draws["mu"].ndim not in (3, 4):
         raise ValueError(
             "Relabelling needs a posterior variable 'mu' with dims (chain, draw, component[, feature]). "
-            "Rename yours; 'weights', 'Sigma' and 'z' are used too if they are there."
+            "For any other mixture, name the variables that tell its components apart with match=."
         )
     return str(draws["mu"].dims[2])
 

@@ -19,6 +19,7 @@ from mixzoo.results.moments import Moments, component_dim, component_moments
 GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
 _FAMILY = "family"  # another
 WHOLE = "whole_draw"  # the dim of variables that only some draws have; its coordinate numbers those
+_WITHIN = 0.01  # of a matched variable's variance: how far it is first taken to stray within a component
 _NUMBERS_AT_ONCE = 2**21
 _DEGREES, _ROUNDS, _FORBIDDEN = 4.0, 12, 1e30
 
@@ -108,6 +109,21 @@ def _by_falling_weight(order: np.ndarray, weights: np.ndarray, groups: np.ndarra
     return order[:, places]
 
 
+def _order_with_a_range(draws: xr.Dataset, moments: Moments, groups: np.ndarray) -> np.ndarray:
+    """The occupied come first, and the unused last. As many as are likeliest to be occupied are matched."""
+    sizes, occupied = draws["sizes"].values.reshape(moments.weights.shape), draws["occupied"].values.ravel()
+    if np.ptp(groups):
+        return np.tile(np.arange(groups.size), (len(sizes), 1))
+    order, count = np.argsort(-sizes, kind="stable"), max(int(np.bincount(occupied.astype(int)).argmax()), 1)
+    # The last draw gives the first references, so it must have just that many.
+    full = np.concatenate([np.flatnonzero(occupied > count), np.flatnonzero(occupied == count)])
+    if full.size:
+        leading = Moments(*(part[full[:, None], order[full, :count]] for part in moments))
+        matched = _by_falling_weight(_match(leading, groups[:count]), leading.weights, groups[:count])
+        order[full, :count] = np.take_along_axis(order[full], matched, axis=1)
+    return order
+
+
 def _permute_values(values: np.ndarray, order: np.ndarray, renumber: bool) -> None:
     """In place, of (chain, draw, component, ...); or with `renumber`, of components' numbers."""
     step = max(_NUMBERS_AT_ONCE // values[0, 0].size, 1)
@@ -146,13 +162,50 @@ def relabel_posterior(
         return draws
     with np.errstate(all="ignore"):  # an empty component's draws can be extreme
         moments = component_moments(draws, find_family(family))
-        order = _by_falling_weight(_match(moments, groups), moments.weights, groups)
+        if "occupied" in draws and "sizes" in draws:
+            order = _order_with_a_range(draws, moments, groups)
+        else:
+            order = _by_falling_weight(_match(moments, groups), moments.weights, groups)
     order = order.reshape(draws["mu"].shape[:3])
     with ThreadPoolExecutor(1) as pool:  # where Ctrl-C cannot leave some variables permuted and others not
         return pool.submit(permute_posterior, draws, order, component_dim(draws), in_place).result()
 
 
-def relabel(idata: Any, family: str | None = None) -> xr.DataTree:
+def _relabel_by(draws: xr.Dataset, match: list[str], carry: list[str] | None) -> xr.Dataset:
+    """Of a mixture with any names. Each variable has the components along its first axis after the draws'."""
+    for name in {*match, *(carry or ())}:
+        if name not in draws or draws[name].dims[:2] != ("chain", "draw") or draws[name].ndim < 3:
+            raise ValueError(f"The posterior has no {name!r} with dims (chain, draw, component, ...).")
+    (chains, length, k), component = draws[match[0]].shape[:3], draws[match[0]].dims[2]
+    if any(draws[name].shape[2] != k for name in match):
+        raise ValueError(
+            f"The variables in match must have as many components as {match[0]!r}, which has {k}."
+        )
+    means = np.concatenate(
+        [draws[name].values.reshape(chains * length, k, -1) for name in match], axis=2, dtype=float
+    )
+    spread = np.diag(means.reshape(-1, means.shape[2]).var(axis=0) + 1e-300) * _WITHIN
+    moments = Moments(
+        np.ones(means.shape[:2]), means, np.broadcast_to(spread, (*means.shape, means.shape[2]))
+    )
+    order, moved = _match(moments, np.zeros(k, int)).reshape(chains, length, k), {}
+    if carry is None:
+        carry = [str(name) for name, each in draws.items() if each.dims[2:3] == (component,) or name == "z"]
+    for name in dict.fromkeys([*match, *carry]):
+        values = np.array(draws[name].values)
+        holds_labels = values.dtype.kind in "iu" and draws[name].dims[2] != component and name not in match
+        if (values.min() < 0 or values.max() > k) if holds_labels else values.shape[2] != k:
+            raise ValueError(f"{name!r} has neither {k} components along its first axis, nor labels of them.")
+        _permute_values(values, order, holds_labels)
+        moved[name] = draws[name].copy(data=values)
+    return draws.assign(moved)
+
+
+def _names(given: Any) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+def relabel(idata: Any, family: str | None = None, *, match: Any = None, carry: Any = None) -> xr.DataTree:
     """A copy of a mixture's ArviZ data, with each component keeping one number, in order of falling weight.
 
     Every variable with the component dim is carried along, and so is `z`. Components that labels anchor stay
@@ -161,10 +214,15 @@ def relabel(idata: Any, family: str | None = None) -> xr.DataTree:
     Parameters
     ----------
     idata : xarray.DataTree
-        Its posterior needs `mu`. `weights` and `Sigma` are used if they are there.
+        Without `match`, its posterior needs `mu`. `weights` and `Sigma` are used if they are there.
     family : str, optional
         The family whose other parameters, such as `alpha`, also tell components apart. A fit's data names its
         own; otherwise only the three variables above are read.
+    match : str or list of str, optional
+        For any other mixture: the variables that tell components apart. The last draw's order is kept.
+    carry : str or list of str, optional
+        The variables that follow them: by component, or whole numbers that are labels. By default `z`, and all
+        that share the components' dim.
 
     Returns
     -------
@@ -180,6 +238,12 @@ def relabel(idata: Any, family: str | None = None) -> xr.DataTree:
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise TypeError("Expected ArviZ data with a posterior group, such as the result of pm.sample().")
     draws = idata["posterior"].to_dataset()
+    if match is not None or carry is not None:
+        if family is not None or not (names := _names("mu" if match is None else match)):
+            raise ValueError("match names the variables to go by, so give one or more, and no family.")
+        result = idata.copy()
+        result["posterior"] = _relabel_by(draws, names, None if carry is None else _names(carry))
+        return result
     groups = np.full(draws.sizes[component_dim(draws)], -1)
     if "observed_data" in idata.children and "labels" in idata["observed_data"]:
         labelled = np.intersect1d(idata["observed_data"]["labels"], np.arange(groups.size)).astype(int)

@@ -14,3 +14,4 @@ class Run:
     objective: tuple[float, ...] = ()  # EM's, by iteration
     settled: bool = True  # EM met its stopping rule, or the chains got past tuning
     interrupted: bool = False
+    labels_drawn: bool = False  # whether a user's terms read z, so that only its draws can tell the labels

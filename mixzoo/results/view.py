@@ -14,7 +14,7 @@ from mixzoo.results.assembly import BULKY_GROUP
 from mixzoo.results.checks import Check, run_check
 from mixzoo.results.conflict import conflict_cautions
 from mixzoo.results.coordinates import describe_in_place
-from mixzoo.results.criteria import Criteria, needs_draws, stored_log_likelihood
+from mixzoo.results.criteria import CRITERIA, POINT_CRITERIA, Criteria, needs_draws, stored_log_likelihood
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.latents import latent_table
 from mixzoo.results.lazy_sigma import with_sigma
@@ -41,15 +41,41 @@ class FitView(Grouping):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what holds compiled kernels."""
-        return {name: value for name, value in vars(self).items() if name not in ("posterior", "criteria")}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("posterior", "predictive", "criteria")
+        }
 
     @property
     def method(self) -> str:
         return self.run.method
 
     @property
-    def draws(self) -> xr.Dataset:
+    def all_draws(self) -> xr.Dataset:
         return self.idata["posterior"].to_dataset()
+
+    @property
+    def draws(self) -> xr.Dataset:
+        return self.all_draws
+
+    @property
+    def declared(self) -> Spec:
+        """That of `idata`. It differs from `spec`, as these next three do from the rest, if k has a range."""
+        return self.spec
+
+    @cached_property
+    def predictive(self) -> Posterior:
+        """For densities and new rows."""
+        return self.posterior
+
+    @property
+    def with_one_k(self) -> "FitView":
+        return self
+
+    @property
+    def k_probabilities(self) -> pd.Series | None:
+        return None
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -58,6 +84,9 @@ class FitView(Grouping):
 
     @cached_property
     def component_probabilities(self) -> np.ndarray:
+        if self.run.labels_drawn:
+            z = self.draws["z"].values
+            return np.column_stack([(z == j).mean(axis=(0, 1)) for j in range(self.spec.k + self.spec.noise)])
         return self.own_probabilities(self.posterior.thinned)
 
     def own_probabilities(self, flats: np.ndarray) -> np.ndarray:
@@ -76,17 +105,18 @@ class FitView(Grouping):
     @cached_property
     def variables(self) -> list[str]:
         """Those that describe the components, then a user's own. Latents and upper priors are left out."""
-        dims, draws = self.spec.dims, self.draws.data_vars
+        dims, draws, by_row = self.spec.dims, self.draws.data_vars, {"row", *self.spec.latents.values()}
         theirs = [
             str(name)
             for name, value in draws.items()
-            if name not in (*dims, "Sigma") and {"row", *self.spec.latents.values()}.isdisjoint(value.dims)
+            if name not in (*dims, "Sigma")
+            and by_row.isdisjoint(str(dim).split("::")[-1] for dim in value.dims)
         ]
         return self.spec.identified + theirs
 
     @cached_property
     def criteria(self) -> Criteria:
-        return Criteria(self.posterior, self.method != "em")
+        return Criteria(self.posterior, POINT_CRITERIA if self.method == "em" else CRITERIA)
 
     @property
     def driver(self) -> verdict.Driver:
@@ -173,12 +203,12 @@ class FitView(Grouping):
 
     def check(self, replicates: int = 300, random_seed: Any = 0) -> Check:
         self.require_draws("A posterior predictive check")
-        return run_check(self.posterior, replicates, np.random.default_rng(random_seed))
+        return run_check(self.predictive, replicates, np.random.default_rng(random_seed))
 
     def store_log_likelihood(self) -> None:
         """The terms of a user's own observed variables stay. Those of the labels are part of the rows'."""
         others = self.idata.children.get("log_likelihood", xr.DataTree()).to_dataset()
         self.idata["log_likelihood"] = others.drop_vars(["x", "labels"], errors="ignore").assign(
-            stored_log_likelihood(self.posterior, self.draws).data_vars
+            stored_log_likelihood(self.predictive, self.all_draws).data_vars
         )
-        describe_in_place(self.spec, self.idata)
+        describe_in_place(self.declared, self.idata)

@@ -12,6 +12,7 @@ from mixzoo.models.counts import Counts
 from mixzoo.models.labels import Labels
 from mixzoo.models.parts import Part
 from mixzoo.models.parts.centres import Centres
+from mixzoo.models.parts.count import CountedWeightsPart
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.factors import FactorCovariance
 from mixzoo.models.parts.law import LawPart
@@ -78,5 +79,6 @@ def parts_of(spec: Spec) -> Parts:
     }
     brought = [part for option in spec.by_row if (part := ROW_OPTIONS[type(option)])]
     chosen = {**usual, **spec.family.parts, **{part.role: part for part in brought if part.role}}
+    chosen |= {"weights": CountedWeightsPart} if spec.k_range else {}
     added = tuple(part(spec) for part in brought if not part.role)
     return Parts(**{role: part(spec) for role, part in chosen.items()}, added=added)

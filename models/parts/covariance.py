@@ -42,6 +42,7 @@ class Covariance(Part):
             raise ValueError(f'factors needs covariance="factor"; the covariance is {spec.covariance!r}.')
         plain = spec.intervals is None and request.priors.keys().isdisjoint(spec.family.vectors)
         wanted = spec.structure.factored or spec.d > WIDE or plain
+        wanted &= not spec.k_range  # whose moves need the matrix
         spec = replace(spec, compact=spec.structure.is_diagonal and spec.family.has_marginals and wanted)
         stated = (request.options.get(name, "auto") for name in ("resolution", "limits"))
         found = spec.bounds is None and all(each is None or np.array_equal(each, "auto") for each in stated)
@@ -75,14 +76,15 @@ class Covariance(Part):
     @property
     def typical_size(self) -> float:
         """Where all columns share one scale, the prior must not swamp the narrowest."""
-        return _NAMED_SCALE * self.spec.k ** (-2 / self.spec.d) * self.spec.frame.narrowest**2
+        k = 1 if self.spec.k_range else self.spec.k  # a prior that is the same for every k
+        return _NAMED_SCALE * k ** (-2 / self.spec.d) * self.spec.frame.narrowest**2
 
     def default_priors(self) -> dict[str, Prior]:
         spec, k, d = self.spec, self.spec.k, self.spec.d
         if spec.pooled:
             text = "InverseWishart(v, v pooled_scale), v = d + exp(log_pooling),"
             # Too few rows leave directions with no scatter, where a learned scale would fall to 0.
-            learned = spec.counted > d + k
+            learned = spec.counted > d + min(spec.k_range, default=k)
             return {
                 "Sigma": Prior("Pooled", text=text, standardised=True),
                 "log_pooling": Prior("Uniform", {"lower": 0.0, "upper": MAX_LOG_POOLING}),
@@ -141,10 +143,11 @@ class Covariance(Part):
         unit = stretch[0] if prior.standardised and not spec.frame.moves else np.ones(spec.d)
         if prior.kind == "InverseWishart":
             unit = stretch if prior.standardised and structure.variable == "Sigma" else unit
-            return _matrices.InverseWishart.dist(prior["nu"], prior["scale"] * outer(unit))
+            return _matrices.InverseWishart.dist(prior.declared["nu"], prior.declared["scale"] * outer(unit))
         if prior.kind == "InverseGamma":
             return pm.InverseGamma.dist(
-                prior["alpha"], prior["beta"] * (unit[0] if structure.spherical else unit) ** 2
+                prior.declared["alpha"],
+                prior.declared["beta"] * (unit[0] if structure.spherical else unit) ** 2,
             )
         return None
 

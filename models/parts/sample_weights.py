@@ -8,7 +8,7 @@
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -24,7 +24,7 @@ from mixzoo.models.parts import Dims, Request, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.parts.weights import Weights
 from mixzoo.models.priors.prior import Prior, fixed
-from mixzoo.models.priors.reading import Slot
+from mixzoo.models.priors.reading import Slot, read_prior
 from mixzoo.models.row_data import Alignment, RowData, RowOption
 
 _OWN = Prior("Hierarchical", text=f"Dirichlet(concentration * typical_weights + {FLOOR})")
@@ -104,6 +104,15 @@ class SampleWeights(Weights):
 
     def slots(self) -> list[Slot]:
         return [*super().slots(), Slot("concentration", (), "interval", ("LogNormal",))]
+
+    def read_prior(self, slot: Slot, given: Any) -> Prior:
+        """The kernels take the concentration's prior once, so PyMC must have one that varies."""
+        prior = read_prior(slot, given)
+        return (
+            read_prior(replace(slot, compiled=()), given)
+            if prior.links and slot.name == "concentration"
+            else prior
+        )
 
     def counts(self, values: Values) -> dict[str, float]:
         return {"sample_weights": self._sizes.size * (self.spec.k - 1), "noise_weight": 1}

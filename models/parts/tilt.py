@@ -54,7 +54,9 @@ class TiltedCentres(Centres):
             raise ValueError("skew=False fixes 'psi' at 0, so it takes no prior. Drop one of the two.")
         prior = read_prior(slot, given)
         if prior.kind == "Normal" and (
-            prior["mu"].any() or np.ptp(np.broadcast_to(prior["sigma"], slot.shape), axis=1).any()
+            prior.links
+            or prior["mu"].any()
+            or np.ptp(np.broadcast_to(prior["sigma"], slot.shape), axis=1).any()
         ):
             return read_prior(replace(slot, compiled=()), given)
         return prior
@@ -108,5 +110,16 @@ class TiltedCentres(Centres):
 
 
 class PowerLaw(LawPart):
+    def average(self, draws: Views, mean: Views) -> None:
+        """Under heavy tails, sigma's size follows beta over orders of magnitude. Their product is what to average."""
+
+        def log_spread(views: Views) -> np.ndarray:
+            size = self.spec.family.typical_size(views["shape"], self.spec.d)
+            return np.linalg.slogdet(views["sigma"])[1] / self.spec.d + np.log(size)
+
+        factor = np.exp(log_spread(draws).mean(axis=0) - log_spread(mean))
+        mean["sigma"] *= factor[:, None, None]
+        mean["coefficients"][DRIFT] *= factor[:, None]  # which keeps eta
+
     def compiled(self, held: Collection[str], by_row: RowData) -> list[CompiledPart]:
         return [PowerExponential()]

@@ -51,12 +51,12 @@ def declare_parameter(spec: Spec, name: str, dist: Tensor | None = None) -> Tens
         )
         return register(variable, prior.dist, shape, dims, **bounded)
     if dist is None:
-        dist = getattr(pm, prior.kind).dist(**prior.arguments)
+        dist = getattr(pm, prior.kind).dist(**prior.declared)
     if np.isfinite(prior.limits).any():
         lower = np.maximum(prior.limits[0], prior.arguments.get("lower", -np.inf))
         upper = np.minimum(prior.limits[1], prior.arguments.get("upper", np.inf))
         if "lower" in prior.arguments:
-            dist = getattr(pm, prior.kind).dist(**prior.arguments | {"lower": lower, "upper": upper})
+            dist = getattr(pm, prior.kind).dist(**prior.declared | {"lower": lower, "upper": upper})
         else:
             upper = np.minimum(upper, 1.0 if prior.kind == "Beta" else np.inf)
             dist = pm.Truncated.dist(dist, lower=lower, upper=upper if np.isfinite(upper) else None)

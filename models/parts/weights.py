@@ -8,7 +8,7 @@ import numpy as np
 from mixzoo.custom_samplers.design import Design, WeightPrior
 from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.weights import DirichletWeights
-from mixzoo.models.family import Scalar
+from mixzoo.models.family import Scalar, Tensor
 from mixzoo.models.on_demand import pm, pt
 from mixzoo.models.parts import Dims, Part, Scope, Units, Values, Views
 from mixzoo.models.parts.variables import declare_parameter
@@ -66,6 +66,9 @@ class Weights(Part):
             noise = declare_parameter(self.spec, "noise_weight")
             weights = pm.Deterministic("weights", (1 - noise) * scope.weights, dims="component")
             scope.weights = pt.concatenate([weights, noise[None]])
+
+    def derive_from_labels(self, z: Tensor) -> None:
+        """Add deterministic variables, once z is declared."""
 
     def design(self, held: Collection[str]) -> dict[str, Any]:
         spec = self.spec

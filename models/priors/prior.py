@@ -40,6 +40,12 @@ class Prior:
     given: bool = False  # by the user
     text: str = ""  # describes a custom prior
     dist: Any = None  # a custom prior's PyMC distribution; None once saved and loaded
+    #: The arguments that depend on a model's other variables, as tensors. `arguments` has one value of each.
+    links: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def declared(self) -> dict[str, Any]:
+        return {name: self.links.get(name, self[name]) for name in self.arguments}
 
     @property
     def is_fixed(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixzoo.models.family import Scalar
 from mixzoo.models.on_demand import is_symbolic, pm
-from mixzoo.models.priors.known import KNOWN
+from mixzoo.models.priors.known import KNOWN, Known
 from mixzoo.models.priors.prior import ConjugateNormal, Prior, fixed, format_array
 from mixzoo.models.warning_filters import ignoring
 
@@ -135,20 +135,47 @@ def _check_support(slot: Slot, dist: Any, shape: tuple[int, ...], text: str) -> 
         )
 
 
+def _named_inputs(parameter: Any) -> list[str]:
+    """The model's variables that it reads."""
+    if parameter.name and pm.pytensorf.rvs_in_graph([parameter]):
+        return [parameter.name]
+    return [
+        name for each in (parameter.owner.inputs if parameter.owner else ()) for name in _named_inputs(each)
+    ]
+
+
+def _parameters_of(dist: Any) -> list[Any]:
+    return list(dist.owner.op.dist_params(dist.owner)) if dist.owner.op.signature else []
+
+
+def read_arguments(slot: Slot, dist: Any, arguments: list[Any]) -> tuple[list[np.ndarray], bool]:
+    """A value of each, and whether the distribution depends on other variables."""
+    if not hasattr(dist.owner and dist.owner.op, "ndim_supp") or dist.name is not None:
+        raise TypeError(f"The prior for {slot.name!r} must be made with `.dist(...)`, outside any model.")
+    if not pm.pytensorf.rvs_in_graph(_parameters_of(dist)):
+        return [np.asarray(argument.eval(mode=_NO_COMPILING), float) for argument in arguments], False
+    drawn = pm.draw([*arguments, *_parameters_of(dist), dist], random_seed=0, mode=_NO_COMPILING)
+    return [np.asarray(value, float) for value in drawn[: len(arguments)]], True
+
+
+def describe_distribution(dist: Any) -> str:
+    def shown(parameter: Any) -> str:
+        if not pm.pytensorf.rvs_in_graph([parameter]):
+            return format_array(np.squeeze(np.asarray(parameter.eval(mode=_NO_COMPILING), float)))
+        return parameter.name or f"f({', '.join(dict.fromkeys(_named_inputs(parameter)))})"
+
+    title = getattr(dist.owner.op, "_print_name", [type(dist.owner.op).__name__])[0]
+    return f"{title}({', '.join(map(shown, _parameters_of(dist)))})"
+
+
 def _read_distribution(slot: Slot, dist: Any) -> Prior:
     op: Any = dist.owner.op if dist.owner else None
-    if not hasattr(op, "ndim_supp") or dist.name is not None:
-        raise TypeError(f"The prior for {slot.name!r} must be made with `.dist(...)`, outside any model.")
-    parameters = op.dist_params(dist.owner) if op.signature else []
-    if pm.pytensorf.rvs_in_graph(parameters):
-        raise ValueError(
-            f"The prior for {slot.name!r} has random parameters. Give it numbers, and add any further "
-            "level to the model with pm.Potential."
-        )
-    values = [np.asarray(parameter.eval(mode=_NO_COMPILING), float) for parameter in parameters]
-    shape = tuple(int(length) for length in dist.shape.eval(mode=_NO_COMPILING))
-    title = getattr(op, "_print_name", [type(op).__name__])[0]
-    text = f"{title}({', '.join(format_array(np.squeeze(value)) for value in values)})"
+    parameters = _parameters_of(dist) if hasattr(op, "ndim_supp") else []
+    values, linked = read_arguments(slot, dist, parameters)
+    shape, text = (
+        tuple(int(length) for length in dist.shape.eval(mode=_NO_COMPILING)),
+        describe_distribution(dist),
+    )
     _check_shape(slot, shape, f"prior {text}")
     if op.ndim_supp and shape[-op.ndim_supp :] != slot.shape[-op.ndim_supp :]:
         raise ValueError(f"The prior {text} draws shape {shape}, but {slot.name!r} has shape {slot.shape}.")
@@ -157,11 +184,13 @@ def _read_distribution(slot: Slot, dist: Any) -> Prior:
     if slot.scalar and slot.scalar.limits != slot.bounds:
         limits = slot.scalar.limits
     known = KNOWN.get(op.name)
-    if known and known.kind in slot.compiled:
-        return Prior(known.kind, known.arguments(*values), limits)
-    if op.name == "exponential" and "Gamma" in slot.compiled:
-        return Prior("Gamma", {"alpha": np.ones_like(values[0]), "beta": 1 / values[0]}, limits)
-    return Prior("Custom", limits=limits, text=text, dist=dist)
+    if op.name == "exponential" and "Exponential" not in slot.compiled:
+        known = Known("Gamma", lambda scale: {"alpha": 0 * scale + 1, "beta": 1 / scale})
+    # The kernels take their arguments afresh at each step, but not their bounds.
+    if not known or known.kind not in slot.compiled or (linked and "lower" in known.arguments(*values)):
+        return Prior("Custom", limits=limits, text=text, dist=dist)
+    links = known.arguments(*parameters) if linked else {}
+    return Prior(known.kind, known.arguments(*values), limits, text=text * linked, links=links)
 
 
 def _read_list(slot: Slot, given: list[Any]) -> Prior:
@@ -171,7 +200,12 @@ def _read_list(slot: Slot, given: list[Any]) -> Prior:
             f"A list of priors for {slot.name!r} needs one per component; it has shape {slot.shape}."
         )
     parts = [read_prior(replace(slot, shape=slot.shape[1:]), part) for part in given]
-    if len({part.kind for part in parts}) > 1 or parts[0].is_custom or parts[0].kind == "ConjugateNormal":
+    if (
+        len({part.kind for part in parts}) > 1
+        or parts[0].is_custom
+        or parts[0].kind == "ConjugateNormal"
+        or any(part.links for part in parts)
+    ):
         raise ValueError(
             f"The list of priors for {slot.name!r} cannot be combined. Give one distribution whose arguments "
             "have a value per component, such as pm.Gamma.dist([2, 5, 9], 0.1)."
