@@ -66,6 +66,7 @@ def test_a_wrong_draw_of_k_is_caught():
     assert joint_scores(small_spec("t", k=K), sabotage=tilt)["k"] > THRESHOLD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["t", "nig"])
 def test_splits_and_merges_alone_keep_the_posterior(family):
     """Many of them in each sweep must leave `occupied` as it is with none."""
@@ -76,7 +77,7 @@ def test_splits_and_merges_alone_keep_the_posterior(family):
             each for move in moves for each in [move] * (repeats if move.kernel is split_or_merge else 1)
         ]
         sampler.stages = schedule.link(problem, moves)
-        occupied = (unflatten(problem.design, sampler.run(20_000))["sizes"] > 0).sum(axis=1)
+        occupied = (unflatten(problem.design, sampler.run(20_000, 10))["sizes"] > 0).sum(axis=1)
         shares.append(np.bincount(occupied, minlength=5) / occupied.size)
     assert shares[0][1:].min() > 0.01 and np.abs(shares[0] - shares[1]).max() < 0.03, shares
 

@@ -11,7 +11,6 @@ from mixzoo.fitting.compiled import Next, Sampled, run_chains
 from mixzoo.fitting.progress import Update, progress_bar
 from mixzoo.fitting.settings import Settings
 from mixzoo.models.spec import Spec
-from mixzoo.results.diagnostics import diagnose
 from mixzoo.results.grouping import Grouping
 
 _MOST_STAGES = 5  # after the first
@@ -36,14 +35,11 @@ def _has_straggler(view: Grouping) -> bool:
     return bool(np.ptp(totals.mean(axis=1)) > _DECISIVE + 4 * np.median(totals.std(axis=1)) / _COMPARED**0.5)
 
 
-def _is_within_reach(view: Grouping, times: float) -> bool:
+def _is_within_reach(view: Grouping, draws: int, times: float) -> bool:
     """Whether chains so many times as long should converge. The later half shows those that have only just met."""
-    later = view.draws.isel(draw=slice(view.draws.sizes["draw"] // 2, None))
     if view.diagnostics.divided:
         return False
-    return (
-        view.diagnostics.shortfall < times or diagnose(later, view.variables, view.judged).shortfall < times
-    )
+    return view.diagnostics.shortfall < times or view.diagnose_from(draws // 2).shortfall < times
 
 
 @dataclass
@@ -68,7 +64,7 @@ class _Judge[View: Grouping]:
         if view.diagnostics.rhat > _FAR_APART and _has_straggler(view):
             return Next.REGROUP
         times = min(2 ** (_MOST_STAGES + 1 - self.stages), 1 + left / (1.5 * span))
-        return Next.LENGTHEN if _is_within_reach(view, times) else Next.STOP
+        return Next.LENGTHEN if _is_within_reach(view, self.settings.draws, times) else Next.STOP
 
     def __call__(self, sampled: Sampled) -> Next:
         view = self.view_of(sampled)

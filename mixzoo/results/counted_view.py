@@ -90,10 +90,10 @@ class CountedView(FitView):
     def occupied(self) -> np.ndarray:
         return self.membership
 
-    @cached_property
-    def diagnostics(self) -> Diagnostics:
+    def diagnose_from(self, first_draw: int) -> Diagnostics:
         """Of what means the same in every draw, as no one component does."""
         draws = self.all_draws.assign({_LARGEST: self.all_draws["weights"].max("component")})
+        draws = draws.isel(draw=slice(first_draw, None))
         theirs = [
             name
             for name in self.variables

@@ -62,9 +62,12 @@ class Grouping(ABC):
         """The groups that the verdict covers."""
         return self.occupied
 
+    def diagnose_from(self, first_draw: int) -> Diagnostics:
+        return diagnose(self.draws.isel(draw=slice(first_draw, None)), self.variables, self.judged)
+
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose(self.draws, self.variables, self.judged)
+        return self.diagnose_from(0)
 
     @property
     def converged(self) -> bool:
