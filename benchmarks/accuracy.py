@@ -32,10 +32,12 @@ from benchmarks.common import (
     quiet_select,
     run_studies,
 )
+from benchmarks.comparisons import comparisons
 from benchmarks.cytometry import gating, share_coverage
 from benchmarks.genotypes import genotypes
 from benchmarks.how_many import calibration, close_groups, galaxies
 from benchmarks.simulations import MSPE_PAPER, SAL_PAPER, Mixture, separated
+from benchmarks.studies import covariates, laboratories, random_batches, slope_coverage, stimulation
 from benchmarks.wide import structures, wide_sets
 from mixzoo.metrics import adjusted_rand_index as ari
 from mixzoo.metrics import classification_rate
@@ -241,4 +243,5 @@ if __name__ == "__main__":
     studies = [clusters, peer_clusters, panels, lineages, awkward_cases, one_cluster, close_groups]
     studies += [calibration, galaxies, many_groups, wide_sets, structures]
     studies += [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
+    studies += [laboratories, random_batches, covariates, slope_coverage, comparisons, stimulation]
     run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes, gating, share_coverage])

@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from array import array
 from pathlib import Path
 
 import numpy as np
@@ -67,35 +67,51 @@ def share_coverage(folder: Path, cohorts: int = 40, samples: int = 6, events: in
     )
 
 
-def large_cohort(folder: Path, samples: int = 20, events: int = 100_000, markers: int = 12) -> None:
-    """Ten populations, each bright in some markers, with log-normal staining and a detector's noise."""
+def cluster_files(samples: int, events: int = 100_000, markers: int = 12) -> tuple[float, ...]:
+    """Ten populations, each bright in some markers, with log-normal staining and a detector's noise.
+
+    The files are in two plates, of which one is brighter, and treatment triples the fifth population.
+    """
     import flowio
 
-    rng, truth = np.random.default_rng(0), []
+    rng, truth, places = np.random.default_rng(0), [], np.arange(samples)
     bright = (rng.random((10, markers)) < 0.4) * rng.uniform(3000, 30_000, (10, markers))
+    design = pd.DataFrame(
+        {"sample": places, "donor": places // 2, "treated": places % 2, "plate": places // 2 % 2}
+    )
     with tempfile.TemporaryDirectory() as scratch:
-        files = [Path(scratch, f"sample_{n}.fcs") for n in range(samples)]
-        for path in files:
-            truth.append(rng.choice(10, events, p=rng.dirichlet(60 * 0.7 ** np.arange(10))))
-            light = bright[truth[-1]] * rng.lognormal(0, 0.4, (events, markers)) + rng.normal(
-                0, 60, (events, markers)
-            )
+        files, out = [Path(scratch, f"{n}.fcs") for n in places], Path(scratch, "out")
+        for path, treated, plate in zip(files, design["treated"], design["plate"], strict=True):
+            shares = rng.dirichlet(600 * 0.7 ** np.arange(10) * 3.0 ** (treated * (np.arange(10) == 4)))
+            truth.append(rng.choice(10, events, p=shares))
+            light = bright[truth[-1]] * rng.lognormal(0.3 * plate, 0.4, (events, markers))
+            light += rng.normal(0, 60, (events, markers))
             with path.open("wb") as file:
-                flowio.create_fcs(file, light.ravel().tolist(), [f"FL{n}-A" for n in range(markers)])
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "mixzoo", "cluster", *files, "--out", Path(scratch, "out")]
+                flowio.create_fcs(
+                    file, array("f", light.astype("f").tobytes()), [f"FL{n}-A" for n in range(markers)]
+                )
+        design.to_csv(Path(scratch, "design.csv"), index=False)
+        flags = [
+            "--design",
+            Path(scratch, "design.csv"),
+            "--batches",
+            "plate",
+            "--compare",
+            "treated",
+            "--pair",
+            "donor",
+        ]
+        command = [sys.executable, "-m", "mixzoo", "cluster", *files, *flags, "--cores", "1", "--out", out]
         _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
         if status:
             raise RuntimeError("mixzoo cluster failed")
-        minutes = (time.perf_counter() - began) / 60
-        labels = pd.read_csv(Path(scratch, "out", "assignments.csv"), usecols=["cluster"])["cluster"]
-    row = [
-        judged(minutes, 10, True),
-        (usage.ru_utime + usage.ru_stime) / 60,
-        judged(usage.ru_maxrss / 2**20, 4, True),
-    ]
-    print_table(
-        f"{samples} files of {events:,} events and {markers} markers",
-        ["Minutes", "CPU minutes", "Peak GB", "ARI"],
-        [(*row, adjusted_rand_index(np.concatenate(truth), labels))],
-    )
+        labels = pd.read_csv(out / "assignments.csv", usecols=["cluster"])["cluster"]
+        findings = pd.read_csv(out / "comparison.csv")["changed"].sum()
+    score = adjusted_rand_index(np.concatenate(truth), labels)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20, score, findings
+
+
+def large_cohort(folder: Path) -> None:
+    rows = ((samples, *cluster_files(samples)) for samples in (10, 100))
+    header = ["Files", "CPU s", "Peak GB", "ARI", "Findings (one is true)"]
+    print_table("From files of 100,000 events and 12 markers to findings, on one core", header, rows)

@@ -13,7 +13,7 @@ import numpy as np
 from mixzoo.custom_samplers.compiling import inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import copy, exp, fill, log, total
 from mixzoo.custom_samplers.maths.linalg import add_scaled
-from mixzoo.custom_samplers.moves.cells import warp_cells
+from mixzoo.custom_samplers.moves.cells import call_warp_by_row, warp_cells
 from mixzoo.custom_samplers.moves.density import (
     DELTA,
     JACOBIAN,
@@ -50,6 +50,8 @@ class Boxes(Record):
     u: Matrix  # (d, BLOCK)
     lanes: Vector  # (LANES,)
     chosen: Indices  # (BLOCK,)
+    rows: Indices  # (n,) 0, 1, 2 and so on
+    row_warps: Indices  # as in `Imputation`
 
 
 _boxes = attachment(Boxes)
@@ -114,6 +116,8 @@ def _condition(chain: Chain, j: int, start: int, size: int, pattern: int) -> tup
             edge = own.edges[side, cell, :size]
             copy(own.bounds[side, column, start : start + size], edge)
             warp_cells(chain, j, column, edge, False)
+            for address in own.row_warps:
+                call_warp_by_row(address, (chain, j, column, own.rows[start:], edge, False))
             add_scaled(-1.0, means, edge)
     return slot, q
 

@@ -16,7 +16,10 @@ _WARD_ROWS = 300
 
 
 def standardised(problem: Problem) -> np.ndarray:
-    return np.nan_to_num(np.clip(problem.parts.warp.roughly_standardised(problem.y), -_FAR, _FAR))
+    """The columns, and after them any that a warp adds to tell rows apart."""
+    y = np.nan_to_num(np.clip(problem.parts.warp.at_start(problem)[0], -_FAR, _FAR))
+    added = [columns for warp in problem.parts.warp.members for columns in warp.telling_columns(y)]
+    return np.hstack([y, *added]) if added else y
 
 
 def _views(y: np.ndarray) -> list[np.ndarray]:

@@ -26,6 +26,21 @@ class ModelOptions(TypedDict, total=False):
     samples: Annotated[
         Any, None, "Each row's sample. The components are common, and each sample has its own weights."
     ]
+    batches: Annotated[
+        Any,
+        None,
+        "Each row's batch, which shifts and stretches each column. Without `samples`, batches are the samples.",
+    ]
+    adjust_for: Annotated[
+        Any,
+        None,
+        "A table of covariates, such as age or site, whose `effects` are the same in every component.",
+    ]
+    regress_on: Annotated[
+        Any,
+        None,
+        "A table of covariates with their own `slopes` in each component: a mixture of regressions.",
+    ]
     priors: Annotated[
         Mapping[str, Any] | str | None,
         None,

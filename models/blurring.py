@@ -8,27 +8,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from mixzoo.models.parts.batches import Batches, BatchPart
 from mixzoo.models.spec import Spec
 
 _WIDTH = 0.6  # in each column's standard deviations within components
 _SEED = 20_260_101
 
 
-def _noise(shape: tuple[int, ...], blur: tuple[float, ...]) -> np.ndarray:
+def _noise(spec: Spec, blur: tuple[float, ...]) -> np.ndarray:
     """Its seed is fixed, so every model of one data set sees the same numbers."""
-    noise = np.random.RandomState(_SEED).standard_normal(shape)  # whose stream numpy never changes
+    noise = np.random.RandomState(_SEED).standard_normal(
+        spec.observed.shape
+    )  # whose stream numpy never changes
+    if spec.by_row.get(Batches):  # so that all are blurred alike once they are corrected
+        noise *= BatchPart(spec).start_stretch
     return np.multiply(noise, blur, out=noise)
 
 
 def sharp_values(spec: Spec) -> np.ndarray:
     """`observed`, without any blur."""
-    return spec.observed - _noise(spec.observed.shape, spec.blur) if spec.blur else spec.observed
+    return spec.observed - _noise(spec, spec.blur) if spec.blur else spec.observed
 
 
 def blurred(spec: Spec, within: np.ndarray) -> Spec:
     """`within` is each column's standard deviation within components. The overall one would erase narrow peaks."""
     blur = tuple((_WIDTH * within).tolist())
-    observed = spec.observed + _noise(spec.observed.shape, blur)
+    observed = spec.observed + _noise(spec, blur)
     note = (
         f"The mixture was fitted to values blurred by {_WIDTH} of a component's standard deviation, so that fine "
         "detail does not pass for groups. Its Sigma and criteria include the blur; labels are of the values as given."

@@ -74,6 +74,9 @@ class Warp:
         """The cells, and the log of the map's slope at each."""
         return x, 0.0 * x
 
+    def transformed(self, x: np.ndarray, value: np.ndarray) -> np.ndarray:
+        return x
+
     def inverse(self, y: np.ndarray, value: np.ndarray) -> np.ndarray:
         return y
 

@@ -21,6 +21,7 @@ class Alignment:
 
     table: Table
     cautions: list[str] = field(default_factory=list)
+    is_new: bool = False  # whether the rows are to be predicted
 
     def _by_index(self, given: Any, name: str) -> Any:
         own, wanted = given.index, self.table.index
@@ -61,6 +62,7 @@ class RowOption:
     name: ClassVar[str]
     any_k: ClassVar[bool] = False  # whether it works with a range for k
     for_new_rows: ClassVar[bool] = False  # whether `predict` takes it
+    may_be_left_out: ClassVar[bool] = False  # of `predict`, though the fit has it
 
     @classmethod
     def read(cls, given: Any, rows: Alignment) -> Self:
@@ -69,6 +71,10 @@ class RowOption:
     def applied_to(self, table: Table) -> Table:
         """The data, as this option has it modelled."""
         return table
+
+    def matched_to(self, fitted: Self) -> Self:
+        """Of new rows, in the terms of the fitted ones."""
+        return self
 
     def take(self, rows: np.ndarray | slice) -> Self:
         arrays = {name: value for name, value in self.entry().items() if isinstance(value, np.ndarray)}

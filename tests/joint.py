@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from scipy import stats
 
 from mixzoo.custom_samplers.moves.cells import Imputation
+from mixzoo.custom_samplers.moves.density import block_cells
 from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER, Learned
 from mixzoo.custom_samplers.moves.sample_weights import WeightsBySample
 from mixzoo.custom_samplers.moves.tuned import JOINT
@@ -23,6 +24,7 @@ from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower
 from mixzoo.models.mixture_draws import draw_mixture_rows
 from mixzoo.models.own_terms import compile_terms
+from mixzoo.models.parts.effects import with_effects
 from tests.families import NO_COMPILING
 
 ROWS, ALTERNATIONS, SWEEPS = 8, 2, 8
@@ -69,12 +71,16 @@ def simulate_into(sampler, spec, rng):
         if spec.latent
         else None
     )
-    shifts = [part.shift(values, spec.frame.units(chain.now.warp)[1]) for part in spec.parts.added]
+    shifts = [
+        part.shift(values, spec.frame.units(chain.now.warp)[1])
+        for part in spec.parts.added
+        if hasattr(part, "shift")
+    ]
     x, hidden = (
         draw_mixture_rows(spec, rng, components, z, w, sum(shifts) if shifts else None),
         np.isnan(spec.observed),
     )
-    rows = chain.rows
+    x, rows = with_effects(spec, values, x, slice(None), z), chain.rows
     if spec.has_true_values:
         written = np.where(hidden, np.nan, spec.record(x))
         intervals = spec.parts.recording.unknown(written, spec.intervals_of(written))[1]
@@ -95,12 +101,19 @@ def simulate_into(sampler, spec, rng):
     return z, np.ones(spec.n) if w is None else w
 
 
+def effects_removed(sampler, j, row):
+    """A complete row's cells, as component j sees them."""
+    cells, first = block_cells(sampler.chain, j, sampler.chain.rows.y, row, 1, 0, 0)
+    return cells[: sampler.problem.design.d, first].copy()
+
+
 def row_statistics(sampler, z, w):
     """These tie the parameters to the data, which a sampler that ignored the data would fail."""
     now, row = sampler.chain.now, np.flatnonzero(sampler.chain.rows.source == len(z) - 1)[0]
     j = min(z[-1], len(now.shape) - 1)
     cells = sampler.chain.rows.y[: sampler.problem.design.d, row]  # they move only if they are intervals
-    residuals = (cells - now.coefficients[0, j]) ** 2 / (
+    moved = effects_removed(sampler, j, row) if sampler.problem.parts.warp.differs_by_row else cells
+    residuals = (moved - now.coefficients[0, j]) ** 2 / (
         np.diag(now.sigma[j]) if now.sigma.size else now.variances[j]
     )
     return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, *residuals, *cells]

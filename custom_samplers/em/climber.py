@@ -41,7 +41,7 @@ class Climber:
             if prior.free:
                 values[:] = np.clip(values, prior.limits[:, 0] + 1e-6, prior.limits[:, 1] - 1e-6)
         self.load(now.flat)
-        self.objective = [self._expect()]
+        self.objective = [self.expect()]
 
     def load(self, flat: np.ndarray) -> None:
         self.chain.now.flat[:] = flat
@@ -50,7 +50,7 @@ class Climber:
     def _log_prior(self) -> float:
         return sum(part.log_prior(self.chain) for part in self.problem.parts)
 
-    def _expect(self) -> float:
+    def expect(self) -> float:
         return fill_memberships(self.chain, self._counts, self.memberships) + self._log_prior()
 
     def surrogate(self, components: range) -> float:
@@ -119,4 +119,4 @@ class Climber:
     def iterate(self) -> None:
         for part in self.problem.parts:
             part.climb(self)
-        self.objective.append(self._expect())
+        self.objective.append(self.expect())

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mixzoo.custom_samplers.compiling import inlined, kernel
+from mixzoo.custom_samplers.compiling import Interface, inlined, kernel
 from mixzoo.custom_samplers.maths.elementary import exp, log
 from mixzoo.custom_samplers.maths.linalg import add_scaled, apply, inner_square, transpose
 from mixzoo.custom_samplers.maths.random import reserve, uniform, uniform_at
@@ -32,12 +32,16 @@ from mixzoo.custom_samplers.records import (
     Vector,
     attachment,
     int64,
+    numba_type,
 )
 from mixzoo.custom_samplers.state import BLOCK, COMPLETE, DRIFT, LOCATION, Chain, call_warp_cells
 
 # Offsets in `Imputation.lanes`. They are constants, so that loops over many of them still vectorise.
 LOWER, UPPER, MEAN, W, VALUE, ALL_MEANS, OLD, NEW, OLD_SKEW, NEW_SKEW = range(0, 10 * BLOCK, BLOCK)
 LANES = 10 * BLOCK
+# (chain, component, column, rows, values, backward): a warp's map of cells, in place, where it differs by row
+WARP_BY_ROW = Interface(*map(numba_type, (Chain, int, int, Indices, Vector, bool)))
+call_warp_by_row = WARP_BY_ROW.call
 
 
 class Imputation(Record):
@@ -51,6 +55,8 @@ class Imputation(Record):
     noise: Vector  # (n,) its log-density while a row's cells are inside the box
     lanes: Matrix  # (tasks, LANES)
     places: IndexMatrix  # (tasks, BLOCK) of the packed cells, in their run
+    rows: IndexMatrix  # (tasks, BLOCK) and in `Rows`, if there are any `row_warps`
+    row_warps: Indices  # each a WARP_BY_ROW. They follow the warps that treat all rows alike.
 
 
 imputation = attachment(Imputation)
@@ -59,7 +65,9 @@ imputation = attachment(Imputation)
 @kernel
 def warp_cells(chain: Chain, j: int, column: int, values: Vector, backward: bool) -> None:
     for step in range(len(chain.warps)):
-        call_warp_cells(chain.warps[-1 - step if backward else step, 1], (chain, j, column, values, backward))
+        address = chain.warps[-1 - step if backward else step, 1]
+        if address != 0:
+            call_warp_cells(address, (chain, j, column, values, backward))
 
 
 @kernel
@@ -103,6 +111,11 @@ def pack_column(
         count += np.uint64(low < high)
     warp_cells(chain, j, column, lower[:count], False)
     warp_cells(chain, j, column, upper[:count], False)
+    for address in own.row_warps:
+        for i in range(int64(count)):
+            own.rows[task, i] = order[places[i]]
+        call_warp_by_row(address, (chain, j, column, own.rows[task], lower[:count], False))
+        call_warp_by_row(address, (chain, j, column, own.rows[task], upper[:count], False))
     return int64(count)
 
 
@@ -130,6 +143,8 @@ def _unpack(chain: Chain, j: int, column: int, cells: Vector, start: int, count:
     values, places = own.lanes[task, VALUE : VALUE + count], own.places[task]
     for i in range(count):
         cells[np.uint64(places[i])] = values[i]
+    for step in range(own.row_warps.size):
+        call_warp_by_row(own.row_warps[-1 - step], (chain, j, column, own.rows[task], values, True))
     warp_cells(chain, j, column, values, True)
     for i in range(count):
         y[np.uint32(order[np.uint64(places[i])])] = values[i]

@@ -169,6 +169,21 @@ class CompiledWarp(CompiledPart):
         """Rows on a scale fit for distances, whatever the warp's parameter."""
         return y
 
+    def cells_by_row(self) -> Kernel | None:
+        """For a map that differs by row: its `moves.cells.WARP_BY_ROW`, which intervals need."""
+        return None
+
+    def at_start(self, problem: Problem, y: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """Such a map of the problem's roughly standardised rows, where chains begin; and its log Jacobian."""
+        return y, 0.0
+
+    def telling_columns(self, y: np.ndarray) -> list[np.ndarray]:
+        """Arrays like those rows, in which components that differ only in this map lie apart."""
+        return []
+
+    def unset(self, views: Mapping[str, np.ndarray]) -> None:
+        """Write the parameters at which such a map does nothing, as another place to begin."""
+
 
 class CompiledRecording(CompiledPart):
     """How some cells were recorded, if not exactly."""

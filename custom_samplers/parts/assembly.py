@@ -30,6 +30,10 @@ class WarpChain:
     def is_identity(self) -> bool:
         return not self.members
 
+    @property
+    def differs_by_row(self) -> bool:
+        return any(warp.cells_by_row() for warp in self.members)
+
     def with_extra_rows(self, cells: np.ndarray) -> list[np.ndarray]:
         """`Rows.y`, from the (d, n) cells."""
         return [*cells, *(row for warp in self.members for row in warp.extra_rows(cells))]
@@ -40,6 +44,14 @@ class WarpChain:
 
     def roughly_standardised(self, y: np.ndarray) -> np.ndarray:
         return reduce(lambda y, warp: warp.roughly_standardised(y), self.members, y)
+
+    def at_start(self, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+        """The rows for distances, less their effects by row where chains begin; and the log Jacobian of the latter."""
+        y, log_jacobian = self.roughly_standardised(problem.y), np.zeros(len(problem.y))
+        for warp in self.members:
+            y, own = warp.at_start(problem, y)
+            log_jacobian += own
+        return y, log_jacobian
 
 
 @dataclass(frozen=True)

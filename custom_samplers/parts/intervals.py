@@ -24,6 +24,11 @@ _DRAW_NOISE = Move(cells.draw_noise_cells, Phase.CELLS, Over.SHARDS, "z", {"cell
 _BAR_NOISE = Move(cells.bar_noise, Phase.FROM_CELLS, Over.SHARDS, "cells", {})
 
 
+def _row_warps(problem: Problem) -> np.ndarray:
+    kernels = [warp.cells_by_row() for warp in problem.parts.warp.members]
+    return np.array([cells.WARP_BY_ROW.address(kernel) for kernel in kernels if kernel], np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class _Bounds(CompiledRecording):
     lower: np.ndarray  # (n, d) as `Problem.y`; NaN where a cell is no interval
@@ -73,6 +78,8 @@ class ImputedIntervals(_Bounds):
             noise=rows.noise,
             lanes=aligned_zeros(tasks, cells.LANES),
             places=np.zeros((tasks, BLOCK), int),
+            rows=np.zeros((tasks, BLOCK), int),
+            row_warps=_row_warps(problem),
         )
         chain.attach(own)
 
@@ -130,6 +137,8 @@ class _Integrated(_Bounds):
             u=aligned_zeros(d, BLOCK),
             lanes=aligned_zeros(boxes.LANES),
             chosen=np.zeros(BLOCK, int),
+            rows=np.arange(rows.source.size),
+            row_warps=_row_warps(problem),
         )
         chain.attach(own)
         chain.terms = MOVE.address(boxes.box_terms)

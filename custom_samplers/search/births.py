@@ -107,12 +107,13 @@ def add_small_groups(
 
     `sharp` has the rows as they were before any blurring.
     """
-    y, enriched = standardised(whole), None
+    y, enriched = standardised(whole)[:, : whole.design.d], None
     sharp_y = (
-        y if sharp is None else (y + standardised(sharp)) / 2
+        y if sharp is None else (y + standardised(sharp)[:, : whole.design.d]) / 2
     )  # with no blur, thin sheets would be cut up
     steps = whole.parts.warp.roughly_standardised(np.outer([0.0, 1.0], np.ones(y.shape[1])))
     to_standard = -np.log(steps[1] - steps[0]).sum()  # the Jacobian, since densities are of whole.y
+    to_standard = to_standard - whole.parts.warp.at_start(whole)[1]
     passed_over = np.isnan(whole.y).any(axis=1) | (whole.known >= 0)
     for _ in range(_ROUNDS):
         found = evaluate_whole(whole, pilot)

@@ -17,6 +17,7 @@ from mixzoo.custom_samplers.pilots import (
     starting_point,
 )
 from mixzoo.custom_samplers.problem import Problem
+from mixzoo.custom_samplers.search.aligning import beginnings
 from mixzoo.custom_samplers.search.births import add_small_groups, evaluate_whole
 from mixzoo.custom_samplers.search.growth import Growth
 from mixzoo.custom_samplers.search.resizing import is_resizable, resize
@@ -71,6 +72,10 @@ def find_modes(
     if grows and k >= _MANY:
         starts = max(starts // 6, 1)
     pilots = run_pilots(sample, rng, starts, mapper, grow if grows else None)
+    for other in beginnings(sample)[1:] if starts > 1 else ():
+        pilots = sorted(
+            [*pilots, *run_pilots(other, rng, -(-starts // 2), mapper)], key=lambda each: each.score
+        )
     points = _on_points(problem)
     may_have_missed = searching and problem.counts is None and (grows or sample is not problem)
     if may_have_missed and (enriched := add_small_groups(points, rows, pilots[0], rng)):

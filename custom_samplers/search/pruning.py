@@ -65,7 +65,10 @@ def prune_from_many(
     n, d = problem.y.shape
     most = max(min(n // (_ROWS_PER_COLUMN * (d + 1)), _MOST), int(problem.known.max(initial=-1)) + 2)
     problem = resize(problem, most)
-    z = numbered_for(problem, k_means(standardised(problem) / (1.0 if within is None else within), most, rng))
+    y = standardised(problem)
+    z = numbered_for(
+        problem, k_means(y / (1.0 if within is None else np.resize(within, y.shape[1])), most, rng)
+    )
     pilot = _run(problem, settle(normal_stand_in(problem), problem.initial, z, _SETTLING, rng), z, rng)
     problem, pilot = _prune(problem, pilot, detail, rng)
     if within is not None or problem.design.k > most // 2:

@@ -37,7 +37,7 @@ def _are_equal(first: Any, second: Any) -> bool:
         return all(_are_equal(first[name], second[name]) for name in first)
     if isinstance(first, tuple):
         return all(map(_are_equal, first, second))
-    return np.array_equal(first, second, equal_nan=True)
+    return first == second if isinstance(first, str) else np.array_equal(first, second, equal_nan=True)
 
 
 def is_resizable(problem: Problem) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mixzoo.models.table import as_table
-from mixzoo.results.abundance import abundance_table
+from mixzoo.results.abundance import abundance_table, estimated_abundance
+from mixzoo.results.comparison import check_fdr, compare_conditions, design_for
 from mixzoo.results.grouping import Grouping, uncertainty_of
 from mixzoo.results.tabulation import summary_text
 
@@ -48,6 +49,71 @@ class Answer[View: Grouping]:
         """
         return abundance_table(self._view)
 
+    @property
+    def corrected(self) -> pd.DataFrame:
+        """The data without the effects of `batches` and `adjust_for`: in an average batch, at the mean covariates."""
+        spec, values = self._view.spec, self._view.corrected
+        if spec.counts:
+            values = np.where(
+                (spec.counts.values > 0)[:, None], spec.counts.fold(values, 0.0), spec.counts.table.values
+            )
+        return pd.DataFrame(values, (spec.counts or spec).table.index, list(spec.table.columns), copy=True)
+
+    def compare(
+        self,
+        design: pd.DataFrame,
+        by: Any,
+        *,
+        reference: Any = None,
+        pair: Any = None,
+        control_for: Any = None,
+        values: Any = None,
+        fdr: float = 0.1,
+    ) -> pd.DataFrame:
+        """Which clusters change between conditions, with the sample as the unit: a row per `cluster` and `contrast`.
+
+        `effect`, `lower` and `upper` are the log2 fold change relative to the clusters that do not change, which
+        most are assumed to be, with its 90% interval. `share_change` is that of the share itself. `probability` is
+        that the effect is not zero, and `changed` marks the findings.
+
+        Parameters
+        ----------
+        design : DataFrame
+            A row for each sample, named in its column "sample" or in its index.
+        by : str
+            Its column of conditions, or of numbers.
+        reference : optional
+            The level that each other is compared with. By default the first, by category or else by appearance.
+        pair : str, optional
+            A column of what samples share, such as a donor.
+        control_for : str or list of str, optional
+            Other columns to allow for. Batches are allowed for by themselves.
+        values : DataFrame, optional
+            Other columns of the fitted rows. There is then a row per cluster and `column`, and `effect` is the change
+            of the cluster's mean in that column.
+        fdr : float, default 0.1
+            The expected share of false findings.
+        """
+        study = design_for(self._view.spec, design, by, reference, pair, control_for)
+        return compare_conditions(self._view, study, values, check_fdr(fdr))
+
+    def predict_abundance(self, x: Any, samples: Any, batches: Any = None, **by_row: Any) -> pd.DataFrame:
+        """`abundance` of new samples, from these rows alone. The intervals take the components as known.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame
+            New rows, as for `predict`.
+        samples, batches : array_like
+            Each row's sample, and its batch if the fit has any. A new batch's distortion is estimated from its rows.
+        **by_row
+            As for `predict`.
+        """
+        if samples is None:
+            raise ValueError("predict_abundance needs each row's sample. For one sample, repeat its name.")
+        rows = self._view.new_rows(x, samples=samples, batches=batches, **by_row)
+        return estimated_abundance(self._view.classify_samples(rows, afresh=True)[1])
+
     def predict_proba(self, x: Any, bounds: Any = None, **by_row: Any) -> np.ndarray:
         """(rows, k) memberships of new rows. Noise is an extra last column.
 
@@ -57,6 +123,9 @@ class Answer[View: Grouping]:
             New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
+        **by_row
+            The `batches`, `adjust_for` and `regress_on` that the fit has, and optionally `samples`. A new sample's
+            shares and a new batch's distortion are estimated from its rows.
         """
         table = as_table(x, like=self._view.spec.table)
         return table.in_shape(self._view.classify(table, bounds, **by_row)[0])
@@ -70,6 +139,9 @@ class Answer[View: Grouping]:
             New rows. Columns are matched by name if both tables have names; missing cells are integrated out.
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
+        **by_row
+            The `batches`, `adjust_for` and `regress_on` that the fit has, and optionally `samples`. A new sample's
+            shares and a new batch's distortion are estimated from its rows.
         """
         table = as_table(x, like=self._view.spec.table)
         return table.in_shape(self._view.likeliest(*self._view.classify(table, bounds, **by_row)))

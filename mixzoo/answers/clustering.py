@@ -102,7 +102,7 @@ class Clustering(Answer[ClusterView]):
 
         Parameters
         ----------
-        kind : {"clusters", "uncertainty", "tree", "profile", "abundance"}, default "clusters"
+        kind : {"clusters", "uncertainty", "tree", "profile", "abundance", "batches", "covariates", "comparison"}
             What to draw.
         **options
             Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
@@ -118,17 +118,19 @@ class Clustering(Answer[ClusterView]):
 
         return build_cluster_dashboard(self._view)
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(self, path: str | os.PathLike[str], *, comparison: pd.DataFrame | None = None) -> Path:
         """Write the dashboard as one HTML file that works offline.
 
         Parameters
         ----------
         path : str or path-like
             The file to write.
+        comparison : DataFrame, optional
+            The shares' table from `compare`, to show in a tab.
         """
         from mixzoo.display.cluster_pages import write_cluster_report
 
-        return write_cluster_report(self._view, path)
+        return write_cluster_report(self._view, path, comparison)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which holds the mixture and the data too. `mixzoo.load` opens it.

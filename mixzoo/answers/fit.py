@@ -251,7 +251,7 @@ class Fit(Answer[FitView]):
 
         Parameters
         ----------
-        kind : {"clusters", "density", "uncertainty", "check", "similarity", "k"}, default "clusters"
+        kind : {"clusters", "density", "uncertainty", "check", "similarity", "k", "batches", "covariates", "comparison"}
             What to draw.
         **options
             Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
@@ -267,17 +267,19 @@ class Fit(Answer[FitView]):
 
         return build_dashboard(self._view)
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(self, path: str | os.PathLike[str], *, comparison: pd.DataFrame | None = None) -> Path:
         """Write the dashboard as one HTML file that works offline.
 
         Parameters
         ----------
         path : str or path-like
             The file to write.
+        comparison : DataFrame, optional
+            The shares' table from `compare`, to show in a tab.
         """
         from mixzoo.display.report import write_report
 
-        return write_report(self._view, path)
+        return write_report(self._view, path, comparison)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which holds the data too. `mixzoo.load` opens it in any later release.

@@ -16,6 +16,7 @@ from mixzoo.cli.means import add_means_flags, means_options
 from mixzoo.cli.model_flags import FORMATS, add_model_flags
 from mixzoo.cli.output import beside_identifiers, results_folder
 from mixzoo.cli.recording import add_recording_flags, by_group, recording_options
+from mixzoo.cli.study import Study, add_study_flags, note_set_aside
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
@@ -57,6 +58,7 @@ def add_fit_flags(fit: ArgumentParser) -> None:
     add_means_flags(fit)
     add_model_flags(fit)
     add_recording_flags(fit)
+    add_study_flags(fit)
 
 
 def _options(data: pd.DataFrame, arguments: Namespace) -> dict[str, Any]:
@@ -67,22 +69,23 @@ def _options(data: pd.DataFrame, arguments: Namespace) -> dict[str, Any]:
     return options | {"random_seed": arguments.seed} | means_options(data, arguments)
 
 
-def _by_row(contents: Contents, arguments: Namespace) -> dict[str, np.ndarray]:
+def _by_row(contents: Contents, arguments: Namespace, study: Study) -> dict[str, Any]:
     """The options that a column gives."""
     readers = {"labels": labels_in, "samples": Contents.names_in}
-    return {
+    options = {
         name: read(contents, column)
         for name, read in readers.items()
         if (column := getattr(arguments, name)) is not None
     }
+    return options | study.by_row(contents, options.get("samples"), contents.typed.index)
 
 
-def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> int:
-    options: dict[str, Any] = _options(data, arguments) | _by_row(contents, arguments)
+def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace, study: Study) -> int:
+    options: dict[str, Any] = _options(data, arguments) | _by_row(contents, arguments, study)
     options |= recording_options(contents.typed, data, arguments)
     names, ks = ["assignments.csv", "fit.nc", "report.html"], arguments.k or DEFAULT_KS
     names += ["selection.csv"] * (len(ks) > 1 and not arguments.sample_k) + ["abundance.csv"] * (
-        "samples" in options
+        "samples" in options or "batches" in options
     )
     folder = results_folder(arguments, [arguments.file], names)
     fit, selection = None, None
@@ -102,13 +105,14 @@ def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> 
             **options,
         )
         fit = selection.best
+    note_set_aside(fit, fit.labels, contents.typed, [*study.columns, arguments.samples, arguments.labels])
     if view_of(fit).run.interrupted:
         folder.leave_unfinished()
     out = folder.path
     with folder.writing():
         fit.save(out / "fit.nc")  # first: the other files can be made again from it
         write_csv(beside_identifiers(contents, data, fit.assignments), out / "assignments.csv")
-        if arguments.samples is not None:
+        if "abundance.csv" in names:
             write_csv(fit.abundance, out / "abundance.csv")
         if selection:
             write_csv(selection.table, out / "selection.csv")
@@ -148,7 +152,7 @@ def _fit_each(
     return pd.concat(parts).astype({"cluster": "Int64"}).reindex(data.index), summary
 
 
-def _fit_groups(contents: Contents, data: pd.DataFrame, arguments: Namespace) -> int:
+def _fit_groups(contents: Contents, data: pd.DataFrame, arguments: Namespace, study: Study) -> int:
     codes, keys = pd.factorize(contents.names_in(arguments.by))
     if (codes < 0).any():
         raise ValueError(
@@ -158,8 +162,8 @@ def _fit_groups(contents: Contents, data: pd.DataFrame, arguments: Namespace) ->
         zip(keys, np.split(codes.argsort(stable=True), np.bincount(codes).cumsum()[:-1]), strict=True)
     )
     options = _options(data, arguments) | by_group(recording_options(contents.typed, data, arguments), rows)
-    for name, values in _by_row(contents, arguments).items():
-        options[name] = {key: values[places] for key, places in rows.items()}
+    for name, values in _by_row(contents, arguments, study).items():
+        options[name] = {key: values.take(places) for key, places in rows.items()}
     fits = [result_path(Path(_FITS), key).as_posix() for key in rows]
     folder = results_folder(arguments, [arguments.file], ["assignments.csv", "groups.csv"], fits)
     out = folder.path
@@ -179,6 +183,7 @@ def run_fit(arguments: Namespace) -> int:
     if arguments.by is not None and len(arguments.k or ()) != 1 and arguments.means is None:
         raise ValueError("--by needs one number of components, such as --k 3.")
     contents = read_file(arguments.file, arguments, sys.stdout)
+    study = Study.read(arguments, [arguments.file])
     data = measurements(
         contents.typed,
         arguments.columns,
@@ -188,6 +193,7 @@ def run_fit(arguments: Namespace) -> int:
             "--samples": arguments.samples,
             "--counts": arguments.counts,
         },
+        known=study.columns,
     )
     contents = contents.without_written(data.columns)
-    return (_fit_whole if arguments.by is None else _fit_groups)(contents, data, arguments)
+    return (_fit_whole if arguments.by is None else _fit_groups)(contents, data, arguments, study)

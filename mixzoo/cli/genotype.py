@@ -1,10 +1,9 @@
 """`mixzoo genotype`."""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
+from mixzoo.cli.cohort import executor_at
 from mixzoo.genotyping.columns import ROLES
 from mixzoo.genotyping.plink import PLINK_FILES
 from mixzoo.genotyping.quality import headline
@@ -46,16 +45,6 @@ def add_genotype_flags(parser: ArgumentParser) -> None:
     )
 
 
-def _executor(address: str | None) -> Any:
-    if address is None:
-        return nullcontext()
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask. Install it with: pip install 'mixzoo[dask]'") from None
-    return Client(address)
-
-
 def run_genotype(arguments: Namespace) -> int:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     options = {name: given[name] for name in (*READING, "cores") if name in given}
@@ -69,7 +58,7 @@ def run_genotype(arguments: Namespace) -> int:
     out = arguments.out or Path(f"{arguments.files[0].stem}_mixzoo")
     folder = results_folder(out, request, arguments.force, arguments.command_line)
     try:
-        with _executor(arguments.scheduler) as executor:
+        with executor_at(arguments.scheduler) as executor:
             outcome = genotype(request, executor, folder)
     except KeyboardInterrupt:
         print("Run the same command again to resume.")

@@ -1,7 +1,7 @@
 """A command's file, and the columns of it to cluster."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -33,9 +33,13 @@ def labels_in(contents: Contents, column: str) -> np.ndarray:
 
 
 def measurements(
-    table: pd.DataFrame, columns: list[str] | None, roles: Mapping[str, str | None]
+    table: pd.DataFrame,
+    columns: list[str] | None,
+    roles: Mapping[str, str | None],
+    *,
+    known: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """`roles` are the columns that flags give another use, by flag."""
+    """`roles` are the columns that flags give another use, by flag. Those in `known` may be a design's instead."""
     taken = {flag: name for flag, name in roles.items() if name is not None}
     for flag, name in taken.items():
         if name not in table.columns:
@@ -43,7 +47,9 @@ def measurements(
                 f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
             )
     data, left_out = choose_columns(
-        without_bound_signs(table, columns or ()), columns, exclude=list(taken.values())
+        without_bound_signs(table, columns or ()),
+        columns,
+        exclude=[*taken.values(), *(name for name in known if name in table)],
     )
     rest = f" and {data.shape[1] - _NAMED:,} more" * (data.shape[1] > _NAMED)
     print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns[:_NAMED])}{rest}")

@@ -9,12 +9,12 @@ from mixzoo.models.structures import STRUCTURES
 FORMATS = "CSV, TSV, text, Excel, Parquet or FCS"
 
 
-def _names(text: str) -> list[str]:
+def column_list(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
 
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--columns", type=_names, help="a,b,c (default: the measurements)")
+    parser.add_argument("--columns", type=column_list, help="a,b,c (default: the measurements)")
     parser.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
     parser.add_argument("--samples", metavar="COLUMN", help="each row's sample, which gets its own weights")
     parser.add_argument(

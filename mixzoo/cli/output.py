@@ -18,7 +18,7 @@ def results_folder(
         path,
         names,
         force=arguments.force,
-        sources=sources,
+        sources=[*sources, *filter(None, [arguments.design])],
         request=arguments.command_line,
         resumable=resumable,
     )

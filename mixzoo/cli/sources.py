@@ -14,9 +14,11 @@ from mixzoo.cli.arguments import READING_FLAGS
 from mixzoo.cli.inputs import measurements, read_file
 from mixzoo.cytometry.panel import Panel, read_panel, refuse_other_panels
 from mixzoo.cytometry.reading import is_fcs
+from mixzoo.models.building import check_count
 from mixzoo.tables import choose_columns
 from mixzoo.tables.bounds import without_bound_signs
 from mixzoo.tables.contents import Contents
+from mixzoo.tables.even_sample import EvenSample
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Sources:
     samples: Any
     panel: Panel | None = None
     fcs_files: dict[str, Path] = field(default_factory=dict)  # by sample
+    whole: int = 0  # the files' rows, if these are only an even sample of them
 
 
 def sample_names(paths: Sequence[Path]) -> list[str]:
@@ -57,13 +60,26 @@ def _identified(table: pd.DataFrame, **identifiers: Any) -> pd.DataFrame:
     return table
 
 
+def _even_sample(arguments: Namespace, roles: Mapping[str, str | None]) -> EvenSample:
+    """A file is labelled as one sample of plain rows, so any column with a role keeps all of them in."""
+    given = [flag for flag, name in roles.items() if name is not None]
+    if arguments.fit_rows is not None:
+        check_count("--fit-rows", arguments.fit_rows, 2)
+        if given:
+            raise ValueError(f"--fit-rows does not work with {given[0]}. Leave one out.")
+    return EvenSample(len(arguments.files), arguments.fit_rows, arguments.seed, not given)
+
+
 def _read_cytometry(arguments: Namespace, roles: Mapping[str, str | None]) -> Sources:
     given = [f"--{name}" for name in READING_FLAGS if getattr(arguments, name) is not None]
     if given := given + [flag for flag, name in roles.items() if name is not None]:
         raise ValueError(f"{given[0]} does not apply to an FCS file. Leave it out.")
     names = sample_names(arguments.files)
     transform = {None: "auto", "none": None}.get(arguments.transform, arguments.transform)
-    panel, events = read_panel(arguments.files, arguments.columns, not arguments.no_compensate, transform)
+    kept = _even_sample(arguments, roles)
+    panel, events = read_panel(
+        arguments.files, arguments.columns, not arguments.no_compensate, transform, kept
+    )
     for note in panel.notes:
         print(f"Note: {note}")
     data, samples = _stacked(events, names)
@@ -74,36 +90,45 @@ def _read_cytometry(arguments: Namespace, roles: Mapping[str, str | None]) -> So
     table = _identified(data, sample=samples, event=numbers)
     data.attrs = {"format": "fcs", "limits": panel.limits}
     return Sources(
-        Contents(table, table), data, samples, panel, dict(zip(names, arguments.files, strict=True))
+        Contents(table, table),
+        data,
+        samples,
+        panel,
+        dict(zip(names, arguments.files, strict=True)),
+        kept.whole,
     )
 
 
-def _read_tables(arguments: Namespace, roles: Mapping[str, str | None]) -> Sources:
+def _read_tables(arguments: Namespace, roles: Mapping[str, str | None], known: Sequence[str]) -> Sources:
     names, paths = sample_names(arguments.files), arguments.files
-    tables, texts = zip(*(read_file(path, arguments, sys.stdout) for path in paths), strict=True)
+    kept = _even_sample(arguments, roles)
     taken = [name for name in roles.values() if name is not None]
     columns, left_out = [], dict[str, str]()
-    for path, table in zip(paths, tables, strict=True):
+    for path in paths:
+        table, text = read_file(path, arguments, sys.stdout)
+        kept.add(table, text)
         try:  # file by file, so that an error names its file and its row there
             chosen, reasons = choose_columns(
-                without_bound_signs(table, arguments.columns or ()), arguments.columns, exclude=taken
+                without_bound_signs(table, arguments.columns or ()),
+                arguments.columns,
+                exclude=[*taken, *(name for name in known if name in table)],
             )
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         columns.append(list(chosen))
         left_out |= reasons
     refuse_other_panels(paths, columns)
-    table, samples = _stacked(tables, names)
+    table, samples = _stacked(kept.tables(), names)
     data = measurements(table, columns[0], roles)
     for name, reason in left_out.items():
         print(f"Left out {name}: {reason}")
-    contents = Contents(table, _identified(pd.concat(texts, ignore_index=True), sample=samples))
+    contents = Contents(table, _identified(pd.concat(kept.tables(1), ignore_index=True), sample=samples))
     own = samples if arguments.samples is None else contents.names_in(arguments.samples)
-    return Sources(contents.without_written(data.columns), data, own)
+    return Sources(contents.without_written(data.columns), data, own, whole=kept.whole)
 
 
-def read_sources(arguments: Namespace, roles: Mapping[str, str | None]) -> Sources:
-    """`roles` are as for `measurements`."""
+def read_sources(arguments: Namespace, roles: Mapping[str, str | None], known: Sequence[str]) -> Sources:
+    """`roles` and `known` are as for `measurements`."""
     kinds = list(map(is_fcs, arguments.files))
     if all(kinds):
         return _read_cytometry(arguments, roles)
@@ -118,8 +143,8 @@ def read_sources(arguments: Namespace, roles: Mapping[str, str | None]) -> Sourc
     if arguments.transform is not None or arguments.no_compensate:
         raise ValueError("--transform and --no-compensate apply only to FCS files. Leave them out.")
     if len(arguments.files) > 1:
-        return _read_tables(arguments, roles)
+        return _read_tables(arguments, roles, known)
     contents = read_file(arguments.files[0], arguments, sys.stdout)
-    data = measurements(contents.typed, arguments.columns, roles)
+    data = measurements(contents.typed, arguments.columns, roles, known=known)
     samples = None if arguments.samples is None else contents.names_in(arguments.samples)
     return Sources(contents.without_written(data.columns), data, samples)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixzoo.models.low_rank import LowRank
+from mixzoo.models.parts.slopes import Regressors
 from mixzoo.models.principal import principal_components
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.simulation import outer
@@ -43,6 +44,21 @@ def _projected(mixture: FitView, directions: np.ndarray) -> Moments:
     return Moments(weights, means @ directions, covariances[:, following].reshape(-1, *covariances.shape[2:]))
 
 
+def _along_covariates(
+    mixture: FitView, regressors: Regressors, means: np.ndarray, covariances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """With the slopes as further columns, so that two lines are as far apart as they are on average over the rows."""
+    values = {
+        name: mixture.draws[name].values for name in mixture.spec.dims if name in ("mu", "center", "lam")
+    }
+    values = {name: value.reshape(len(means), *value.shape[2:] or [1]) for name, value in values.items()}
+    slopes = mixture.draws["slopes"].values.reshape(*means.shape[:2], -1, means.shape[2])
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(regressors.terms.T))).T
+    slopes = root @ slopes * mixture.spec.family.warp.centres(values["mu"], values)[1][..., None, :]
+    blocks = np.eye(1 + len(root))[None, None]
+    return np.concatenate([means, slopes.reshape(*means.shape[:2], -1)], axis=2), np.kron(blocks, covariances)
+
+
 def normal_stand_ins(mixture: FitView) -> Moments:
     """Of every draw. Wide data is seen on its principal components: among so many columns, any sets would part."""
     spec, spreads = mixture.spec, _drift_spreads(mixture)
@@ -56,6 +72,8 @@ def normal_stand_ins(mixture: FitView) -> Moments:
         else:
             weights, means, covariances = component_moments(mixture.draws, spec.family)
         covariances = covariances if spreads is None else covariances + outer(spreads)
+        if regressors := spec.by_row.get(Regressors):
+            means, covariances = _along_covariates(mixture, regressors, means, covariances)
         return Moments(weights, means - means[0, weights[0].argmax()], covariances)
 
 

@@ -54,7 +54,8 @@ def standard_profile(found: Grouping, centres: np.ndarray) -> np.ndarray:
 
     From the data's mean, the largest cluster would always look ordinary.
     """
-    sample = found.spec.observed[:: max(found.spec.n // _SCALE_ROWS, 1)]
+    rows = slice(None, None, max(found.spec.n // _SCALE_ROWS, 1))
+    sample = found.posterior.without_effects(found.spec.observed[rows], rows)
     real = centres[found.occupied] if found.occupied.size else centres
     return np.nan_to_num((centres - (real.min(axis=0) + real.max(axis=0)) / 2) / tame_deviations(sample))
 

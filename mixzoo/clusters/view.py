@@ -263,7 +263,11 @@ class ClusterView(Grouping):
 
     @property
     def warnings(self) -> list[str]:
-        cautions = [*self.mixture.input_cautions, *([] if self.converged else [self.verdict])]
+        cautions = [
+            *self.mixture.input_cautions,
+            *self.batch_cautions,
+            *([] if self.converged else [self.verdict]),
+        ]
         if self.consensus.natural == 1:
             cautions.append(
                 "No separate groups were found: the rows form one cloud, with no valley in it. "

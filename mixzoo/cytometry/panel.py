@@ -12,6 +12,7 @@ from mixzoo.cytometry.choice import passed_over
 from mixzoo.cytometry.reading import Limits, read_by_recipe
 from mixzoo.cytometry.recipe import ScalingRecipe, refuse_other_scaling
 from mixzoo.cytometry.scales import Transform
+from mixzoo.tables.even_sample import EvenSample
 from mixzoo.tables.names import listed
 
 
@@ -62,23 +63,28 @@ def _innermost(limits: list[Mapping[str, Limits]], names: list[str]) -> dict[str
 
 
 def read_panel(
-    paths: Sequence[Path], columns: Sequence[str] | None, compensate: bool, transform: Transform
+    paths: Sequence[Path],
+    columns: Sequence[str] | None,
+    compensate: bool,
+    transform: Transform,
+    kept: EvenSample | None = None,
 ) -> tuple[Panel, list[pd.DataFrame]]:
-    """Each file is compensated by its own matrix, and all are put on the first one's scales."""
-    events, attrs, left_out = list[pd.DataFrame](), [], dict[str, str]()
-    recipe = ScalingRecipe(compensate, transform)
+    """Each file is compensated by its own matrix, and all are put on the first one's scales. `kept` may thin them."""
+    panels, attrs, left_out = list[list[str]](), [], dict[str, str]()
+    recipe, kept = ScalingRecipe(compensate, transform), kept or EvenSample(len(paths), allowed=False)
     for path in paths:
         frame, channels, followed = read_by_recipe(path, recipe, columns or ())
         reasons = {} if columns else passed_over(channels)
         names = _chosen(path, frame, columns or [name for name in frame if name not in reasons])
-        if not events:
+        if not panels:
             recipe, left_out = followed, reasons
         refuse_other_scaling(path, followed, str(paths[0]), recipe, names)
         attrs.append(frame.attrs)
         frame.attrs = {}
-        events.append(frame[names].copy())  # so that the other channels are freed
-    refuse_other_panels(paths, [list(frame) for frame in events])
-    names, sources = list(events[0]), dict[str, list[str]]()
+        panels.append(names)
+        kept.add(frame[names].copy())  # so that the other channels are freed
+    refuse_other_panels(paths, panels)
+    names, sources = panels[0], dict[str, list[str]]()
     for path, each in zip(paths, attrs, strict=True):
         for note in each["notes"]:
             sources.setdefault(note, []).append(path.name)
@@ -91,4 +97,4 @@ def read_panel(
         ],
         left_out,
     )
-    return panel, [frame[names] for frame in events]
+    return panel, [frame[names] for frame in kept.tables()]

@@ -10,7 +10,7 @@ from mixzoo.display.content import Content
 from mixzoo.display.markup import figure_html, note_html, table_html
 from mixzoo.display.plots import CLUSTER_KINDS
 from mixzoo.display.profile import plot_histograms
-from mixzoo.display.report import Tabs, scatter_panes, write_page
+from mixzoo.display.report import Tabs, scatter_panes, study_tabs, write_page
 from mixzoo.results.abundance import abundance_table
 
 _TRACES, _MOST_CENTRES = 6, 600
@@ -56,7 +56,7 @@ class ClusterContent(Content[ClusterView]):
         return traces + (self.rhat(self.usual_columns) if self.fit.run.method != "em" else "")
 
 
-def cluster_tabs(content: ClusterContent) -> Tabs:
+def cluster_tabs(content: ClusterContent, comparison: pd.DataFrame | None = None) -> Tabs:
     single = {
         "Profile": content.plot("profile") + content.histograms(),
         **({"Samples": content.samples()} if content.fit.spec.samples else {}),
@@ -65,10 +65,14 @@ def cluster_tabs(content: ClusterContent) -> Tabs:
         "Uncertainty": content.plot("uncertainty"),
         "Convergence": content.convergence(),
     }
-    return {"Clusters": ("Plot", scatter_panes(content))} | {
-        name: ("", {"": pane}) for name, pane in single.items()
-    }
+    return (
+        {"Clusters": ("Plot", scatter_panes(content))}
+        | study_tabs(content, comparison)
+        | {name: ("", {"": pane}) for name, pane in single.items()}
+    )
 
 
-def write_cluster_report(found: ClusterView, path: str | os.PathLike[str]) -> Path:
-    return write_page(found, path, lambda: cluster_tabs(ClusterContent(found)))
+def write_cluster_report(
+    found: ClusterView, path: str | os.PathLike[str], comparison: pd.DataFrame | None = None
+) -> Path:
+    return write_page(found, path, lambda: cluster_tabs(ClusterContent(found), comparison))

@@ -204,7 +204,7 @@ def plot_clusters(
 ) -> Figure:
     labels, levels = fit.labels, _read_levels(level)
     kept, notes = rows_to_draw(fit, max_rows)
-    x, labels = fit.spec.table.values[kept], labels[kept]
+    x, labels = fit.shown[kept], labels[kept]
     chosen = _choose_view(fit, x, labels, find_columns(fit, columns), view)
     incomplete = int(np.isnan(x[:, chosen.columns]).any(axis=1).sum())
     if incomplete and chosen.loadings is None:

@@ -108,7 +108,7 @@ def plot_density(fit: FitView, *, columns: Any = None, ax: Any = None) -> Figure
         which = "that best separate the clusters" if fit.k > 1 else "that come first"
         notes.append(f"The {len(places)} of {spec.d} columns {which}.")
     figure, panels = wrapped_panels(len(places), 3, *((6.5, 3.8) if len(places) == 1 else (3.2, 2.5)), ax)
-    sample, x = rows_to_draw(fit, 50_000)[0], spec.table.values[:, places]
+    sample, x = rows_to_draw(fit, 50_000)[0], fit.shown[:, places]
     grids = [np.linspace(*axis_limits(values[sample], labels[sample]), _POINTS) for values in x.T]
     if has_exact_marginal(posterior, 1):
         marginals = [_evaluate(posterior, place, grid) for place, grid in zip(places, grids, strict=True)]

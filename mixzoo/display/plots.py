@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from mixzoo.display.abundance import plot_abundance
 from mixzoo.display.clusters import plot_clusters
+from mixzoo.display.comparison import plot_comparison
 from mixzoo.display.count import plot_count
 from mixzoo.display.dendrogram import plot_tree
 from mixzoo.display.density import plot_density
+from mixzoo.display.effects import plot_batches, plot_covariates
 from mixzoo.display.membership import plot_similarity, plot_uncertainty
 from mixzoo.display.predictive import plot_check
 from mixzoo.display.profile import plot_profile
@@ -19,6 +21,7 @@ from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.grouping import Grouping
 
 Kinds = dict[str, Callable[..., Figure]]
+_STUDY_KINDS: Kinds = {"batches": plot_batches, "covariates": plot_covariates, "comparison": plot_comparison}
 KINDS: Kinds = {
     "clusters": plot_clusters,
     "density": plot_density,
@@ -26,6 +29,7 @@ KINDS: Kinds = {
     "check": plot_check,
     "similarity": plot_similarity,
     "k": plot_count,
+    **_STUDY_KINDS,
 }
 CLUSTER_KINDS: Kinds = {
     "clusters": plot_clusters,
@@ -33,6 +37,7 @@ CLUSTER_KINDS: Kinds = {
     "tree": plot_tree,
     "profile": plot_profile,
     "abundance": plot_abundance,
+    **_STUDY_KINDS,
 }
 
 

@@ -67,7 +67,7 @@ def plot_histograms(found: Grouping, *, columns: Any = None) -> Figure:
     height = float(np.clip(0.9 + 0.26 * len(clusters), 2.2, 7.0))
     figure, panels = wrapped_panels(len(places), 4, 2.6, height)
     for axes, place in zip(panels, places, strict=True):
-        values = found.spec.table.values[kept, place]
+        values = found.shown[kept, place]
         limits = axis_limits(values, labels)
         for row, j in enumerate(clusters):
             own = values[(labels == j) & ~np.isnan(values)]

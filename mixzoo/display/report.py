@@ -5,11 +5,15 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+import pandas as pd
+
 from mixzoo.display.chains import why_no_chains
 from mixzoo.display.clusters import USUAL_PAIRS
 from mixzoo.display.content import CHAIN_TABS, Content, FitContent
 from mixzoo.display.framing import telling_columns
-from mixzoo.display.markup import render, summary_html
+from mixzoo.display.markup import note_html, render, summary_html, table_html
+from mixzoo.models.parts.batches import Batches
+from mixzoo.models.parts.slopes import Adjustments, Regressors
 from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.view import FitView
@@ -34,6 +38,22 @@ def scatter_panes(content: Content) -> dict[str, str]:
     }
 
 
+def study_tabs(content: Content, comparison: pd.DataFrame | None) -> Tabs:
+    """Those that apply."""
+    by_row, panes = content.fit.spec.by_row, {}
+    if comparison is not None:
+        picture, notes = content.plot("comparison", comparison=comparison), comparison.attrs["notes"]
+        table = table_html(comparison.round(3).set_index("cluster"))
+        panes["Comparison"] = (
+            picture + note_html(" ".join([*notes, "Lower and upper bound a 90% interval."])) + table
+        )
+    if by_row.get(Batches):
+        panes["Batches"] = content.plot("batches")
+    if by_row.get(Adjustments) or by_row.get(Regressors):
+        panes["Covariates"] = content.plot("covariates")
+    return {name: ("", {"": pane}) for name, pane in panes.items()}
+
+
 def _cluster_panes(content: FitContent) -> dict[str, str]:
     return scatter_panes(content) | {
         "Density": content.plot("density"),
@@ -42,9 +62,9 @@ def _cluster_panes(content: FitContent) -> dict[str, str]:
     }
 
 
-def _tabs(content: FitContent) -> Tabs:
+def _tabs(content: FitContent, comparison: pd.DataFrame | None) -> Tabs:
     columns = content.usual_columns
-    tabs = {"Clusters": ("Plot", _cluster_panes(content))}
+    tabs = {"Clusters": ("Plot", _cluster_panes(content))} | study_tabs(content, comparison)
     for name, view in CHAIN_TABS.items():
         parameters = [] if why_no_chains(content.fit, view) else content.parameters
         panes = {each: content.chains(view, each, columns, _ENTRIES_PER_PARAMETER) for each in parameters}
@@ -73,5 +93,5 @@ def write_page(fit: Grouping, path: str | os.PathLike[str], tabs: Callable[[], T
     return Path(path).expanduser()
 
 
-def write_report(fit: FitView, path: str | os.PathLike[str]) -> Path:
-    return write_page(fit, path, lambda: _tabs(FitContent(fit)))
+def write_report(fit: FitView, path: str | os.PathLike[str], comparison: pd.DataFrame | None = None) -> Path:
+    return write_page(fit, path, lambda: _tabs(FitContent(fit), comparison))

@@ -9,6 +9,7 @@ import numpy as np
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.clustering import Clustering
 from mixzoo.clusters.view import ClusterView
+from mixzoo.fitting.aligning import with_aligned_batches
 from mixzoo.fitting.choosing import Choice, choose_mixture
 from mixzoo.fitting.compiled import Sampled, check_memory
 from mixzoo.fitting.entry import fit_spec
@@ -59,6 +60,7 @@ def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update)
     if len(table.values) < 2:
         raise ValueError("The data has only one row, and clustering needs at least two.")
     settings = replace(settings, unset=() if "draws" in given else ("draws",))
+    model_options = dict(with_aligned_batches(table, model_options, settings.random_seed, update))
     view = _sample(choose_mixture(table, k, family, model_options, settings, update), k, settings, update)
     update(description="Labelling the rows")
     return Clustering(view.finished(k, light="draws" not in given and not settings.store_latents))

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from mixzoo.models.bounds import Bounds
 from mixzoo.models.building import check_count
+from mixzoo.models.parts.effects import effect_parts
 from mixzoo.models.recording import ColumnRules, Intervals
+from mixzoo.models.row_data import NO_ROW_DATA
 from mixzoo.models.spec import Spec
 from mixzoo.results.posterior import Posterior
 
@@ -149,20 +152,27 @@ def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -
     most = _MOST_ROWS_WITH_INTERVALS if spec.has_true_values else _MOST_ROWS
     most = min(most, max(_MOST_CELLS // spec.d, 100))
     rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, most), replace=False))
-    (x, intervals), known = recorded.real(rows), spec.known[rows]
+    x, intervals = recorded.real(rows)
+    by_row = spec.by_row.without(Bounds) if effect_parts(spec) else NO_ROW_DATA
+
+    def log_density(y: np.ndarray, flat: np.ndarray, places: np.ndarray, own: Intervals | None) -> np.ndarray:
+        return posterior.evaluate(
+            y, flat[None], spec.known[places], by_row=by_row.take(places), intervals=own
+        ).log_mean
+
     statistics, densities, negative = list[np.ndarray](), list[np.ndarray](), list[np.ndarray]()
     picks = np.linspace(0, len(flats) - 1, check_count("replicates", replicates, 100)).astype(int)
     for pick, count in zip(
         *np.unique(picks, return_counts=True), strict=True
     ):  # a wide fit has few draws at hand
-        flat, all_known = flats[pick], np.tile(known, count)
-        simulated = posterior.simulate_mixture(flat, rng, count * len(x), all_known)[0]
+        flat, copies = flats[pick], np.tile(rows, count)
+        simulated = posterior.replicate(flat, rng, copies)
         simulated[np.tile(np.isnan(x), (count, 1))] = np.nan
         negative.extend((recorded.rules.record(simulated) < 0).reshape(count, *x.shape).mean(axis=1))
         simulated, its_intervals = recorded.simulated(simulated)
         statistics.extend(map(_column_statistics, np.split(simulated, count)))
-        real = posterior.evaluate(x, flat[None], known, intervals=intervals).log_mean
-        scores = posterior.evaluate(simulated, flat[None], all_known, intervals=its_intervals).log_mean
+        real = log_density(x, flat, rows, intervals)
+        scores = log_density(simulated, flat, copies, its_intervals)
         densities.extend(np.concatenate([real, each]) for each in np.split(scores, count))
     grid = np.quantile(densities, np.linspace(0.005, 0.995, _GRID_POINTS))
     real_ecdfs, replicate_ecdfs = (_ecdfs(part, grid) for part in np.split(np.array(densities), 2, axis=1))

@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mixzoo.models.parts.batches import Batches
+from mixzoo.models.parts.effects import effect_parts
+from mixzoo.models.parts.sample_weights import Samples
 from mixzoo.models.principal import WIDE, standardised
 from mixzoo.models.row_reading import ReadRows, read_new_rows
 from mixzoo.models.spec import Spec
+from mixzoo.results.confounding import sample_cautions
 from mixzoo.results.diagnostics import Diagnostics, diagnose
+from mixzoo.results.new_rows import SampleShares, with_new_batches
 from mixzoo.results.posterior import Posterior
 from mixzoo.results.regions import find_outliers
 from mixzoo.results.run import Run
@@ -98,10 +103,33 @@ class Grouping(ABC):
         return [*self.spec.notes, *self.run.edits]
 
     @cached_property
+    def corrected(self) -> np.ndarray:
+        """The data, less the effects of batches and of covariates that were adjusted for."""
+        return (
+            self.posterior.without_effects(self.spec.table.values)
+            if effect_parts(self.spec)
+            else self.spec.table.values
+        )
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """What the components describe: `corrected`, and moved along any slopes to the covariates' means."""
+        if all(part.is_nuisance for part in effect_parts(self.spec)):
+            return self.corrected
+        z = self.component_probabilities[:, : self.spec.k].argmax(axis=1)
+        return self.posterior.without_effects(self.spec.table.values, z=z)
+
+    @property
+    def batch_cautions(self) -> list[str]:
+        if (samples := self.spec.samples) is None:
+            return []
+        return sample_cautions(self.labels, samples.codes, self.spec.by_row.get(Batches) is not None)
+
+    @cached_property
     def ranked_columns(self) -> np.ndarray:
         """By the share of their variance that lies between the groups, the largest first."""
         rows = np.flatnonzero(~self.spec.blank)[:: max(self.spec.n // _ROWS_RANKED, 1)]
-        table = pd.DataFrame(standardised(self.spec.table.values[rows]))
+        table = pd.DataFrame(standardised(self.corrected[rows]))
         between = table.groupby(self.labels[rows]).transform("mean").var(ddof=0) / (table.var(ddof=0) + 1e-12)
         return np.argsort(-between.to_numpy().round(9), kind="stable")
 
@@ -168,13 +196,45 @@ class Grouping(ABC):
     def new_rows(self, x: Any, bounds: Any = None, **by_row: Any) -> ReadRows:
         rows = read_new_rows(self.spec, x, {"bounds": bounds, **by_row})
         issue_warnings(rows.cautions)
-        return rows
+        return with_new_batches(self.posterior, rows)
+
+    def _overall_shares(self) -> np.ndarray:
+        def weights(flats: np.ndarray) -> np.ndarray:
+            return np.append(self.posterior.named(flats)["weights"].mean(axis=0), [0.0] * self.spec.noise)[
+                None
+            ]
+
+        shares = np.maximum(self.averaged(weights)[0, : self.k], 1e-300)
+        return shares / shares.sum()
+
+    def classify_samples(
+        self, rows: ReadRows, afresh: bool = False
+    ) -> tuple[np.ndarray, dict[Any, SampleShares]]:
+        """New rows' probabilities, and the shares of each sample that the fit lacks; or with `afresh`, of each."""
+        samples, fitted = rows.by_row.get(Samples), self.spec.samples
+        known = len(fitted.names) if fitted and not afresh else 0
+        is_plain = samples is None or len(samples.names) == known
+        rows = rows if is_plain else rows._replace(by_row=rows.by_row.without(Samples))
+        probabilities = self.averaged(lambda flats: self.posterior.evaluate_new(rows, flats).probabilities)
+        if samples is None or is_plain:
+            return probabilities, {}
+        overall, shares, has_value = self._overall_shares(), {}, ~np.isnan(rows.table.values).all(axis=1)
+        for code, own in pd.Series(samples.codes).groupby(samples.codes, sort=False).indices.items():
+            if code < known:
+                gains = self.sample_shares[:, :, code].mean(axis=(0, 1)) / overall
+            else:
+                estimate = shares[samples.names[code]] = SampleShares(
+                    probabilities[own[has_value[own]]], overall
+                )
+                gains = estimate.shares / overall
+            weighted = probabilities[own] * np.append(gains, [1.0] * self.spec.noise)
+            probabilities[own] = weighted / weighted.sum(axis=1, keepdims=True)
+        return probabilities, shares
 
     def classify(self, x: Any, bounds: Any = None, **by_row: Any) -> tuple[np.ndarray, np.ndarray]:
         """New rows' probabilities, and which of the rows are blank."""
         rows = self.new_rows(x, bounds, **by_row)
-        probabilities = self.averaged(lambda flats: self.posterior.evaluate_new(rows, flats).probabilities)
-        return probabilities, np.isnan(rows.table.values).all(axis=1)
+        return self.classify_samples(rows)[0], np.isnan(rows.table.values).all(axis=1)
 
     @cached_property
     def given(self) -> tuple[np.ndarray, np.ndarray, pd.Index]:

@@ -10,6 +10,7 @@ from mixzoo.models.family import Family
 from mixzoo.models.simulation import outer
 
 _COLUMN_VARIANCES = "column_variances"  # a wide model reports these in place of Sigma
+_SLOPE_SD = 0.2  # a difference in standardised slopes that counts as one standard deviation
 _SIZE_WEIGHT = 5.0  # standard deviations that count as much as a factor of e in variance
 
 
@@ -93,6 +94,16 @@ def _summarised(draws: xr.Dataset, weights: np.ndarray, means: np.ndarray) -> Mo
     return Moments(
         weights, places, np.broadcast_to(np.eye(places.shape[-1]), (*places.shape, places.shape[-1]))
     )
+
+
+def with_slopes(moments: Moments, draws: xr.Dataset) -> Moments:
+    """Lines that cross differ in nothing else."""
+    if "standard_slopes" not in draws:
+        return moments
+    slopes, d = draws["standard_slopes"].values.reshape(*moments.weights.shape, -1), moments.means.shape[-1]
+    covariances = np.tile(_SLOPE_SD**2 * np.eye(d + slopes.shape[-1]), (*moments.weights.shape, 1, 1))
+    covariances[..., :d, :d] = moments.covariances
+    return Moments(moments.weights, np.concatenate([moments.means, slopes], axis=-1), covariances)
 
 
 def component_moments(draws: xr.Dataset, family: Family) -> Moments:

@@ -14,7 +14,9 @@ from mixzoo.models.family import Component
 from mixzoo.models.lowering import log_jacobian, lower_without_rows, with_rows
 from mixzoo.models.memory import require_memory
 from mixzoo.models.mixture_draws import draw_mixture_rows
+from mixzoo.models.parts.effects import Rows, effect_parts, with_effects, without_effects
 from mixzoo.models.parts.recording import box_numbers
+from mixzoo.models.parts.sample_weights import Samples
 from mixzoo.models.recording import Intervals
 from mixzoo.models.row_data import NO_ROW_DATA, RowData
 from mixzoo.models.row_reading import ReadRows
@@ -87,6 +89,14 @@ class Posterior:
     def named(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         return to_values(self.spec, self._problem.design, flat)
 
+    def without_effects(
+        self, x: np.ndarray, rows: Rows = slice(None), z: np.ndarray | None = None
+    ) -> np.ndarray:
+        """At the posterior mean; see `models.parts.effects`."""
+        return (
+            without_effects(self.spec, self.named(self.point), x, rows, z) if effect_parts(self.spec) else x
+        )
+
     def _accurate_components(self, flat: np.ndarray) -> tuple[Component, np.ndarray | float]:
         components = components_of(self.spec, self.named(flat))
         return self.spec.parts.warp.accurate_components(components, unflatten(self._problem.design, flat))
@@ -119,7 +129,10 @@ class Posterior:
         if (intervals := spec.intervals_of(x, own_intervals(rows.by_row))) is not None:
             request = f"The probability of a bound among {spec.d:,} columns"
             require_memory(8 * box_numbers(spec.k, spec.d), request, "Give the cell a value, or NaN.")
-        return self.evaluate(x, flats, boxed=boxed, by_row=rows.by_row, intervals=intervals)
+        samples, by_row = rows.by_row.get(Samples), rows.by_row
+        if samples and samples.names != (spec.samples and spec.samples.names):  # the overall weights stand in
+            by_row = by_row.without(Samples)
+        return self.evaluate(x, flats, boxed=boxed, by_row=by_row, intervals=intervals)
 
     def evaluate_fitted(
         self,
@@ -149,6 +162,18 @@ class Posterior:
         rows = draw_mixture_rows(self.spec, rng, components, z)
         rows[z < self.spec.k] *= unit
         return rows
+
+    def replicate(self, flat: np.ndarray, rng: np.random.Generator, rows: np.ndarray) -> np.ndarray:
+        """New values for these fitted rows, with their labels, and with any batches and covariates."""
+        spec, known = self.spec, self.spec.known[rows]
+        if not effect_parts(spec):
+            return self.simulate_mixture(flat, rng, rows.size, known)[0]
+        blanks = np.full((rows.size, spec.d), np.nan)  # whose memberships are their weights
+        by_row = spec.by_row.without(Bounds).take(rows)
+        z = rng.multinomial(1, self.evaluate(blanks, flat[None], known, by_row=by_row).probabilities).argmax(
+            axis=1
+        )
+        return with_effects(spec, self.named(flat), self.simulate(flat, rng, z), rows, z)
 
     def simulate_mixture(
         self, flat: np.ndarray, rng: np.random.Generator, n: int, known: np.ndarray | None = None

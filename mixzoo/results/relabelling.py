@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from mixzoo.models.families import find_family
-from mixzoo.results.moments import Moments, component_dim, component_moments
+from mixzoo.results.moments import Moments, component_dim, component_moments, with_slopes
 
 GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
 _FAMILY = "family"  # another
@@ -161,7 +161,7 @@ def relabel_posterior(
     if np.unique(groups).size == groups.size:
         return draws
     with np.errstate(all="ignore"):  # an empty component's draws can be extreme
-        moments = component_moments(draws, find_family(family))
+        moments = with_slopes(component_moments(draws, find_family(family)), draws)
         if "occupied" in draws and "sizes" in draws:
             order = _order_with_a_range(draws, moments, groups)
         else:

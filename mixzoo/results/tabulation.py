@@ -22,7 +22,7 @@ _PRINTED_COLUMNS, _TELLING = 10, 6
 def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
     """Each component's size, posterior mean weight, and the medians of its rows."""
     spec = fit.spec
-    labels, x = fit.labels[~spec.blank], spec.table.values[~spec.blank]
+    labels, x = fit.labels[~spec.blank], fit.corrected[~spec.blank]
     clusters, weights = list(range(fit.k)), list(draws["weights"].values.mean(axis=(0, 1)))
     if spec.noise:
         clusters, weights = [*clusters, -1], [*weights, draws["noise_weight"].values.mean()]

@@ -159,6 +159,7 @@ class FitView(Grouping):
         return [
             *self.input_cautions,
             *self.conflicts,
+            *self.batch_cautions,
             *([] if self.converged else [self.verdict]),
             *(
                 []

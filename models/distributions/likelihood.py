@@ -17,13 +17,16 @@ from mixzoo.models.spec import Spec
 
 
 def _log_densities(
-    spec: Spec, cells: np.ndarray, x: Tensor, components: Component, w: Tensor | None
+    spec: Spec, cells: np.ndarray, x: Tensor, components: Component, w: Tensor | None, stretch: Tensor
 ) -> Tensor:
     """(n, k), and the noise's in a last column."""
     missing = np.isnan(cells)
+    plain = x if stretch is None else spec.frame.centre + (x - spec.frame.centre) / stretch
     geometry, log_factor = measure(
-        spec.family, x[:, None, :], components, ~missing[:, None, :] if missing.any() else None
+        spec.family, plain[:, None, :], components, ~missing[:, None, :] if missing.any() else None
     )
+    if stretch is not None:
+        log_factor = log_factor - (~missing * pt.log(stretch)).sum(axis=1, keepdims=True)
     if w is not None and spec.latent:
         densities = log_factor + normal_log_density(geometry, w[:, None])
     else:
@@ -51,36 +54,42 @@ class MixtureRows:
         if self.on_load:
             self.on_load()
 
-    def _split(self, arguments: Any) -> tuple[Component, Any, Any]:
+    def _split(self, arguments: Any) -> tuple[Component, Any, Any, Any]:
         named = {name: argument[0] for name, argument in zip(self.names, arguments, strict=False)}
         return (
             self.spec.family.component(named, self.spec.frame.origin),
             named.get("shift"),
+            named.get("stretch"),
             arguments[len(self.names) :],
         )
 
     def logp(self, x: Tensor, *arguments: Tensor) -> Tensor:
-        spec, (components, shift, rest) = self.spec, self._split(arguments)
+        spec, (components, shift, stretch, rest) = self.spec, self._split(arguments)
         if shift is not None:
             components = components._replace(location=components.location + shift)
         if self.unknown is not None:
             x = x[self.unknown.nonzero()].set(rest[-1][0])
         if not spec.marginalize:
-            return _log_densities(spec, self.cells, x, components, rest[1])[pt.arange(spec.n), rest[0]]
-        terms = _log_densities(spec, self.cells, x, components, None) + pt.log(rest[0])
+            return _log_densities(spec, self.cells, x, components, rest[1], stretch)[
+                pt.arange(spec.n), rest[0]
+            ]
+        terms = _log_densities(spec, self.cells, x, components, None, stretch) + pt.log(rest[0])
         if (labelled := spec.known >= 0).any():
             return pt.switch(labelled, terms[np.arange(spec.n), spec.known], pt.logsumexp(terms, axis=1))
         return pt.logsumexp(terms, axis=1)
 
     def random(self, rng: np.random.Generator, *arguments: np.ndarray) -> np.ndarray:
-        spec, (components, shift, rest) = self.spec, self._split(arguments)
+        spec, (components, shift, stretch, rest) = self.spec, self._split(arguments)
         if spec.marginalize:
             edges = rest[0].cumsum(axis=-1)  # one row of weights, or one for each
             drawn = (edges <= rng.random((spec.n, 1)) * edges[:, -1:]).sum(axis=-1)
             z, w = np.where(spec.known >= 0, spec.known, drawn), None
         else:
             z, w = rest[0], rest[1] if spec.latent else None
-        return spec.record(draw_mixture_rows(spec, rng, components, z, w, shift))
+        x = draw_mixture_rows(spec, rng, components, z, w, shift)
+        if stretch is not None:
+            x = np.where((z < spec.k)[:, None], spec.frame.centre + stretch * (x - spec.frame.centre), x)
+        return spec.record(x)
 
     def support_point(self) -> np.ndarray:
         return np.nan_to_num(self.spec.observed, nan=1.0)
@@ -89,10 +98,11 @@ class MixtureRows:
 def observe_rows(spec: Spec, scope: Scope, latents: tuple[Tensor, Tensor] | None) -> MixtureRows:
     """Declare `x`. A missing cell or an interval holds a placeholder, which the density ignores."""
     values: dict[str, Tensor] = scope.values | ({"shift": sum(scope.shifts)} if scope.shifts else {})
+    values |= {} if scope.stretch is None else {"stretch": scope.stretch}
     true_values = scope.true_values[:1] if scope.true_values else ()
     rows = MixtureRows(spec, list(values), scope.cells, scope.true_values and scope.true_values[1])
     cores = [
-        "(n,j,d)" if name == "shift" else ("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1]
+        {"shift": "(n,j,d)", "stretch": "(n,d)"}.get(name) or ("(k)", "(k,d)", "(k,d,d)")[value.ndim - 1]
         for name, value in values.items()
     ]
     Bespoke(

@@ -43,6 +43,9 @@ class Scope:
     cells: Any = None  # (n, d) the rows, NaN where missing
     #: Further terms of the regression: each is added to the location, and broadcasts to (n, k, d).
     shifts: list[Tensor] = field(default_factory=list)
+    stretch: Tensor = (
+        None  # (n, d) of each row that is no noise, about the columns' centres, after the shifts
+    )
     true_values: tuple[Tensor, np.ndarray] | None = None  # and the cells that they replace
 
 

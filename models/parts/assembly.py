@@ -11,6 +11,7 @@ from mixzoo.models.bounds import Bounds
 from mixzoo.models.counts import Counts
 from mixzoo.models.labels import Labels
 from mixzoo.models.parts import Part
+from mixzoo.models.parts.batches import Batches, BatchPart
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.count import CountedWeightsPart
 from mixzoo.models.parts.covariance import Covariance
@@ -18,6 +19,7 @@ from mixzoo.models.parts.factors import FactorCovariance
 from mixzoo.models.parts.law import LawPart
 from mixzoo.models.parts.recording import RecordingPart
 from mixzoo.models.parts.sample_weights import Samples, SampleWeights
+from mixzoo.models.parts.slopes import AdjustmentPart, Adjustments, RegressionPart, Regressors
 from mixzoo.models.parts.volume import VolumeCovariance
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.parts.weights import Weights
@@ -32,6 +34,9 @@ if TYPE_CHECKING:
 ROW_OPTIONS: dict[type[RowOption], type[Part] | None] = {
     Labels: None,
     Samples: SampleWeights,
+    Batches: BatchPart,
+    Adjustments: AdjustmentPart,
+    Regressors: RegressionPart,
     Bounds: None,
     Counts: None,
 }

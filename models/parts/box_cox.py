@@ -53,6 +53,9 @@ class BoxCoxWarp(Warp):
         log_jacobian = pt.switch(pt.eq(value, 1), 0.0, (value - 1) * pt.log(pt.abs(x)))
         return _tensor_box_cox(x, value), pt.switch((x < 0) & pt.eq(value, 0), -np.inf, log_jacobian)
 
+    def transformed(self, x: np.ndarray, value: np.ndarray) -> np.ndarray:
+        return box_cox(x, value)
+
     def inverse(self, y: np.ndarray, value: np.ndarray) -> np.ndarray:
         return inverse_box_cox(y, value)
 

@@ -10,10 +10,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.moves.sample_weights import FLOOR
@@ -25,40 +24,17 @@ from mixzoo.models.parts.variables import declare_parameter
 from mixzoo.models.parts.weights import Weights
 from mixzoo.models.priors.prior import Prior, fixed
 from mixzoo.models.priors.reading import Slot, read_prior
-from mixzoo.models.row_data import Alignment, RowData, RowOption
+from mixzoo.models.row_data import RowData
+from mixzoo.models.row_groups import RowGroups
 
 _OWN = Prior("Hierarchical", text=f"Dirichlet(concentration * typical_weights + {FLOOR})")
 _CONCENTRATION = Prior("LogNormal", {"mu": 4.0, "sigma": 2.0})  # from unlike samples to replicates
 
 
 @dataclass(frozen=True, eq=False)
-class Samples(RowOption):
-    name = "samples"
-
-    codes: np.ndarray  # (n,)
-    names: tuple[Any, ...]  # in order of first appearance
-
-    @classmethod
-    def read(cls, given: Any, rows: Alignment) -> Self:
-        given, table, n = rows(given, cls.name), rows.table, len(rows.table.values)
-        flat = not isinstance(given, str | dict | set) and getattr(given, "ndim", 1) == 1
-        if not (flat and hasattr(given, "__len__") and len(given) == n):
-            raise ValueError(
-                f"samples needs one value for each of the {n} rows, such as a column of a DataFrame."
-            )
-        codes, found = pd.factorize(pd.Series(given))
-        if (codes < 0).any():
-            raise ValueError(
-                f"samples is missing in row {table.index[codes.argmin()]!r}. Give every row its sample."
-            )
-        names = tuple(name.item() if isinstance(name, np.generic) else name for name in found.tolist())
-        if len(set(map(str, names))) < len(names):
-            raise ValueError("samples spells one name in two ways, as 1 and '1' do. Use one type for all.")
-        if len(names) == n > 1:
-            raise ValueError(
-                "samples gives each row a sample of its own. It must name groups of rows, such as files."
-            )
-        return cls(codes.astype(np.int32), names)
+class Samples(RowGroups):
+    name, unit = "samples", "sample"
+    may_be_left_out = True
 
 
 class SampleWeights(Weights):
