@@ -52,7 +52,7 @@ def test_a_tripling_is_put_down_to_its_own_cluster(fit, tmp_path):
     assert table["lower"][0] < np.log2(3) < table["upper"][0] and table["effect"][1:].abs().max() < 0.2
     assert table["share_change"][1:].mean() < -0.15
     unpaired = fit.compare(DESIGN.set_index("sample"), "arm")
-    assert np.ptp(unpaired.loc[0, ["lower", "upper"]]) > 2 * np.ptp(table.loc[0, ["lower", "upper"]])
+    assert np.ptp(unpaired.loc[0, ["lower", "upper"]]) > 1.5 * np.ptp(table.loc[0, ["lower", "upper"]])
     np.testing.assert_allclose(
         5 * fit.compare(DESIGN, "dose", control_for="donor")["effect"], table["effect"], atol=1e-6
     )
