@@ -61,10 +61,8 @@ def taking_part(weights: np.ndarray, rule: Rule, labelled: int) -> np.ndarray:
 
 def partition(draw: Moments, rule: Rule, labelled: int = 0) -> np.ndarray:
     """Each component's cluster, known by its lowest component; -1 for one that takes no part."""
-    solid, clusters = (
-        np.flatnonzero(taking_part(draw.weights, rule, labelled)),
-        np.full(len(draw.weights), -1),
-    )
+    solid = np.flatnonzero(taking_part(draw.weights, rule, labelled))
+    clusters = np.full(len(draw.weights), -1)
     clusters[solid] = solid
     for first, second, _ in join_components(select(draw, solid), rule, labelled, whole=False):
         clusters[clusters == solid[second]] = solid[first]

@@ -45,15 +45,10 @@ from mixzoo.results.run import Run
 from mixzoo.results.view import FitView
 
 DEFAULT_FAMILY = "t"
-_SMALL_TABLE, _FIRST_ROWS, _MOST_ROWS = (
-    1000,
-    3000,
-    10_000,
-)  # the last two are searched first, and in the end
-_MANY, _PLANE = (
-    8,
-    2,
-)  # components, of which some may be spent on detail; and columns, which hold no thin sheet
+_SMALL_TABLE = 1000  # rows
+_FIRST_ROWS, _MOST_ROWS = 3000, 10_000  # that are searched at first, and if that finds many components
+_MANY = 8  # components, of which some may be spent on detail
+_PLANE = 2  # columns, which hold no thin sheet
 _DEEP_SEAM = 0.6  # the valley that parts clusters in a plane, where they are chains of components
 _DETAIL = 0.25  # in log-density: what a component of blurred values must gain for each of its rows
 _HANDICAP = 2.0  # of t's rivals, in charges for a component
@@ -79,6 +74,7 @@ class _Model:
     table: Table
     options: Mapping[str, Any]
     family: str
+    cores: int
     within: np.ndarray | None = None  # if the values are blurred, the standard deviations that set how far
 
     def spec(self, k: int) -> Spec:
@@ -86,10 +82,12 @@ class _Model:
         spec = replace(spec, observed=without_extremes(spec.observed))
         return spec if self.within is None else blurred(spec, self.within)
 
-    @property
-    def classes(self) -> int:
+    def _count_classes(self) -> int:
+        labels = self.options.get("labels", ())
         try:
-            return int(pd.Series(list(self.options.get("labels", ())), dtype=object).nunique())
+            return int(
+                pd.Series(list(np.ravel(labels) if self.table.image else labels), dtype=object).nunique()
+            )
         except TypeError:  # there are none, or building the model will say what is wrong
             return 0
 
@@ -97,7 +95,7 @@ class _Model:
     def smallest(self) -> Spec:
         """With two components, or one for each class. It checks that their number is free to change."""
         try:
-            spec = self.spec(min(max(self.classes, 2), len(self.table.values)))
+            spec = self.spec(min(max(self._count_classes(), 2), len(self.table.values)))
         except ValueError as error:
             if self.options.get("priors") and "shape" in str(error):
                 raise ValueError(f"{error} {_ONE_PRIOR}") from None
@@ -106,6 +104,12 @@ class _Model:
         if not is_resizable(lower_without_rows(compiled_stand_in(spec))):
             raise ValueError(_ONE_PRIOR)
         return spec
+
+    def problem(self) -> Problem:
+        """The search runs on points, whose densities are cheap."""
+        problem = lower(compiled_stand_in(self.smallest.with_points()))
+        compile_ahead(problem, self.cores)
+        return problem
 
 
 class _Solution(NamedTuple):
@@ -125,14 +129,11 @@ class _Solution(NamedTuple):
         draws = normal_stand_ins(FitView(spec, *from_values(spec, values, Run("mcmc"))))
         return Moments(*(part.mean(axis=0) for part in draws))
 
-    def search(self, problem: Problem, *_: Any) -> Modes:
-        return Modes(problem.subset(self.rows), [self.pilot])
-
     def count_clusters(self, cautious: bool = False) -> int:
         """If `cautious`, even sets of one shape need a valley that their rows could show."""
         rule = Rule.for_rows(self.rows.size)
         rule = replace(rule, unlike=1e-12) if cautious else rule
-        return int(count_clusters(partition(self.components(), rule, self.model.classes)))
+        return int(count_clusters(partition(self.components(), rule, len(self.model.smallest.classes or ()))))
 
     def spec(self, k: int) -> Spec:
         """With its intervals, unless they leave some component's centre so open that it would never settle."""
@@ -143,16 +144,11 @@ class _Solution(NamedTuple):
         return spec.with_points() if censored.max() > _MOSTLY_CENSORED else spec
 
 
-def _on_points(spec: Spec) -> Problem:
-    """The search runs on points, whose densities are cheap."""
-    return lower(compiled_stand_in(spec.with_points()))
-
-
 def _grow(
     model: _Model, rows: np.ndarray, rng: np.random.Generator, most: float = np.inf, handicap: float = 0.0
 ) -> _Solution:
     spec = model.smallest
-    growth = Growth(_on_points(spec).subset(rows), rng)
+    growth = Growth(model.problem().subset(rows), rng)
     growth.explore(most)
     cost = growth.cost(growth.leader()) - 2 * spec.frame.log_jacobian(spec.observed[rows]).sum()
     return _Solution(model, rows, growth.best[growth.leader()], cost + handicap * growth.charge)
@@ -170,13 +166,13 @@ def _best_family(found: _Solution, rng: np.random.Generator) -> _Solution:
 def _prune(model: _Model, rows: np.ndarray, rng: np.random.Generator, within: np.ndarray | None) -> _Solution:
     spec = model.smallest
     shares = None if within is None else within / tame_deviations(spec.observed[rows])
-    pilot = prune_from_many(_on_points(spec).subset(rows), rng, shares, _DETAIL if spec.blur else 0.0)
+    pilot = prune_from_many(model.problem().subset(rows), rng, shares, _DETAIL if spec.blur else 0.0)
     return _Solution(model, rows, pilot)
 
 
 def _with_small_groups(found: _Solution, rng: np.random.Generator) -> _Solution:
     spec = found.model.smallest
-    whole = _on_points(spec)
+    whole = found.model.problem()
     sharp = with_rows(spec, whole, sharp_values(spec)) if spec.blur else None
     enriched = add_small_groups(whole, found.rows, found.pilot, rng, sharp)
     return found._replace(rows=enriched.rows, pilot=enriched.pilot) if enriched else found
@@ -196,8 +192,9 @@ def _sample_of(spec: Spec, rows: np.ndarray, size: int, rng: np.random.Generator
     return np.unique(np.concatenate([rng.permutation(rows)[:size], *examples]))
 
 
-def _solve(model: _Model, spec: Spec, may_vary: bool, rng: np.random.Generator, update: Update) -> _Solution:
+def _solve(model: _Model, may_vary: bool, rng: np.random.Generator, update: Update) -> _Solution:
     """The copies of a row say how common it is, and nothing of the shape around it, so the search leaves them out."""
+    spec = model.smallest
     distinct = originals(spec.table.values)
     rows = np.arange(spec.n) if distinct is None else distinct
     small = rows.size <= _SMALL_TABLE
@@ -233,8 +230,7 @@ def _choose_narrow(
     model: _Model, k: int | None, may_vary: bool, spares: bool, settings: Settings, update: Update
 ) -> Choice:
     spec = model.smallest
-    compile_ahead(_on_points(spec), settings.threads)
-    found = _solve(model, spec, may_vary, np.random.default_rng([settings.random_seed, 1]), update)
+    found = _solve(model, may_vary, np.random.default_rng([settings.random_seed, 1]), update)
     # A blur would close the gap between two arcs sooner than the seams along each.
     chained = spec.d <= _PLANE and found.k >= _MANY and found.k >= 2 * found.count_clusters()
     deep = _DEEP_SEAM if chained else Rule.deep
@@ -246,7 +242,8 @@ def _choose_narrow(
         # Which of a few extra components to join would be a guess; fitting k is steadier.
         grown = found.pilot.draws[-1] if found.k == k else None
         return Choice(found.spec(k), partial(find_modes, grown=grown))
-    return Choice(found.spec(found.k), found.search, deep)
+    rows, pilot = found.rows, found.pilot
+    return Choice(found.spec(found.k), lambda problem, *_: Modes(problem.subset(rows), [pilot]), deep)
 
 
 def _choose_wide(
@@ -262,7 +259,9 @@ def _choose_wide(
     if not (spec := model.smallest).wide:
         return None
     scores, own = sketch_of(spec)
-    sketch = _choose_narrow(_Model(scores, own, DEFAULT_FAMILY), k, False, False, settings, update)
+    sketch = _choose_narrow(
+        _Model(scores, own, DEFAULT_FAMILY, model.cores), k, False, False, settings, update
+    )
     rng = np.random.default_rng([settings.random_seed, 2])
     z, spec = partition_of(sketch.spec, sketch.search, rng, settings.starts, map), model.spec(sketch.spec.k)
     notes = [f"The search and the valleys use the first {len(scores.columns)} principal components."]
@@ -282,7 +281,7 @@ def choose_mixture(
     update: Update,
 ) -> Choice:
     """A mixture with at least k components, if k is given."""
-    model = _Model(table, options, family or DEFAULT_FAMILY)
+    model = _Model(table, options, family or DEFAULT_FAMILY, settings.threads)
     # A prior or a shared parameter is meant for one family.
     may_vary = family is None and not options.get("priors") and options.get("shared") is None
     wide = _choose_wide(model, k, may_vary, settings, update) if len(table.columns) > WIDE else None

@@ -14,10 +14,8 @@ from mixzoo.results.run import Run
 
 Driver = Literal["mixzoo", "MixtureGibbs", "other steps"]  # mixzoo.fit; or pm.sample, with those
 _TINY = 2  # rows
-_MOST_SHORTFALL, _DRIFTING = (
-    128,
-    8,
-)  # in times the length: beyond all reach, and beyond that of clusters' edges
+_MOST_SHORTFALL = 128  # times the length, past which no run is advised
+_DRIFTING = 8  # the same for clusters, among whose many components longer chains find ever more modes
 _DIVIDED = (
     "The chains keep to different answers, so the data leave this open, and a longer run would not help."
 )
@@ -76,12 +74,10 @@ def _longer_run(run: Run, found: Diagnostics, driver: Driver) -> str:
     times = 2 ** math.ceil(math.log2(found.shortfall) + 0.5)
     if driver == "other steps":
         return f"Try {times} times as many draws."
-    where = (
-        " Give pm.sample step=mixzoo.custom_samplers.MixtureGibbs(thin=...)."
-        if driver == "MixtureGibbs"
-        else ""
-    )
-    return f"Try a thin above {run.thin}: about {times * run.thin} should do.{where}"
+    advice = f"Try a thin above {run.thin}: about {times * run.thin} should do."
+    if driver == "MixtureGibbs":
+        return f"{advice} Give pm.sample step=mixzoo.custom_samplers.MixtureGibbs(thin=...)."
+    return advice
 
 
 def chain_verdict(run: Run, found: Diagnostics, chains: int, driver: Driver = "mixzoo") -> str:
