@@ -27,7 +27,11 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p mixzoo
 
-accuracy: .venv/flowsom/.ready
+.venv/.stepmix: $(READY)
+	$(BIN)/python -m pip install -q -c constraints.txt stepmix==3.0.0
+	touch $@
+
+accuracy: .venv/flowsom/.ready .venv/.stepmix
 accuracy recording reproduce: $(READY)
 	$(BIN)/python -m benchmarks.$@ --data $(DATA) $(STUDIES)
 

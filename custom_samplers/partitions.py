@@ -22,6 +22,13 @@ def standardised(problem: Problem) -> np.ndarray:
     return np.hstack([y, *added]) if added else y
 
 
+def search_space(problem: Problem) -> np.ndarray:
+    """The standardised rows, then the scores of whatever else is known of them."""
+    return np.hstack(
+        [standardised(problem), *(part.scores for part in problem.parts if part.scores is not None)]
+    )
+
+
 def _views(y: np.ndarray) -> list[np.ndarray]:
     """The data scaled by column, whitened, and halfway between."""
     y = y - y.mean(axis=0)
@@ -99,11 +106,11 @@ def _agree_with_design(problem: Problem, z: np.ndarray) -> np.ndarray:
 
 
 def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    y, k, known = standardised(problem), problem.design.k, problem.known
+    y, k, known = search_space(problem), problem.design.k, problem.known
     centres = _prior_centres(problem)
     if centres is not None:  # the likelihood cannot rank starts that differ only in their fit to the prior
         while True:
-            yield np.where(known >= 0, known, vq(y, centres)[0])
+            yield np.where(known >= 0, known, vq(standardised(problem), centres)[0])
     views = _views(y)
     if (known >= 0).any():
         for view in views:
@@ -115,7 +122,8 @@ def _candidates(problem: Problem, rng: np.random.Generator) -> Iterator[np.ndarr
     robust = _ranks(y) if problem.design.coefficients.free[0] else rays
     kinds = [(k_means, scaled), (k_means, white), (_ward, between), (k_means, robust), (k_means, between)]
     kinds += [(_random_centres, white), (k_means, scaled), (k_means, white), (_random_centres, scaled)]
-    piled = problem.parts.recording.unscattered(y)
+    d = problem.design.d
+    piled = np.hstack([problem.parts.recording.unscattered(y[:, :d]), y[:, d:]])
     if not np.array_equal(piled, y):  # a pile's scattered points would be cut into several groups
         kinds = [kind for pair in zip(cycle([(k_means, piled), (_ward, piled)]), kinds) for kind in pair]
     for method, view in cycle(kinds):

@@ -119,6 +119,7 @@ class Sampler:
 def default_thin(problem: Problem) -> int:
     """Sweeps per draw. On small data a sweep costs less than storing and diagnosing a draw, so take several."""
     n, k, d, side = len(problem.y), problem.design.k, problem.design.d, problem.design.covariance.side
-    thin = int(np.clip(16_000 // (n * d + k * d * side**2 // 4), 1, 8))
+    cells = n * (d + sum(part.own_columns for part in problem.parts))
+    thin = int(np.clip(16_000 // (cells + k * d * side**2 // 4), 1, 8))
     # Two overshoots in a row lead back towards the start.
     return thin - (thin % 2 == 0 and any("overshooting" in move.draws for move in schedule.sweep(problem)))

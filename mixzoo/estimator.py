@@ -117,8 +117,13 @@ class MixtureClusterer(ClusterMixin, BaseEstimator):
             "noise": self.noise,
             "priors": self.priors,
             "counts": sample_weight,
+            "categorical": None,
             **(self.options or {}),
         }
+        if options["categorical"] not in (None, "auto"):
+            raise ValueError(
+                "The estimator takes numeric columns only. For categorical=, use mixzoo.cluster."
+            )
         data = X if hasattr(self, "feature_names_in_") else values
         if isinstance(self.k, str) and self.k == "auto":
             if options["covariance"] == "pooled":  # so that wide data gets factors

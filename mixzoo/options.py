@@ -60,6 +60,11 @@ class ModelOptions(TypedDict, total=False):
         Any, None, "(lower, upper), each shaped like the data, for cells with an interval of their own."
     ]
     counts: Annotated[Any, None, 'How many times each row was seen. Fractions need method="em".']
+    categorical: Annotated[
+        Any,
+        "auto",
+        'The columns whose values are categories. "auto" takes text and `pd.Categorical` columns.',
+    ]
     marginalize: Annotated[
         bool, False, "Declare the model with z and the latent summed out, for NUTS, ADVI or SMC."
     ]

@@ -21,11 +21,21 @@ from mixzoo.models.row_reading import ReadRows, read_rows, row_option_names
 from mixzoo.models.scaling import measure_frame
 from mixzoo.models.spec import Spec
 from mixzoo.models.structures import STRUCTURES
-from mixzoo.models.table import as_table, refuse_tiny_columns
+from mixzoo.models.table import refuse_tiny_columns, table_for
 from mixzoo.models.ties import spread_ties
 from mixzoo.models.warning_filters import keeping_filters
 
-_SETTINGS = ("noise", "covariance", "factors", "shared", "priors", "resolution", "limits", "marginalize")
+_SETTINGS = (
+    "noise",
+    "covariance",
+    "factors",
+    "shared",
+    "priors",
+    "resolution",
+    "limits",
+    "marginalize",
+    "categorical",
+)
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
 
 
@@ -106,7 +116,7 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any], 
     family_options(family, options)
     k_range = read_range(k) if isinstance(k, range) else ()
     k = k_range[-1] if k_range else check_count("k", k, 1)
-    spec = _build(read_rows(as_table(data), options), k, k_range, family, options)
+    spec = _build(read_rows(table_for(data, options), options), k, k_range, family, options)
     if any(prior.links or prior.dist is not None for prior in spec.priors.values()):
         from mixzoo.models.embedding import check_hyperpriors  # such a prior has loaded PyMC
 
@@ -124,6 +134,13 @@ def _build(
             f"labels has {len(labels.classes)} groups, but k is {k}. Raise k, or mark some as unknown (None)."
         )
     n, d = table.values.shape
+    if not d:  # a family and a covariance describe measurements
+        for name in options.keys() & {"batches", "adjust_for", "regress_on"}:
+            if options[name] is not None:
+                table.require_measurements(f"{name}=")
+        _read_covariance(family, options.get("covariance", "pooled"), {})
+        options = {name: value for name, value in options.items() if name not in family.options}
+        family, options = FAMILIES["gaussian"], options | {"covariance": "VVV"}
     fewest = k_range[0] if k_range else k
     if fewest > n:
         raise ValueError(f"k = {fewest} is more than the {n} rows of the data; lower k.")

@@ -32,9 +32,9 @@ def _extreme_cautions(table: Table) -> list[str]:
 
 
 def shape_cautions(table: Table, k: int, structure: Structure) -> list[str]:
-    n, d = int((~np.isnan(table.values).all(axis=1)).sum()), len(table.columns)
+    n, d = int((~table.blank).sum()), len(table.columns)
     cautions = []
-    if n <= d + k and not structure.is_diagonal:
+    if d and n <= d + k and not structure.is_diagonal:
         cautions.append(
             f"{n} rows are too few for {d} columns and k = {k}, so the covariances rest largely on their prior. "
             'Consider covariance="factor", or fewer columns.'

@@ -28,7 +28,7 @@ class Counts(RowOption):
     @classmethod
     def read(cls, given: Any, rows: Alignment) -> Self:
         given, table = rows(given, cls.name), rows.table
-        n, d = table.values.shape
+        n, d = len(table.values), len(table.all_columns)
         try:
             values = np.array(given, float)
         except (TypeError, ValueError):
@@ -54,11 +54,13 @@ class Counts(RowOption):
         return self
 
     def entry(self) -> dict[str, Any]:
-        return {"values": self.values, "cells": self.table.values, "index": self.table.index}
+        table = self.table
+        return {"values": self.values, "cells": table.values, "index": table.index, "codes": table.codes}
 
     @classmethod
     def restore(cls, entry: Mapping[str, Any], table: Table) -> Self:
-        return cls(replace(table, values=entry["cells"], index=entry["index"]), entry["values"])
+        given = replace(table, values=entry["cells"], index=entry["index"], codes=entry.get("codes"))
+        return cls(given, entry["values"])
 
     @property
     def whole(self) -> bool:

@@ -65,6 +65,8 @@ def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | Non
     held = () if quantities_behind(spec, compiled) else close_held(spec, held)
     rows, steps = {}, _steps(spec, held, compiled)
     for name, prior in spec.priors.items():
+        if 0 in spec.shape_of(spec.variable(name)):  # beside categories alone
+            continue
         text = str(prior)
         if prior.kind == "ConjugateNormal" and "strength" not in prior.arguments:
             text = text.replace(")", f", strength={name}_strength)", 1)

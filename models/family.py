@@ -137,7 +137,9 @@ class Family:
             location=values[self.location] if self.location else zero + origin,
             drift=values[self.drift] if self.drift else zero,
             Sigma=values["Sigma"],
-            shape=values[self.shape.name] if self.shape else zero[..., 0],
+            shape=values[self.shape.name]
+            if self.shape
+            else zero[..., :1].sum(axis=-1),  # there may be no column
             warp=next((values[scalar.name] for scalar in self.warp.scalars), None),
         )
 

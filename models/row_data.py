@@ -63,6 +63,7 @@ class RowOption:
     any_k: ClassVar[bool] = False  # whether it works with a range for k
     for_new_rows: ClassVar[bool] = False  # whether `predict` takes it
     may_be_left_out: ClassVar[bool] = False  # of `predict`, though the fit has it
+    given_by_row: ClassVar[bool] = True  # whether its keyword has a value for each row
 
     @classmethod
     def read(cls, given: Any, rows: Alignment) -> Self:

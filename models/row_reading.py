@@ -1,12 +1,12 @@
 """A table with the options that go by row, to fit or to predict."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mixzoo.models.counts import Counts
 from mixzoo.models.parts.assembly import ROW_OPTIONS
 from mixzoo.models.parts.batches import Batches
+from mixzoo.models.parts.categories import Categories
 from mixzoo.models.parts.sample_weights import Samples
 from mixzoo.models.row_data import Alignment, RowData
 from mixzoo.models.spec import Spec
@@ -20,7 +20,7 @@ class ReadRows(NamedTuple):
 
 
 def row_option_names() -> list[str]:
-    return [kind.name for kind in ROW_OPTIONS]
+    return [kind.name for kind in ROW_OPTIONS if kind.given_by_row]
 
 
 def _with_batches_as_samples(by_row: RowData) -> RowData:
@@ -39,18 +39,16 @@ def batches_are_samples(spec: Spec) -> bool:
 
 def read_rows(table: Table, options: Mapping[str, Any], is_new: bool = False) -> ReadRows:
     """All is repeated by any counts."""
-    rows, read = Alignment(table, is_new=is_new), []
+    rows, read = Alignment(table, list(table.cautions), is_new=is_new), []
     for kind in ROW_OPTIONS:
         if options.get(kind.name) is not None:
             read.append(kind.read(options[kind.name], rows))
             rows.table = read[-1].applied_to(rows.table)
-    table, by_row = rows.table, RowData(*read)
+    table, by_row = rows.table, RowData(*read, None if table.codes is None else Categories(table.codes))
     if not is_new:
         by_row = _with_batches_as_samples(by_row)
     if counts := by_row.get(Counts):
-        repeated = counts.rows
-        table = replace(table, values=table.values[repeated], index=table.index[repeated])
-        by_row = by_row.take(repeated)
+        table, by_row = table.take(counts.rows), by_row.take(counts.rows)
     return ReadRows(table, by_row, rows.cautions)
 
 

@@ -98,7 +98,7 @@ def equalise(scale: np.ndarray, common: bool) -> np.ndarray:
 
 
 def measure_frame(observed: np.ndarray, original: np.ndarray, common: bool) -> Frame:
-    centre, spread = np.array([robust_moments(column) for column in observed.T]).T
+    centre, spread = np.array([robust_moments(column) for column in observed.T]).reshape(-1, 2).T
     spread = np.where(spread > 0, spread, np.maximum(1e-3 * np.abs(centre), 1e-3))  # a single row
     low = np.fmin(np.nanmin(observed, axis=0), np.nanmin(original, axis=0))
     high = np.fmax(np.nanmax(observed, axis=0), np.nanmax(original, axis=0))

@@ -19,7 +19,7 @@ def matrix_root(Sigma: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky(Sigma * (1 + 1e-11 * np.eye(Sigma.shape[-1])))
 
 
-def _draw_normal(Sigma: np.ndarray | LowRank, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+def draw_normal(Sigma: np.ndarray | LowRank, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
     if isinstance(Sigma, LowRank):
         return Sigma.draw(rng, size)
     return np.matvec(matrix_root(Sigma), rng.normal(size=(*size, Sigma.shape[-1])))
@@ -56,5 +56,5 @@ def draw_rows(
     if w is None:
         w = family.latent.draw(rng, component.shape, d) if family.latent else np.ones(size)
     w = np.asarray(w, float)[..., None]
-    y = component.location + w * component.drift + np.sqrt(w) * _draw_normal(component.Sigma, rng, size)
+    y = component.location + w * component.drift + np.sqrt(w) * draw_normal(component.Sigma, rng, size)
     return y if component.warp is None else family.warp.inverse(y, np.asarray(component.warp)[..., None])

@@ -5,6 +5,7 @@ themselves would follow those factors, and a chain of so many parameters hardly 
 the model rank partitions: WAIC fails when each row sets hundreds of parameters.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +26,11 @@ from mixzoo.models.table import Table, as_table
 def sketch_of(spec: Spec) -> tuple[Table, dict[str, object]]:
     """The rows' scores, and the options for a model of them."""
     labels = None if spec.classes is None else spec.known
-    return as_table(principal_components(spec.observed).scores), {"labels": labels, "resolution": 0}
+    scores = as_table(principal_components(spec.observed).scores)
+    return replace(scores, categorical=spec.table.categorical, codes=spec.table.codes), {
+        "labels": labels,
+        "resolution": 0,
+    }
 
 
 def partition_of(

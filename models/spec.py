@@ -85,7 +85,7 @@ class Spec:
     @cached_property
     def blank(self) -> np.ndarray:
         """(n,) the rows with no value and no label, which say nothing and belong to no cluster."""
-        return np.isnan(self.observed).all(axis=1) & (self.known < 0)
+        return replace(self.table, values=self.observed).blank & (self.known < 0)
 
     @property
     def counted(self) -> int:
@@ -136,6 +136,11 @@ class Spec:
     @property
     def d(self) -> int:
         return self.observed.shape[1]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a row's measurements are all that says where it lies."""
+        return not self.table.categorical
 
     @property
     def structure(self) -> Structure:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from mixzoo.models.categories import MISSING, CategoricalColumn, find_categorical
 from mixzoo.models.column_names import match_names
 from mixzoo.models.memory import require_memory
 
@@ -20,7 +21,7 @@ _LARGEST = 1e100  # a variance, and its square, must not overflow; nor underflow
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    values: np.ndarray  # (n, d), NaN where missing
+    values: np.ndarray  # (n, d) the measurements, NaN where missing
     columns: tuple[str, ...]
     index: pd.Index
     named: bool  # whether the user named the columns
@@ -28,13 +29,52 @@ class Table:
     image: tuple[int, ...] = ()  # height and width, if the rows are an image's pixels
     provenance: Mapping[str, Any] = field(default_factory=dict)  # what the reader left in attrs["mixzoo"]
     indexed: bool = True  # whether the rows came with labels, as those of an array do not
+    categorical: tuple[CategoricalColumn, ...] = ()
+    codes: np.ndarray | None = None  # (n, categorical) each cell's level, or -1
+    cautions: tuple[str, ...] = ()  # of categories that a fit never saw
+
+    @property
+    def all_columns(self) -> tuple[str, ...]:
+        """Measurements and categories, in the order given."""
+        names = list(self.columns)
+        for column in self.categorical:
+            names.insert(column.place, column.name)
+        return tuple(names)
+
+    @property
+    def blank(self) -> np.ndarray:
+        """(n,) the rows with no value."""
+        blank = np.isnan(self.values).all(axis=1)
+        return blank if self.codes is None else blank & (self.codes == MISSING).all(axis=1)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The measurements, then the codes."""
+        return self.values if self.codes is None else np.hstack([self.values, self.codes])
+
+    def require_measurements(self, what: str) -> None:
+        if not self.columns:
+            raise ValueError(f"{what} needs measurements, and every column here is categorical.")
+
+    def take(self, rows: np.ndarray) -> "Table":
+        codes = None if self.codes is None else self.codes[rows]
+        return replace(self, values=self.values[rows], codes=codes, index=self.index[rows])
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.values, self.index, list(self.columns))
+        if self.codes is None:
+            return frame
+        levels = {
+            each.name: each.decode(codes) for each, codes in zip(self.categorical, self.codes.T, strict=True)
+        }
+        return pd.concat([frame, pd.DataFrame(levels, self.index)], axis=1)[list(self.all_columns)]
 
     def find_columns(self, names: Iterable[str]) -> dict[str, str]:
         """The name among these for each column that has one. A name that the user gave may be in another case."""
         if self.named:
-            return match_names(self.columns, names)
+            return match_names(self.all_columns, names)
         available = set(names)
-        return {name: name for name in self.columns if name in available}
+        return {name: name for name in self.all_columns if name in available}
 
     def in_shape(self, by_row: np.ndarray) -> np.ndarray:
         return by_row.reshape(*self.image, *by_row.shape[1:]) if self.image else by_row
@@ -52,7 +92,7 @@ def _is_one_row(series: pd.Series, like: Table) -> bool:
     if series.index.inferred_type != "integer" and like.find_columns(map(str, series.index)):
         return True
     is_a_column = isinstance(series.name, str) and bool(like.find_columns([series.name]))
-    return len(series) == len(like.columns) > 1 and not is_a_column
+    return len(series) == len(like.all_columns) > 1 and not is_a_column
 
 
 def _not_a_table(data: Any, shape: tuple[int, ...]) -> ValueError:
@@ -145,7 +185,7 @@ def _names(frame: pd.DataFrame) -> tuple[tuple[str, ...], bool]:
     return tuple(str(name) if named else f"x{name}" for name in frame.columns), named
 
 
-def as_table(data: Any, like: Table | None = None) -> Table:
+def as_table(data: Any, like: Table | None = None, categorical: Any = "auto") -> Table:
     """With `like`, the columns are matched to that table's: by name if both have names, else by position."""
     if isinstance(data, Table):
         return data
@@ -162,20 +202,38 @@ def as_table(data: Any, like: Table | None = None) -> Table:
     if repeated:
         raise ValueError(f"More than one column is named {repeated[0]!r}; rename or drop one.")
     if like is not None:
-        frame, columns = _match_columns(frame, columns, named, like), like.columns
+        frame, columns = _match_columns(frame, columns, named, like), like.all_columns
     require_memory(
         _COPIES * 8 * frame.size,
         f"A table of {frame.shape[0]:,} x {frame.shape[1]:,}",
         "Fit a sample of the rows, then predict the rest in parts.",
     )
-    values = np.empty(frame.shape)
+    kinds = find_categorical(frame, columns, categorical) if like is None else like.categorical
+    coded = [kind.encode(frame.iloc[:, kind.place]) for kind in kinds]
+    measured = np.delete(np.arange(len(columns)), [kind.place for kind in kinds])
+    values, columns = np.empty((len(frame), measured.size)), tuple(columns[place] for place in measured)
     for place, name in enumerate(columns):
-        values[:, place] = _as_numbers(name, frame.iloc[:, place])
+        values[:, place] = _as_numbers(name, frame.iloc[:, measured[place]])
     indexed = isinstance(data, pd.DataFrame | pd.Series) or not isinstance(frame.index, pd.RangeIndex)
     provenance = data.attrs.get("mixzoo", {}) if isinstance(data, pd.DataFrame) else {}
     return Table(
-        values, columns, frame.index, named, _stated_limits(data, columns, values), image, provenance, indexed
+        values,
+        columns,
+        frame.index,
+        named,
+        _stated_limits(data, columns, values),
+        image,
+        provenance,
+        indexed,
+        categorical=kinds,
+        codes=np.column_stack([codes for codes, _ in coded]) if kinds else None,
+        cautions=tuple(caution for _, cautions in coded for caution in cautions),
     )
+
+
+def table_for(data: Any, options: Mapping[str, Any]) -> Table:
+    """The data, as a model with these options reads it."""
+    return as_table(data, categorical=options.get("categorical", "auto"))
 
 
 def _stated_limits(data: Any, columns: tuple[str, ...], values: np.ndarray) -> dict[str, tuple[float, float]]:
@@ -195,14 +253,14 @@ def _stated_limits(data: Any, columns: tuple[str, ...], values: np.ndarray) -> d
 
 def _match_columns(frame: pd.DataFrame, columns: tuple[str, ...], named: bool, like: Table) -> pd.DataFrame:
     matches = like.find_columns(columns)
-    absent = [name for name in like.columns if name not in matches]
+    absent = [name for name in like.all_columns if name not in matches]
     if named and not absent:
         return frame.iloc[:, pd.Index(columns).get_indexer(pd.Index(matches.values()))]
     if named and like.named:
-        raise ValueError(f"The new data lacks the columns {absent}. The fit needs {list(like.columns)}.")
-    if len(columns) != len(like.columns):
+        raise ValueError(f"The new data lacks the columns {absent}. The fit needs {list(like.all_columns)}.")
+    if len(columns) != len(like.all_columns):
         raise ValueError(
-            f"The new data has {len(columns)} columns, but the fit needs {len(like.columns)}: "
-            f"{list(like.columns)}. Give a single row as [[...]]."
+            f"The new data has {len(columns)} columns, but the fit needs {len(like.all_columns)}: "
+            f"{list(like.all_columns)}. Give a single row as [[...]]."
         )
     return frame

@@ -334,9 +334,9 @@ def spread_ties(
         column += _PLANE_WIDTH * robust_moments(column)[1] * rng.standard_normal(column.size)
         out.recording.clear(place)
         out.faults["dependent"][table.columns[place]] = None
-    expected = counted or bool(table.image) or not out.recording.is_exact
+    expected = counted or bool(table.image or table.categorical) or not out.recording.is_exact
     out.cautions = [
-        *_caution_duplicates(table.values, k, expected),
+        *_caution_duplicates(table.cells, k, expected),
         *_caution_faults(out.faults),
         *_caution_truncation(truncated_ends(table, out.values, out.steps, limits)),
     ]

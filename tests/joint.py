@@ -5,10 +5,12 @@ the Monte Carlo error is known exactly.
 """
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import stats
 
+from mixzoo.custom_samplers.moves.categories import CategoryShares, CategoryTally
 from mixzoo.custom_samplers.moves.cells import Imputation
 from mixzoo.custom_samplers.moves.density import block_cells
 from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER, Learned
@@ -24,14 +26,16 @@ from mixzoo.models.edits import close_held
 from mixzoo.models.lowering import lower
 from mixzoo.models.mixture_draws import draw_mixture_rows
 from mixzoo.models.own_terms import compile_terms
+from mixzoo.models.parts.categories import Categories
 from mixzoo.models.parts.effects import with_effects
+from mixzoo.models.row_data import RowData
 from tests.families import NO_COMPILING
 
 ROWS, ALTERNATIONS, SWEEPS = 8, 2, 8
 THRESHOLD = 4.6  # about 3,000 statistics in all cases together, at a 1% chance of any false alarm
 
 
-def small_spec(family, d=2, k=2, missing=False, recorded=False, **options):
+def small_spec(family, d=2, k=2, missing=False, recorded=False, categories=False, **options):
     """Whatever is taken from the data is frozen here; the test then replaces the rows."""
     x = np.random.default_rng(0).lognormal(1.0, 0.3, (ROWS, d)) * np.arange(1, d + 1)
     if missing:
@@ -42,6 +46,8 @@ def small_spec(family, d=2, k=2, missing=False, recorded=False, **options):
             np.where(np.isnan(x[:, 2]), np.nan, 6 + 4 * (np.arange(ROWS) % 2)),
         )
         options = {"resolution": {"x1": 2}, "limits": {"x0": (2.6, 3.2)}, **options}
+    if categories:
+        x = pd.DataFrame(x).add_prefix("x").assign(a=list("pqpqpqpq"), b=[*"uvwuv", None, *"wu"])
     return build_spec(x, k, family, {"resolution": 0, **options})
 
 
@@ -81,6 +87,10 @@ def simulate_into(sampler, spec, rng):
         np.isnan(spec.observed),
     )
     x, rows = with_effects(spec, values, x, slice(None), z), chain.rows
+    if part := spec.parts.categories:
+        codes = np.where(spec.table.codes < 0, -1, part.simulate(values, z, rng))
+        (terms,) = part.compiled((), RowData(Categories(codes)))
+        chain.record(CategoryTally).levels[:] = terms.levels[rows.source].T
     if spec.has_true_values:
         written = np.where(hidden, np.nan, spec.record(x))
         intervals = spec.parts.recording.unknown(written, spec.intervals_of(written))[1]
@@ -116,7 +126,14 @@ def row_statistics(sampler, z, w):
     residuals = (moved - now.coefficients[0, j]) ** 2 / (
         np.diag(now.sigma[j]) if now.sigma.size else now.variances[j]
     )
-    return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, *residuals, *cells]
+    own = 0.0
+    if sampler.chain.has(CategoryTally):
+        own = (
+            sampler.chain.record(CategoryShares)
+            .category_shares[j, sampler.chain.record(CategoryTally).levels[:, row]]
+            .prod()
+        )
+    return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, own, *residuals, *cells]
 
 
 def learn_from_the_prior(sampler, spec, flats, rng):
@@ -145,7 +162,7 @@ def joint_scores(spec, held=(), replicates=1500, sabotage=None, potential=None):
     learn_from_the_prior(sampler, spec, before[:LEARNED_AFTER], rng)
     if sabotage:
         sabotage(sampler)
-    after, rows = np.empty_like(before), np.empty((2, replicates, 3 + 2 * spec.d))
+    after, rows = np.empty_like(before), np.empty((2, replicates, 4 + 2 * spec.d))
     for replicate, flat in enumerate(before):
         sampler.load(flat)
         for _ in range(ALTERNATIONS):

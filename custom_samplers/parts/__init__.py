@@ -76,6 +76,7 @@ class Kind(IntEnum):
     WARP = auto()
     LAW = auto()
     RECORDING = auto()
+    CATEGORIES = auto()
     TERMS = auto()
 
 
@@ -101,6 +102,16 @@ class CompiledPart:
     def prior_draws(self) -> list[Kernel]:
         """Moves that draw an empty component's share of its parameters from their prior; see `moves.count`."""
         return []
+
+    @property
+    def own_columns(self) -> int:
+        """How many it reads in each sweep, beside `Problem.y`."""
+        return 0
+
+    @property
+    def scores(self) -> np.ndarray | None:
+        """(n, any) standardised numbers for what it knows of each row, by which a search may cut components."""
+        return None
 
     def stand_in(self, problem: Problem) -> Problem:
         """The problem without whatever of this part needs a good start."""

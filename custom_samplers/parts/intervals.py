@@ -24,6 +24,14 @@ _DRAW_NOISE = Move(cells.draw_noise_cells, Phase.CELLS, Over.SHARDS, "z", {"cell
 _BAR_NOISE = Move(cells.bar_noise, Phase.FROM_CELLS, Over.SHARDS, "cells", {})
 
 
+def latent_sampler(problem: Problem, rng: np.random.Generator) -> Sampler:
+    """It draws only what goes by row, under whatever parameters it is loaded with."""
+    sampler = Sampler(problem, rng)
+    moves = [move for move in schedule.sweep(problem) if move.draws.keys() <= _LATENTS]
+    sampler.stages = schedule.link(problem, moves)
+    return sampler
+
+
 def _row_warps(problem: Problem) -> np.ndarray:
     kernels = [warp.cells_by_row() for warp in problem.parts.warp.members]
     return np.array([cells.WARP_BY_ROW.address(kernel) for kernel in kernels if kernel], np.int64)
@@ -100,9 +108,7 @@ class ImputedIntervals(_Bounds):
     def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
         """Small data is copied, with shares of its counts, so that the values average out."""
         n, copies = len(problem.y), []
-        sampler = Sampler(problem, rng)
-        moves = [move for move in schedule.sweep(problem) if move.draws.keys() <= _LATENTS]
-        sampler.stages = schedule.link(problem, moves)
+        sampler = latent_sampler(problem, rng)
         for flat in rng.choice(draws, int(np.clip(_COPIED_ROWS // n, 1, _COPIES))):
             sampler.load(flat)
             sampler.run(1, _SWEEPS)

@@ -107,6 +107,8 @@ def add_small_groups(
 
     `sharp` has the rows as they were before any blurring.
     """
+    if any(part.own_columns for part in whole.parts):  # then a density is not that of the measurements
+        return None
     y, enriched = standardised(whole)[:, : whole.design.d], None
     sharp_y = (
         y if sharp is None else (y + standardised(sharp)[:, : whole.design.d]) / 2

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mixzoo.custom_samplers.partitions import standardised, starting_partitions
+from mixzoo.custom_samplers.partitions import search_space, starting_partitions
 from mixzoo.custom_samplers.pilots import Pilot, scored, settle, starting_point
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.sampler import Sampler
@@ -32,7 +32,7 @@ class Growth:
     """The best solution so far for each number of components. The problem's own k does not matter."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.problem, self.rng, self.y = problem, rng, standardised(problem)
+        self.problem, self.rng, self.y = problem, rng, search_space(problem)
         self.charge = component_charge(*self.y.shape)
         self.best: dict[int, Pilot] = {}
         self._labelled = int(problem.known.max(initial=-1)) + 1  # these components come first, and stay

@@ -10,6 +10,7 @@ from mixzoo.models.table import as_table
 from mixzoo.results.abundance import abundance_table, estimated_abundance
 from mixzoo.results.comparison import check_fdr, compare_conditions, design_for
 from mixzoo.results.grouping import Grouping, uncertainty_of
+from mixzoo.results.imputation import impute
 from mixzoo.results.tabulation import summary_text
 
 
@@ -145,6 +146,22 @@ class Answer[View: Grouping]:
         """
         table = as_table(x, like=self._view.spec.table)
         return table.in_shape(self._view.likeliest(*self._view.classify(table, bounds, **by_row)))
+
+    def impute(self, x: Any = None, draws: int | None = None, random_seed: Any = None, **by_row: Any) -> Any:
+        """The table with each blank replaced by its predictive mean, or by its likeliest category.
+
+        Blanking a column predicts it from the others. The result is a DataFrame of the fitted columns.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame, optional
+            New rows, as for `predict`; by default the fitted ones.
+        draws : int, optional
+            Give a list of so many tables instead, each with the blanks drawn under another posterior draw.
+        random_seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        """
+        return impute(self._view, x, draws, random_seed, by_row)
 
     def outliers(self, level: float = 0.9) -> np.ndarray:
         """Whether each row is noise, or lies outside its component's region of highest probability.

@@ -1,6 +1,7 @@
 """`Fit`: the result of any driver, and all that can be asked of it."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -151,19 +152,24 @@ class Fit(Answer[FitView]):
         labels : bool, default False
             Add the column `component`, with -1 for noise.
         """
-        names = self._view.spec.table.columns
-        if check_flag("labels", labels) and "component" in names:
+        fitted = self._view.spec.table
+        if check_flag("labels", labels) and "component" in fitted.all_columns:
             raise ValueError("The data has a column 'component' already. Rename it, or leave labels=False.")
         n, rng = check_count("n", n, 1), np.random.default_rng(random_seed)
         posterior = self._view.posterior if labels else self._view.predictive
-        require_memory(32 * n * (self._view.spec.d + 1), f"A sample of {n:,} rows", "Draw it in parts.")
+        require_memory(32 * n * (len(fitted.all_columns) + 1), f"A sample of {n:,} rows", "Draw it in parts.")
         flats = rng.choice(posterior.thinned, min(n, len(posterior.thinned), _DRAWS_TO_SAMPLE), replace=False)
         counts = np.diff(np.arange(len(flats) + 1) * n // len(flats))
         parts = [
             posterior.simulate_mixture(flat, rng, size) for flat, size in zip(flats, counts, strict=True)
         ]
         (rows, z), order = map(np.concatenate, zip(*parts, strict=True)), rng.permutation(n)
-        table = pd.DataFrame(posterior.spec.record(rows)[order], columns=names)
+        codes = None
+        if part := posterior.spec.parts.categories:
+            drawn = zip(flats, parts, strict=True)
+            codes = np.vstack([part.simulate(posterior.named(flat), own, rng) for flat, (_, own) in drawn])
+        made = replace(fitted, values=posterior.spec.record(rows), codes=codes, index=pd.RangeIndex(n))
+        table = made.take(order).to_frame().reset_index(drop=True)
         return table.assign(component=np.where(z < self.k, z, -1)[order]) if labels else table
 
     def moments(self, covariance: bool = False) -> Any:

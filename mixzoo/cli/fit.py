@@ -193,6 +193,7 @@ def run_fit(arguments: Namespace) -> int:
             "--samples": arguments.samples,
             "--counts": arguments.counts,
         },
+        arguments,
         known=study.columns,
     )
     contents = contents.without_written(data.columns)

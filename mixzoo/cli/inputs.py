@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixzoo.cli.arguments import READING_FLAGS
-from mixzoo.tables import choose_columns
-from mixzoo.tables.bounds import without_bound_signs
+from mixzoo.cli.kinds import choose_with_categories
 from mixzoo.tables.contents import Contents
 from mixzoo.tables.options import checked_options
 from mixzoo.tables.read import read_contents
@@ -36,6 +35,7 @@ def measurements(
     table: pd.DataFrame,
     columns: list[str] | None,
     roles: Mapping[str, str | None],
+    arguments: Namespace,
     *,
     known: Sequence[str] = (),
 ) -> pd.DataFrame:
@@ -46,10 +46,8 @@ def measurements(
             raise ValueError(
                 f"{flag} names the column {name!r}, but the file has: {', '.join(table.columns)}."
             )
-    data, left_out = choose_columns(
-        without_bound_signs(table, columns or ()),
-        columns,
-        exclude=[*taken.values(), *(name for name in known if name in table)],
+    data, left_out = choose_with_categories(
+        table, columns, arguments.categorical, [*taken.values(), *(name for name in known if name in table)]
     )
     rest = f" and {data.shape[1] - _NAMED:,} more" * (data.shape[1] > _NAMED)
     print(f"Clustering {data.notna().any(axis=1).sum():,} rows on: {', '.join(data.columns[:_NAMED])}{rest}")

@@ -11,6 +11,7 @@ import pandas as pd
 from mixzoo.answers.answer import view_of
 from mixzoo.answers.fit import Fit
 from mixzoo.cli.inputs import read_file
+from mixzoo.cli.kinds import choose_with_categories
 from mixzoo.cytometry.as_fitted import read_as_fitted
 from mixzoo.cytometry.choice import passed_over
 from mixzoo.cytometry.handing_back import RECIPE
@@ -29,7 +30,7 @@ def _attributes(answer: Any) -> dict[Any, Any]:
 
 
 def _named_as_fitted(contents: Contents, fitted: Table, log: TextIO) -> Contents:
-    matches = match_names(fitted.columns, contents.typed.columns) if fitted.named else {}
+    matches = match_names(fitted.all_columns, contents.typed.columns) if fitted.named else {}
     renamed = {own: name for name, own in matches.items() if own != name}
     if renamed:
         print(f"Note: Read {listed([*renamed], 6)} as the fit's {listed([*renamed.values()], 6)}.", file=log)
@@ -46,10 +47,10 @@ def read_like_fit(
         print(f"Note: {note}", file=log)
     contents = read_file(path, arguments, log) if events is None else Contents(events, events)
     table = (contents := _named_as_fitted(contents, fitted, log)).typed
-    by_name = fitted.named or set(fitted.columns) <= set(table.columns)
+    by_name = fitted.named or set(fitted.all_columns) <= set(table.columns)
     taken = [] if by_name else [name for name in set_aside if name in table]
-    columns = list(fitted.columns) if by_name else None
-    return contents, choose_columns(without_bound_signs(table, fitted.columns), columns, taken)[0]
+    columns, categories = fitted.all_columns if by_name else None, [each.name for each in fitted.categorical]
+    return contents, choose_with_categories(table, columns, categories, taken)[0]
 
 
 def other_markers(path: Path, answer: Any) -> pd.DataFrame:

@@ -15,6 +15,9 @@ def column_list(text: str) -> list[str]:
 
 def add_model_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--columns", type=column_list, help="a,b,c (default: the measurements)")
+    parser.add_argument(
+        "--categorical", type=column_list, default=[], metavar="A,B", help="columns to cluster as categories"
+    )
     parser.add_argument("--labels", metavar="COLUMN", help="a column of known groups, blank where unknown")
     parser.add_argument("--samples", metavar="COLUMN", help="each row's sample, which gets its own weights")
     parser.add_argument(

@@ -6,7 +6,6 @@ import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from mixzoo.answers.answer import view_of
@@ -58,7 +57,7 @@ def _predict_one(arguments: Namespace, study: Study, out: Path) -> pd.DataFrame 
         by_row["samples"] = by_row["batches"]
     rows = view.new_rows(data, read_bounds(contents.typed, data), **by_row)
     probabilities, shares = view.classify_samples(rows, afresh=arguments.abundance is not None)
-    blank = np.isnan(rows.table.values).all(axis=1)
+    blank = rows.table.blank
     for caution in blank_cautions(blank, data.index):
         print(f"Warning: {caution}", file=sys.stderr)
     write_csv(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixzoo.cli.kinds import categories_in
 from mixzoo.tables import choose_columns
 from mixzoo.tables.bounds import read_bounds
 
@@ -62,6 +63,7 @@ def recording_options(
         "limits": arguments.limits,
         "counts": counts,
         "bounds": bounds,
+        "categorical": categories_in(data),
     }
 
 

@@ -12,11 +12,10 @@ import pandas as pd
 
 from mixzoo.cli.arguments import READING_FLAGS
 from mixzoo.cli.inputs import measurements, read_file
+from mixzoo.cli.kinds import choose_with_categories
 from mixzoo.cytometry.panel import Panel, read_panel, refuse_other_panels
 from mixzoo.cytometry.reading import is_fcs
 from mixzoo.models.building import check_count
-from mixzoo.tables import choose_columns
-from mixzoo.tables.bounds import without_bound_signs
 from mixzoo.tables.contents import Contents
 from mixzoo.tables.even_sample import EvenSample
 
@@ -72,6 +71,7 @@ def _even_sample(arguments: Namespace, roles: Mapping[str, str | None]) -> EvenS
 
 def _read_cytometry(arguments: Namespace, roles: Mapping[str, str | None]) -> Sources:
     given = [f"--{name}" for name in READING_FLAGS if getattr(arguments, name) is not None]
+    given += ["--categorical"] * bool(arguments.categorical)
     if given := given + [flag for flag, name in roles.items() if name is not None]:
         raise ValueError(f"{given[0]} does not apply to an FCS file. Leave it out.")
     names = sample_names(arguments.files)
@@ -108,9 +108,10 @@ def _read_tables(arguments: Namespace, roles: Mapping[str, str | None], known: S
         table, text = read_file(path, arguments, sys.stdout)
         kept.add(table, text)
         try:  # file by file, so that an error names its file and its row there
-            chosen, reasons = choose_columns(
-                without_bound_signs(table, arguments.columns or ()),
+            chosen, reasons = choose_with_categories(
+                table,
                 arguments.columns,
+                arguments.categorical,
                 exclude=[*taken, *(name for name in known if name in table)],
             )
         except ValueError as error:
@@ -119,7 +120,7 @@ def _read_tables(arguments: Namespace, roles: Mapping[str, str | None], known: S
         left_out |= reasons
     refuse_other_panels(paths, columns)
     table, samples = _stacked(kept.tables(), names)
-    data = measurements(table, columns[0], roles)
+    data = measurements(table, columns[0], roles, arguments)
     for name, reason in left_out.items():
         print(f"Left out {name}: {reason}")
     contents = Contents(table, _identified(pd.concat(kept.tables(1), ignore_index=True), sample=samples))
@@ -145,6 +146,6 @@ def read_sources(arguments: Namespace, roles: Mapping[str, str | None], known: S
     if len(arguments.files) > 1:
         return _read_tables(arguments, roles, known)
     contents = read_file(arguments.files[0], arguments, sys.stdout)
-    data = measurements(contents.typed, arguments.columns, roles, known=known)
+    data = measurements(contents.typed, arguments.columns, roles, arguments, known=known)
     samples = None if arguments.samples is None else contents.names_in(arguments.samples)
     return Sources(contents.without_written(data.columns), data, samples)

@@ -7,7 +7,7 @@ from mixzoo.models.parts.slopes import Regressors
 from mixzoo.models.principal import principal_components
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.simulation import outer
-from mixzoo.results.moments import Moments, component_centres, component_moments
+from mixzoo.results.moments import Moments, component_centres, measured_moments, with_categories
 from mixzoo.results.view import FitView
 
 _LATENTS = 2000  # simulated for each component
@@ -70,10 +70,11 @@ def normal_stand_ins(mixture: FitView) -> Moments:
             weights, means, covariances = _projected(mixture, directions)
             spreads = None if spreads is None else spreads @ directions
         else:
-            weights, means, covariances = component_moments(mixture.draws, spec.family)
+            weights, means, covariances = measured_moments(mixture.draws, spec.family)
         covariances = covariances if spreads is None else covariances + outer(spreads)
         if regressors := spec.by_row.get(Regressors):
             means, covariances = _along_covariates(mixture, regressors, means, covariances)
+        weights, means, covariances = with_categories(mixture.draws, Moments(weights, means, covariances))
         return Moments(weights, means - means[0, weights[0].argmax()], covariances)
 
 

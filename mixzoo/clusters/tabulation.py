@@ -10,6 +10,7 @@ from mixzoo.clusters.components import select
 from mixzoo.clusters.consensus import taking_part
 from mixzoo.clusters.tree import Landscape, Rule
 from mixzoo.models.scaling import tame_deviations
+from mixzoo.results.categories import category_marks, category_shares
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.moments import Moments
 
@@ -85,12 +86,17 @@ def summary_table(
     facts |= {"rows": found.sizes, **estimate("share", draws["share"].values)}
     facts |= {"support": support, "components": np.bincount(found.membership), **neighbours}
     profile = standard_profile(found, draws["centre"].values.mean(axis=(0, 1)))
-    facts["marked by"] = [_marks(offsets, names) for offsets in profile]
+    marks = zip(
+        (_marks(offsets, names) for offsets in profile), category_marks(found, _MARKS - 1), strict=True
+    )
+    facts["marked by"] = ["; ".join(filter(None, each)) for each in marks]
     for place, name in enumerate(names):
         facts |= {
             f"{key} of {name}": value
             for key, value in estimate("centre", draws["centre"].values[..., place]).items()
         }
+    shares = category_shares(found)
+    facts |= {f"share of {column} = {level}": shares[column, level].to_numpy() for column, level in shares}
     return pd.DataFrame(facts).rename_axis("cluster")
 
 
@@ -102,7 +108,7 @@ def brief_table(found: Grouping, summary: pd.DataFrame) -> pd.DataFrame:
         table = table.drop(columns="support")
     if found.k == 1:
         table = table.drop(columns=["nearest", "valley", "marked by"])
-    if found.spec.d <= _BRIEF_COLUMNS and sum(map(len, found.spec.table.columns)) <= 32:
+    if 0 < found.spec.d <= _BRIEF_COLUMNS and sum(map(len, found.spec.table.columns)) <= 32:
         centres = {
             f"centre of {name}" if name in table else name: summary[f"centre of {name}"]
             for name in found.spec.table.columns

@@ -217,6 +217,8 @@ class ClusterView(Grouping):
 
     @property
     def variables(self) -> list[str]:
+        if not self.spec.d:
+            return ["share"]
         return ["share", "centre"] if self.k > 1 else ["centre"]
 
     @property
@@ -251,7 +253,8 @@ class ClusterView(Grouping):
         spec = self.spec
         return (
             f"{count_of(self.k, 'cluster')}{' and noise' * spec.noise} in {count_of(spec.counted, 'row')} x "
-            f"{count_of(spec.d, 'column')}, from {count_of(spec.k, spec.family.title + ' component')}"
+            f"{count_of(len(spec.table.all_columns), 'column')}, "
+            f"from {count_of(spec.k, spec.family.title + ' component')}"
         )
 
     @property

@@ -27,10 +27,9 @@ def build_cluster_dashboard(found: ClusterView) -> widgets.VBox:
         return content.plot("profile", columns=named(chosen)) + content.histograms(named(chosen))
 
     pages = {
-        "Clusters": Page(
-            lambda how, chosen: content.plot("clusters", view=how, columns=named(chosen)), view, columns
-        ),
+        "Clusters": Page(lambda how, chosen: content.scatter(how, named(chosen)), view, columns),
         "Profile": Page(profile, columns),
+        **({"Categories": Page(content.categories)} if found.spec.table.categorical else {}),
         **({"Samples": Page(content.samples)} if found.spec.samples else {}),
         "Estimates": Page(content.estimates),
         "Tree": Page(content.tree),

@@ -20,23 +20,21 @@ class ClusterContent(Content[ClusterView]):
     kinds = CLUSTER_KINDS
 
     def histograms(self, columns: list[str] | None = None) -> str:
-        return figure_html(plot_histograms(self.fit, columns=columns))
+        return figure_html(plot_histograms(self.fit, columns=columns)) if self.fit.spec.d else ""
 
     def estimates(self) -> str:
         """The centres go down the page, so that any number of columns fits."""
         summary, names = self.fit.summary, self.fit.spec.table.columns
         ends = [end for end in ("", " lower", " upper") if f"share{end}" in summary]
-        centres = pd.concat(
-            {
-                name: pd.DataFrame({f"centre{end}": summary[f"centre{end} of {name}"] for end in ends})
-                for name in names[: max(_MOST_CENTRES // self.fit.k, 1)]
-            },
-            names=["column"],
-        )
+        tables = {
+            name: pd.DataFrame({f"centre{end}": summary[f"centre{end} of {name}"] for end in ends})
+            for name in names[: max(_MOST_CENTRES // self.fit.k, 1)]
+        }
+        centres = table_html(pd.concat(tables, names=["column"])) if tables else ""
         reading = "Lower and upper bound a 90% interval. " * (len(ends) > 1)
         reading += "Distance is between the centres, in standard deviations. summary() has every column."
         facts = summary.loc[:, :"distance"].astype({"nearest": "string"}).fillna({"nearest": ""})
-        return table_html(facts) + note_html(reading) + table_html(centres)
+        return table_html(facts) + note_html(reading) + centres
 
     def samples(self) -> str:
         shares = abundance_table(self.fit).pivot_table("share", "sample", "cluster", sort=False)
@@ -59,6 +57,7 @@ class ClusterContent(Content[ClusterView]):
 def cluster_tabs(content: ClusterContent, comparison: pd.DataFrame | None = None) -> Tabs:
     single = {
         "Profile": content.plot("profile") + content.histograms(),
+        **({"Categories": content.categories()} if content.fit.spec.table.categorical else {}),
         **({"Samples": content.samples()} if content.fit.spec.samples else {}),
         "Estimates": content.estimates(),
         "Tree": content.tree(),

@@ -11,6 +11,7 @@ from mixzoo.display.markup import figure_html, note_html, table_html, verdict_ht
 from mixzoo.display.plots import KINDS, Kinds, plot_kind
 from mixzoo.display.predictive import draw_check
 from mixzoo.models.description import prior_table
+from mixzoo.results.categories import category_shares
 from mixzoo.results.criteria import needs_draws
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.view import FitView
@@ -52,6 +53,17 @@ class Content[View: Grouping]:
     def plot(self, kind: str, **options: Any) -> str:
         return figure_html(plot_kind(self.kinds, self.fit, kind, **options))
 
+    def scatter(self, view: str, columns: list[str] | None) -> str:
+        return (
+            self.plot("clusters", view=view, columns=columns) if self.fit.spec.d else self.plot("categories")
+        )
+
+    def categories(self) -> str:
+        shares = category_shares(self.fit).T.round(3).add_prefix("cluster ")
+        cut = f"The first {_MOST_ESTIMATES} of {len(shares):,} categories." * (len(shares) > _MOST_ESTIMATES)
+        reading = note_html(f"Each category's share of a cluster's cells that are not blank. {cut}")
+        return self.plot("categories") + reading + table_html(shares.head(_MOST_ESTIMATES))
+
     def chains(self, view: str, parameter: str | None, columns: tuple[int, ...], most: int) -> str:
         if reason := why_no_chains(self.fit, view):
             return note_html(reason)
@@ -76,6 +88,8 @@ class FitContent(Content[FitView]):
         return self.plot("similarity")
 
     def estimates(self, columns: tuple[int, ...]) -> str:
+        if not self.fit.spec.d:
+            return self._parameters(columns)
         return self._moments(columns) + note_html("The parameters:") + self._parameters(columns)
 
     def _moments(self, columns: tuple[int, ...]) -> str:
@@ -102,6 +116,8 @@ class FitContent(Content[FitView]):
     def checks(self) -> str:
         if self.fit.method == "em":
             return note_html(str(needs_draws("A posterior predictive check")))
+        if not self.fit.spec.d:
+            return note_html("The checks are of measurements, and every column here is categorical.")
         check = self.fit.check(_WIDE_REPLICATES) if self.fit.spec.wide else self.fit.check()
         table = check.table.sort_values("flagged", ascending=False, kind="stable")
         reading = "A p-value near 0 or 1 shows misfit. The flags allow for the number of statistics."

@@ -70,7 +70,7 @@ def _cluster_pane(content: FitContent, plot: str, columns: tuple[int, ...]) -> s
     names = [content.fit.spec.table.columns[place] for place in columns] or None
     if plot == "density":
         return content.plot(plot, columns=names)
-    return content.plot("clusters", columns=names, view=plot)
+    return content.scatter(plot, names)
 
 
 def build_dashboard(fit: FitView) -> widgets.VBox:
@@ -90,6 +90,7 @@ def build_dashboard(fit: FitView) -> widgets.VBox:
         **{name: Page(partial(chain_pane, view), parameter, columns) for name, view in CHAIN_TABS.items()},
         "R-hat": Page(lambda chosen: content.rhat(chosen or content.usual_columns), columns),
         "Estimates": Page(lambda chosen: content.estimates(chosen or content.usual_columns), columns),
+        **({"Categories": Page(content.categories)} if fit.spec.table.categorical else {}),
         "Checks": Page(content.checks),
         "Priors": Page(content.priors),
     }

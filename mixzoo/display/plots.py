@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mixzoo.display.abundance import plot_abundance
+from mixzoo.display.categories import plot_categories
 from mixzoo.display.clusters import plot_clusters
 from mixzoo.display.comparison import plot_comparison
 from mixzoo.display.count import plot_count
@@ -29,6 +30,7 @@ KINDS: Kinds = {
     "check": plot_check,
     "similarity": plot_similarity,
     "k": plot_count,
+    "categories": plot_categories,
     **_STUDY_KINDS,
 }
 CLUSTER_KINDS: Kinds = {
@@ -37,6 +39,7 @@ CLUSTER_KINDS: Kinds = {
     "tree": plot_tree,
     "profile": plot_profile,
     "abundance": plot_abundance,
+    "categories": plot_categories,
     **_STUDY_KINDS,
 }
 
@@ -45,6 +48,10 @@ CLUSTER_KINDS: Kinds = {
 def plot_kind(kinds: Kinds, fit: Grouping, kind: str, **options: Any) -> Figure:
     if not isinstance(kind, str) or kind not in kinds:
         raise ValueError(f"Unknown kind of plot {kind!r}. Choose from: {', '.join(kinds)}.")
+    if kind == "density":
+        fit.spec.table.require_measurements("The density plot")
+    if kind in ("clusters", "profile") and not fit.spec.d:
+        kind = "categories"
     known = list(signature(kinds[kind]).parameters)[1:]
     for name in options:
         if name == "ax" and name not in known:

@@ -11,13 +11,16 @@ from mixzoo.clusters.view import ClusterView
 from mixzoo.display.canvas import (
     INK,
     PLAIN,
+    add_panel,
     cluster_names,
     colour,
     finish,
+    new_figure,
     one_panel,
     shorten,
     wrapped_panels,
 )
+from mixzoo.display.categories import draw_shares, shares_to_draw, size_for
 from mixzoo.display.framing import axis_limits, find_columns, rows_to_draw, telling_columns
 from mixzoo.results.grouping import Grouping
 
@@ -44,7 +47,18 @@ def plot_profile(found: ClusterView, *, columns: Any = None, ax: Any = None) -> 
     numbered = centres.size <= _MOST_NUMBERS and len(places) <= 20
     names = [shorten(found.spec.table.columns[place], 24) for place in places]
     width, height = (0.62 if numbered else 0.26) * len(places), (0.4 if found.k <= 15 else 0.22) * found.k
-    figure, axes = one_panel(max(width + 3.0, 6.0), max(height, 1.4) + 1.0 + 0.055 * max(map(len, names)), ax)
+    width, height = max(width + 3.0, 6.0), max(height, 1.4) + 1.0 + 0.055 * max(map(len, names))
+    if columns is None and ax is None and found.spec.table.categorical:
+        categories, cuts = shares_to_draw(found)
+        across, down = size_for(categories)
+        figure = new_figure(max(width, across), height + down)
+        axes, notes = (
+            add_panel(figure, 2, 1, 1),
+            [*notes, *cuts, "Categories are in percent of each cluster."],
+        )
+        draw_shares(add_panel(figure, 2, 1, 2), found, categories)
+    else:
+        figure, axes = one_panel(width, height, ax)
     image = axes.imshow(offsets, cmap="RdBu_r", vmin=-_DARKEST, vmax=_DARKEST, aspect="auto")
     figure.colorbar(image, ax=axes, label="standard deviations", aspect=15)
     for (cluster, column), centre in np.ndenumerate(centres) if numbered else ():

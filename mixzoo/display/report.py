@@ -56,7 +56,7 @@ def study_tabs(content: Content, comparison: pd.DataFrame | None) -> Tabs:
 
 def _cluster_panes(content: FitContent) -> dict[str, str]:
     return scatter_panes(content) | {
-        "Density": content.plot("density"),
+        **({"Density": content.plot("density")} if content.fit.spec.d else {}),
         "Uncertainty": content.plot("uncertainty"),
         "Similarity": content.similarity(),
     }
@@ -70,6 +70,7 @@ def _tabs(content: FitContent, comparison: pd.DataFrame | None) -> Tabs:
         panes = {each: content.chains(view, each, columns, _ENTRIES_PER_PARAMETER) for each in parameters}
         tabs[name] = "Parameter", panes or {"": content.chains(view, None, columns, 0)}
     single = {
+        **({"Categories": content.categories()} if content.fit.spec.table.categorical else {}),
         "R-hat": content.rhat(columns),
         "Estimates": content.estimates(columns),
         "Checks": content.checks(),

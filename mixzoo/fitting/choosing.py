@@ -195,6 +195,11 @@ def _sample_of(spec: Spec, rows: np.ndarray, size: int, rng: np.random.Generator
 def _solve(model: _Model, may_vary: bool, rng: np.random.Generator, update: Update) -> _Solution:
     """The copies of a row say how common it is, and nothing of the shape around it, so the search leaves them out."""
     spec = model.smallest
+    if not spec.is_plain:  # pruning, blurring and the search for small groups judge by the values alone
+        update(description="Growing the mixture")
+        found = _grow(model, _sample_of(spec, np.arange(spec.n), _FIRST_ROWS, rng), rng)
+        rivals = may_vary and spec.d and spec.n <= _SMALL_TABLE and found.k < _MANY
+        return _best_family(found, rng) if rivals else found
     distinct = originals(spec.table.values)
     rows = np.arange(spec.n) if distinct is None else distinct
     small = rows.size <= _SMALL_TABLE
@@ -232,7 +237,9 @@ def _choose_narrow(
     spec = model.smallest
     found = _solve(model, may_vary, np.random.default_rng([settings.random_seed, 1]), update)
     # A blur would close the gap between two arcs sooner than the seams along each.
-    chained = spec.d <= _PLANE and found.k >= _MANY and found.k >= 2 * found.count_clusters()
+    chained = (
+        spec.is_plain and spec.d <= _PLANE and found.k >= _MANY and found.k >= 2 * found.count_clusters()
+    )
     deep = _DEEP_SEAM if chained else Rule.deep
     if k is None:
         small = found.rows.size == spec.n <= _SMALL_TABLE and spec.d <= _SPARE_COLUMNS

@@ -18,7 +18,7 @@ from mixzoo.fitting.progress import Update, progress_bar
 from mixzoo.fitting.settings import Settings, split_options
 from mixzoo.models.building import check_count
 from mixzoo.models.edits import close_held
-from mixzoo.models.table import as_table
+from mixzoo.models.table import table_for
 from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.assembly import from_values
 from mixzoo.results.verdict import issue_warnings
@@ -54,7 +54,7 @@ def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update)
     }
     family = given.pop("family", None)
     settings, model_options = split_options({"draws": _DRAWS, "tune": _TUNE} | given)
-    table, k = as_table(data), None if k is None else check_count("k", k, 1)
+    table, k = table_for(data, model_options), None if k is None else check_count("k", k, 1)
     if k is not None and k > len(table.values):
         raise ValueError(f"k = {k} is more than the {len(table.values)} rows of the data; lower k.")
     if len(table.values) < 2:

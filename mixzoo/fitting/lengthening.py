@@ -24,6 +24,7 @@ def sweep_work(spec: Spec) -> float:
     """A row costs each component about half of its matrix, or all of its loadings; and three more for its own."""
     products = 2 * spec.d * (spec.factors + 3) if spec.compact else spec.d**2
     loadings = 0.55 * spec.k * spec.d * (spec.factors + 3) ** 2 if spec.compact else 0.0  # whatever the rows
+    products += 10 * len(spec.table.categorical)
     return spec.n * (spec.k + (spec.k + 3) * products / 120) + loadings
 
 

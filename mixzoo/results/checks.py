@@ -149,6 +149,7 @@ class _Recorder:
 def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -> Check:
     """Real and simulated rows are scored under the same draw: a point estimate would flatter the real ones."""
     spec, flats, recorded = posterior.spec, posterior.thinned, _Recorder(posterior.spec, rng)
+    spec.table.require_measurements("A posterior predictive check")
     most = _MOST_ROWS_WITH_INTERVALS if spec.has_true_values else _MOST_ROWS
     most = min(most, max(_MOST_CELLS // spec.d, 100))
     rows = np.sort(rng.choice(np.flatnonzero(~spec.blank), min(spec.counted, most), replace=False))

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from mixzoo.models.categories import CategoricalColumn
 from mixzoo.models.families import FAMILIES
 from mixzoo.models.parts.assembly import ROW_OPTIONS
 from mixzoo.models.parts.warp import WarpPart
@@ -117,6 +118,7 @@ def encode(spec: Spec, run: Run) -> bytes:
             "image": table.image,
             "provenance": table.provenance,
             "index": _encode_index(table.index),
+            "categorical": list(map(_fields, table.categorical)),
         },
         "frame": _fields(spec.frame),
         "run": _fields(run),
@@ -176,6 +178,11 @@ def decode(text: bytes, arrays: Mapping[str, np.ndarray]) -> tuple[Spec, Run]:
         names["named"],
         image=tuple(names.get("image", ())),
         provenance=names.get("provenance", {}),
+        categorical=tuple(
+            CategoricalColumn(**each | {"levels": tuple(each["levels"])})
+            for each in names.get("categorical", ())
+        ),
+        codes=arrays.get("categories_codes"),
     )
     entries = (_entries if "by_row" in stored else _entries_before_format_4)(stored, arrays)
     kinds = {kind.name: kind for kind in ROW_OPTIONS}

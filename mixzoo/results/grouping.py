@@ -218,7 +218,7 @@ class Grouping(ABC):
         probabilities = self.averaged(lambda flats: self.posterior.evaluate_new(rows, flats).probabilities)
         if samples is None or is_plain:
             return probabilities, {}
-        overall, shares, has_value = self._overall_shares(), {}, ~np.isnan(rows.table.values).all(axis=1)
+        overall, shares, has_value = self._overall_shares(), {}, ~rows.table.blank
         for code, own in pd.Series(samples.codes).groupby(samples.codes, sort=False).indices.items():
             if code < known:
                 gains = self.sample_shares[:, :, code].mean(axis=(0, 1)) / overall
@@ -234,7 +234,7 @@ class Grouping(ABC):
     def classify(self, x: Any, bounds: Any = None, **by_row: Any) -> tuple[np.ndarray, np.ndarray]:
         """New rows' probabilities, and which of the rows are blank."""
         rows = self.new_rows(x, bounds, **by_row)
-        return self.classify_samples(rows)[0], np.isnan(rows.table.values).all(axis=1)
+        return self.classify_samples(rows)[0], rows.table.blank
 
     @cached_property
     def given(self) -> tuple[np.ndarray, np.ndarray, pd.Index]:
@@ -242,8 +242,8 @@ class Grouping(ABC):
         counts = self.spec.counts
         if counts is None:
             return self.probabilities, self.spec.blank, self.spec.table.index
-        unseen = counts.table.values[counts.values == 0]
-        probabilities, blank = self.classify(unseen) if unseen.size else (0.0, False)
+        unseen = counts.table.take(counts.values == 0)
+        probabilities, blank = self.classify(unseen) if unseen.index.size else (0.0, False)
         return (
             counts.fold(self.probabilities, probabilities),
             counts.fold(self.spec.blank, blank),

@@ -21,6 +21,7 @@ _ABSENT = 1e300  # stands for a moment that does not exist, when draws are ranke
 def _each_draw(posterior: Posterior, matrices: bool) -> Iterator[TrueMoments]:
     """Under a warp, the matrices are of each column over a unit of its own."""
     spec = posterior.spec
+    spec.table.require_measurements("A table of moments")
     wanted = _MOST_COVARIANCES // spec.d if matrices else _MOST_VARIANCES
     most = int(np.clip(wanted // (spec.k * spec.d), _FEWEST_DRAWS, _MOST_DRAWS))
     step = (

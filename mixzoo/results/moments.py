@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from mixzoo.models.family import Family
+from mixzoo.models.parts.categories import LEVEL_DIM
 from mixzoo.models.simulation import outer
 
 _COLUMN_VARIANCES = "column_variances"  # a wide model reports these in place of Sigma
 _SLOPE_SD = 0.2  # a difference in standardised slopes that counts as one standard deviation
+_DRAWS_FOR_AXES = 40
 _SIZE_WEIGHT = 5.0  # standard deviations that count as much as a factor of e in variance
 
 
@@ -106,9 +108,38 @@ def with_slopes(moments: Moments, draws: xr.Dataset) -> Moments:
     return Moments(moments.weights, np.concatenate([moments.means, slopes], axis=-1), covariances)
 
 
+def with_categories(draws: xr.Dataset, moments: Moments) -> Moments:
+    """With further axes for any categorical columns, along which each component has unit variance.
+
+    At twice the roots of their shares, two components would overlap about as much as normals at that distance. No
+    shape of one group can pass for a difference in categories, so its square counts double. Only the k axes along
+    which the components differ most are kept.
+    """
+    shares = [each.values for each in draws.data_vars.values() if str(each.dims[-1]).startswith(LEVEL_DIM)]
+    if not shares:
+        return moments
+    (count, k, d), some = (
+        moments.means.shape,
+        slice(None, None, max(len(moments.means) // _DRAWS_FOR_AXES, 1)),
+    )
+    roots, weights = np.sqrt(8 * np.concatenate(shares, axis=-1)).reshape(count, k, -1), moments.weights[some]
+    offsets = roots[some] - np.vecmat(weights, roots[some])[:, None]
+    axes = np.linalg.svd(np.concatenate(offsets * np.sqrt(weights)[..., None]), full_matrices=False)[2][:k]
+    covariances = np.tile(np.eye(d + len(axes)), (count, k, 1, 1))
+    covariances[..., :d, :d] = moments.covariances
+    return Moments(moments.weights, np.concatenate([moments.means, roots @ axes.T], axis=-1), covariances)
+
+
 def component_moments(draws: xr.Dataset, family: Family) -> Moments:
     """Near enough to tell components apart."""
+    return with_categories(draws, measured_moments(draws, family))
+
+
+def measured_moments(draws: xr.Dataset, family: Family) -> Moments:
+    """Of the measurements alone."""
     weights, means, widths = _locate(draws, family)
+    if not means.shape[-1]:
+        return Moments(weights, means, np.zeros((*means.shape, 0)))
     if _COLUMN_VARIANCES in draws:
         return _summarised(draws, weights, means)
     return Moments(

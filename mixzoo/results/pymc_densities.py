@@ -69,8 +69,12 @@ def _log_density(
             idata, var_names=var_names, extend_inferencedata=extend_inferencedata, model=model, **options
         )
     targets = [rv.name for rv in (model.observed_RVs if kind == "likelihood" else model.free_RVs)]
-    if var_names is None:  # a labelled row's marginal term holds its label's too
-        labels = {f"{each.prefix}labels" for each in mixtures if "labels" in each.graph}
+    if (
+        var_names is None
+    ):  # a labelled row's marginal term holds its label's too, and any row's its categories'
+        labels = {
+            each.prefix + name for each in mixtures for name in ("labels", "categories") if name in each.graph
+        }
         var_names = [name for name in targets if name not in labels]
     draws, parts = idata["posterior"], []
     draws = draws.to_dataset() if isinstance(draws, xr.DataTree) else draws

@@ -69,6 +69,7 @@ def check_level(level: object) -> float:
 def find_outliers(posterior: Posterior, labels: np.ndarray, level: float) -> np.ndarray:
     level = check_level(level)
     outside, x, intervals = labels < 0, posterior.spec.table.values, posterior.spec.intervals
+    posterior.spec.table.require_measurements("Finding outliers")
     x = posterior.without_effects(x, z=np.maximum(labels, 0))
     if intervals is not None:  # a censored value does not say how far out it lies
         x = np.where(intervals.open, np.nan, x)

@@ -53,7 +53,7 @@ def title(spec: Spec) -> str:
     name = spec.family.title[0].upper() + spec.family.title[1:]
     return (
         f"{name} mixture{' with noise' * spec.noise}, k = {spec.k}, {spec.covariance} covariance, "
-        f"on {count_of(spec.counted, 'row')} x {count_of(spec.d, 'column')}"
+        f"on {count_of(spec.counted, 'row')} x {count_of(len(spec.table.all_columns), 'column')}"
     )
 
 

@@ -209,7 +209,7 @@ class FitView(Grouping):
     def store_log_likelihood(self) -> None:
         """The terms of a user's own observed variables stay. Those of the labels are part of the rows'."""
         others = self.idata.children.get("log_likelihood", xr.DataTree()).to_dataset()
-        self.idata["log_likelihood"] = others.drop_vars(["x", "labels"], errors="ignore").assign(
-            stored_log_likelihood(self.predictive, self.all_draws).data_vars
-        )
+        self.idata["log_likelihood"] = others.drop_vars(
+            ["x", "labels", "categories"], errors="ignore"
+        ).assign(stored_log_likelihood(self.predictive, self.all_draws).data_vars)
         describe_in_place(self.declared, self.idata)

@@ -25,7 +25,7 @@ from mixzoo.models.families import find_family
 from mixzoo.models.lowering import compiled_stand_in, lower
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
-from mixzoo.models.table import as_table
+from mixzoo.models.table import table_for
 from mixzoo.results.diagnostics import diagnose
 
 _FAILURES = (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError)
@@ -101,7 +101,7 @@ def _scores(fit: Fit, criterion: str, kind: str) -> dict[str, Any]:
 
 def build_candidates(data: Any, grid: Mapping[str, list[Any]], options: Mapping[str, Any]) -> list[Candidate]:
     """In the grid's order, with k varying fastest. One that cannot be built keeps its error."""
-    table, candidates = as_table(data), []
+    table, candidates = table_for(data, options), []
     family_options = {name for family in grid["family"] for name in find_family(family).options}
     for name, covariance, noise, k in product(
         grid["family"], grid["covariance"], grid["noise"], sorted(grid["k"])

@@ -34,6 +34,7 @@ def without_bound_signs(frame: pd.DataFrame, named: Collection[Hashable] = ()) -
 
 def read_bounds(frame: pd.DataFrame, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray] | None:
     """The option `bounds`, for the columns that were chosen from `without_bound_signs(frame)`."""
+    data = data.select_dtypes("number")
     signs = pd.DataFrame({name: _signs(frame[name]).to_numpy() for name in data.columns})
     if signs.isna().all(axis=None):
         return None

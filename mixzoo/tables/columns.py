@@ -20,7 +20,11 @@ SAMPLE_CELLS = 1000
 
 
 def choose_columns(
-    frame: pd.DataFrame, columns: Iterable[Hashable] | None = None, exclude: Iterable[Hashable] = ()
+    frame: pd.DataFrame,
+    columns: Iterable[Hashable] | None = None,
+    exclude: Iterable[Hashable] = (),
+    *,
+    may_be_empty: bool = False,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Pick the measurements from a table.
 
@@ -33,6 +37,8 @@ def choose_columns(
         identifier, a row number, a label or a cytometer's clock.
     exclude
         Columns in use for something else, such as known labels. They are neither taken nor reported.
+    may_be_empty
+        Whether to return a table of no columns, if none is left.
 
     Returns
     -------
@@ -69,7 +75,7 @@ def choose_columns(
                 left_out[str(name)] = reason
             else:
                 chosen[name] = values
-    if not chosen:
+    if not (chosen or may_be_empty):
         reasons = "".join(f" {name!r}: {reason}." for name, reason in list(left_out.items())[:10])
         raise ValueError(
             f"There is no numeric column to cluster.{reasons} Name the columns with --columns (columns=), "

@@ -20,6 +20,8 @@ def _log_densities(
     spec: Spec, cells: np.ndarray, x: Tensor, components: Component, w: Tensor | None, stretch: Tensor
 ) -> Tensor:
     """(n, k), and the noise's in a last column."""
+    if not spec.d:
+        return pt.zeros((spec.n, spec.k))
     missing = np.isnan(cells)
     plain = x if stretch is None else spec.frame.centre + (x - spec.frame.centre) / stretch
     geometry, log_factor = measure(

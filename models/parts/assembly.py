@@ -12,6 +12,7 @@ from mixzoo.models.counts import Counts
 from mixzoo.models.labels import Labels
 from mixzoo.models.parts import Part
 from mixzoo.models.parts.batches import Batches, BatchPart
+from mixzoo.models.parts.categories import Categories, CategoryPart, NoCentres, NoCovariance
 from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.count import CountedWeightsPart
 from mixzoo.models.parts.covariance import Covariance
@@ -39,6 +40,7 @@ ROW_OPTIONS: dict[type[RowOption], type[Part] | None] = {
     Regressors: RegressionPart,
     Bounds: None,
     Counts: None,
+    Categories: CategoryPart,  # last, as it takes up the weights that others leave
 }
 
 
@@ -59,6 +61,10 @@ class Parts:
         return iter(
             [self.weights, self.centres, self.covariance, self.law, self.warp, *self.added, self.recording]
         )
+
+    @property
+    def categories(self) -> CategoryPart | None:
+        return next((part for part in self.added if isinstance(part, CategoryPart)), None)
 
     @property
     def by_dependence(self) -> list[Part]:
@@ -82,6 +88,7 @@ def parts_of(spec: Spec) -> Parts:
         "warp": WarpPart,
         "recording": RecordingPart,
     }
+    usual |= {} if spec.d else {"centres": NoCentres, "covariance": NoCovariance}
     brought = [part for option in spec.by_row if (part := ROW_OPTIONS[type(option)])]
     chosen = {**usual, **spec.family.parts, **{part.role: part for part in brought if part.role}}
     chosen |= {"weights": CountedWeightsPart} if spec.k_range else {}

@@ -1,0 +1,122 @@
+"""Categories and blanks: studies for `make accuracy`."""
+
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from benchmarks.clusters import quiet_cluster
+from benchmarks.common import judged, labelled_set, print_table, quiet_fit
+from mixzoo.metrics import adjusted_rand_index as ari
+
+_MIXED = ("heart", "prostate", "soybean")
+_MOST_CLASSES, _PATIENCE = 20, 2  # StepMix tries more classes until so many in a row have not lowered its BIC
+
+
+def _timed(call: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    began = time.process_time()
+    return call(*arguments), time.process_time() - began
+
+
+def _stepmix_labels(x: pd.DataFrame) -> np.ndarray:
+    from stepmix.stepmix import StepMix
+    from stepmix.utils import get_mixed_descriptor
+
+    numbers = list(x.select_dtypes("number"))
+    text = {
+        name: pd.Series(pd.factorize(x[name])[0]).replace(-1, np.nan) for name in x if name not in numbers
+    }
+    kinds = {"categorical_nan": list(text)} | ({"continuous_nan": numbers} if numbers else {})
+    data, descriptor = get_mixed_descriptor(x.assign(**text), **kinds)
+    models, scores = [], []
+    with warnings.catch_warnings(action="ignore"):
+        while len(models) < _MOST_CLASSES and (not models or len(models) - np.argmin(scores) <= _PATIENCE):
+            options = {"n_init": 5, "random_state": 1, "verbose": 0, "progress_bar": 0}
+            models.append(StepMix(len(models) + 1, measurement=descriptor, **options).fit(data))
+            scores.append(np.nan_to_num(models[-1].bic(data), nan=np.inf))
+        return models[np.argmin(scores)].predict(data)
+
+
+def mixed_tables(folder: Path) -> None:
+    rows = []
+    for name in _MIXED:
+        x, truth = labelled_set(folder / "mixed", name)
+        found, ours = _timed(quiet_cluster, x)
+        labels, theirs = _timed(_stepmix_labels, x)
+        rows.append(
+            (name, found.k, ari(truth, found.labels), ours, len(set(labels)), ari(truth, labels), theirs)
+        )
+    _, score, ours, _, peer, theirs = np.mean([row[1:] for row in rows], axis=0)
+    print_table(
+        "Mixed tables, k not given",
+        ["Set", "Clusters", "ARI", "CPU s", "StepMix's classes", "ARI", "CPU s"],
+        [
+            *rows,
+            ("mean", "", judged(score, max(peer, 0.4)), judged(ours, theirs, at_most=True), "", peer, theirs),
+        ],
+    )
+
+
+def _answers(n: int, items: int, classes: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+    """Each class has its own shares of four answers to each item."""
+    z, shares = rng.integers(classes, size=n), rng.dirichlet(np.ones(4), (classes, items))
+    codes = (shares.cumsum(axis=2)[z, :, :3] < rng.random((n, items, 1))).sum(axis=2)
+    return pd.DataFrame(np.array(list("abcd"))[codes]).add_prefix("item"), z
+
+
+def latent_classes(folder: Path) -> None:
+    rows = []
+    for classes, skewed in ((1, False), (1, True), (3, True)):
+        found = []
+        for rng in map(np.random.default_rng, range(5)):
+            x, _ = _answers(400, 10, classes, rng)
+            found.append(quiet_cluster(x.assign(size=rng.gamma(2, size=400)) if skewed else x).k)
+        rows.append((classes, "yes" * skewed, " ".join(map(str, found))))
+    print_table(
+        "400 rows of 10 items, five replicates", ["Classes", "A skewed measurement", "Clusters"], rows
+    )
+    rows = []
+    for n in (10_000, 100_000):
+        x, z = _answers(n, 30, 4, np.random.default_rng(0))
+        found, seconds = _timed(quiet_cluster, x)
+        rows.append((n, found.k, ari(z, found.labels), seconds))
+    print_table(
+        "Four classes in 30 items (wanted: at most 12 times as long)", ["Rows", "k", "ARI", "CPU s"], rows
+    )
+
+
+def _score_imputation(seed: int) -> tuple[float, float, float]:
+    """Three normal groups in three columns. The true model's means are worked out here."""
+    rng, n = np.random.default_rng(seed), 1000
+    means, roots = rng.normal(0, 2.5, (3, 3)), rng.normal(0, 0.6, (3, 3, 3)) + np.eye(3)
+    z, covariances = rng.integers(3, size=n), roots @ roots.mT
+    true = means[z] + np.matvec(roots[z], rng.normal(size=(n, 3)))
+    blank = rng.integers(9, size=n)[:, None] == np.arange(3)
+    best = np.zeros((n, 3))
+    for column, rows in enumerate(blank.T):
+        seen, terms, lines = np.arange(3) != column, [], []
+        for mean, covariance in zip(means, covariances, strict=True):
+            given, inner = true[rows][:, seen] - mean[seen], covariance[seen][:, seen]
+            terms.append(stats.multivariate_normal(cov=inner).logpdf(given))
+            lines.append(mean[column] + given @ np.linalg.solve(inner, covariance[seen, column]))
+        best[rows, column] = (special.softmax(terms, axis=0) * lines).sum(axis=0)
+    fit = quiet_fit(np.where(blank, np.nan, true), 3, "t", seed, {"draws": 200, "tune": 100})
+    lower, upper = np.quantile(
+        np.array(fit.impute(draws=200, random_seed=seed))[:, blank], [0.05, 0.95], axis=0
+    )
+    errors = [((each - true)[blank] ** 2).mean() for each in (fit.impute().to_numpy(), best)]
+    return errors[0], errors[1], ((lower < true[blank]) & (true[blank] < upper)).mean()
+
+
+def imputation(folder: Path) -> None:
+    ours, best, covered = np.mean([_score_imputation(seed) for seed in range(5)], axis=0)
+    print_table(
+        "impute on five simulated mixtures, a third of whose 1000 rows have a blank",
+        ["RMS error over the true model's", "Covered by 90% of the draws"],
+        [(judged(np.sqrt(ours / best), 1.05, at_most=True), covered)],
+    )
