@@ -41,6 +41,7 @@ class ModelOptions(TypedDict, total=False):
         None,
         "A table of covariates with their own `slopes` in each component: a mixture of regressions.",
     ]
+    weights_on: Annotated[Any, None, "A table of covariates on which the chance of each component depends."]
     priors: Annotated[
         Mapping[str, Any] | str | None,
         None,

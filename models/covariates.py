@@ -81,6 +81,11 @@ class Covariates(RowOption):
         ]
 
     @property
+    def owners(self) -> np.ndarray:
+        """(terms,) each one's covariate."""
+        return np.repeat(range(len(self.names)), [len(own) - 1 if own else 1 for own in self.levels])
+
+    @property
     def terms(self) -> np.ndarray:
         """(n, terms)"""
         pairs = zip(self.values.T, self.levels, strict=True)

@@ -70,7 +70,7 @@ def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | Non
         text = str(prior)
         if prior.kind == "ConjugateNormal" and "strength" not in prior.arguments:
             text = text.replace(")", f", strength={name}_strength)", 1)
-        if spec.samples and name == "weights":
+        if name == "weights" and spec.variable(name) == "typical_weights":
             text += f", on {spec.variable(name)}"
         rows[name] = text + (", shared" if name in spec.shared else ""), steps[name]
     if spec.family.location is None:
@@ -78,7 +78,7 @@ def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | Non
     if "orientation" in spec.dims:
         rows["orientation"] = "uniform", steps["variances"].replace("conjugate", "von Mises")
     rows["z"] = (
-        f"Categorical({'sample_' * bool(spec.samples)}weights)",
+        f"Categorical({spec.parts.weights.row_weights_name})",
         "PyMC's own step" if "z" in held else "collapsed Gibbs",
     )
     if spec.latent:

@@ -7,6 +7,7 @@ from mixzoo.models.counts import Counts
 from mixzoo.models.parts.assembly import ROW_OPTIONS
 from mixzoo.models.parts.batches import Batches
 from mixzoo.models.parts.categories import Categories
+from mixzoo.models.parts.gating import WeightCovariates
 from mixzoo.models.parts.sample_weights import Samples
 from mixzoo.models.row_data import Alignment, RowData
 from mixzoo.models.spec import Spec
@@ -30,6 +31,14 @@ def _with_batches_as_samples(by_row: RowData) -> RowData:
     return RowData(*by_row, Samples(batches.codes, batches.names))
 
 
+def _refuse_rival_weights(by_row: RowData) -> None:
+    if by_row.get(WeightCovariates) and (rival := by_row.get(Samples) or by_row.get(Batches)):
+        raise ValueError(
+            f"weights_on does not work with {rival.name}, which gives each sample its own weights. Leave one out; "
+            "compare() relates samples' shares to their covariates."
+        )
+
+
 def batches_are_samples(spec: Spec) -> bool:
     batches, samples = spec.by_row.get(Batches), spec.samples
     return bool(
@@ -46,6 +55,7 @@ def read_rows(table: Table, options: Mapping[str, Any], is_new: bool = False) ->
             rows.table = read[-1].applied_to(rows.table)
     table, by_row = rows.table, RowData(*read, None if table.codes is None else Categories(table.codes))
     if not is_new:
+        _refuse_rival_weights(by_row)
         by_row = _with_batches_as_samples(by_row)
     if counts := by_row.get(Counts):
         table, by_row = table.take(counts.rows), by_row.take(counts.rows)

@@ -13,6 +13,7 @@ from scipy import stats
 from mixzoo.custom_samplers.moves.categories import CategoryShares, CategoryTally
 from mixzoo.custom_samplers.moves.cells import Imputation
 from mixzoo.custom_samplers.moves.density import block_cells
+from mixzoo.custom_samplers.moves.gating import GateParameters
 from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER, Learned
 from mixzoo.custom_samplers.moves.sample_weights import WeightsBySample
 from mixzoo.custom_samplers.moves.tuned import JOINT
@@ -28,6 +29,7 @@ from mixzoo.models.mixture_draws import draw_mixture_rows
 from mixzoo.models.own_terms import compile_terms
 from mixzoo.models.parts.categories import Categories
 from mixzoo.models.parts.effects import with_effects
+from mixzoo.models.parts.gating import WeightCovariates, weights_at
 from mixzoo.models.row_data import RowData
 from tests.families import NO_COMPILING
 
@@ -71,6 +73,8 @@ def simulate_into(sampler, spec, rng):
     weights = chain.now.weights[None, :-1]
     if spec.samples:
         weights = chain.record(WeightsBySample).sample_weights[spec.samples.codes] * weights.sum()
+    if gates := spec.by_row.get(WeightCovariates):
+        weights = weights_at(values, gates.standardised()) * weights.sum()
     z = np.minimum((weights.cumsum(axis=1) < rng.random((spec.n, 1))).sum(axis=1), spec.k - 1 + spec.noise)
     w = (
         spec.latent.draw(rng, np.append(components.shape, components.shape[0])[z], spec.d)
@@ -133,6 +137,8 @@ def row_statistics(sampler, z, w):
             .category_shares[j, sampler.chain.record(CategoryTally).levels[:, row]]
             .prod()
         )
+    if sampler.chain.has(GateParameters):
+        own += sampler.chain.record(GateParameters).gate_slopes[j, 0]
     return [np.mean(z == 0), z[-1] == z[-2], w[-1] if z[-1] == j else 1.0, own, *residuals, *cells]
 
 

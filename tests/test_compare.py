@@ -8,6 +8,7 @@ from distributed import LocalCluster
 import mixzoo
 from benchmarks.comparisons import calibration
 from mixzoo.cli import file_by_file, main
+from mixzoo.cli.comparing import saved_comparison
 from tests.families import quick_fit
 from tests.fcs_files import fcs_bytes
 
@@ -130,6 +131,10 @@ def test_one_command_goes_from_files_to_findings(study, tmp_path, capsys):
     assert main(study) == 0
     assert_findings()
     assert ">Comparison<" in (page := (tmp_path / "out/report.html").read_text()) and ">Batches<" in page
+
+    pd.testing.assert_frame_equal(
+        saved_comparison(mixzoo.load("out/fit.nc")), pd.read_csv("out/comparison.csv")
+    )
 
     flags = "--design design.csv --batches plate --out new.csv --abundance shares.csv --cores 1"
     assert main(["predict", "out/fit.nc", "s0.fcs", "s5.fcs", *flags.split()]) == 0

@@ -118,6 +118,27 @@ def test_a_prior_on_the_slopes_is_heeded():
     assert 0 < np.abs(draws["slopes"]).max() < 1e-3 and (draws["effects"] == 0).all()
 
 
+@pytest.mark.parametrize("driver", ["mcmc", "em", "pymc"])
+def test_weights_follow_a_covariate(driver, tmp_path):
+    rng = np.random.default_rng(0)
+    age = pd.Series(rng.uniform(20, 80, 400), name="age")
+    z = rng.random(400) < 1 / (1 + np.exp(-0.1 * (age - 60)))
+    x = rng.normal(4.0 * z)
+    if driver == "pymc":
+        model = mixzoo.gaussian_mixture(x, 2, weights_on=age)
+        fit = mixzoo.Fit.from_idata(
+            model, pm.sample(200, tune=50, chains=2, cores=1, model=model, random_seed=1)
+        )
+    else:
+        fit = quick_fit(x, 2, "t", {"method": driver}, weights_on=age)
+    fit.save(tmp_path / "fit.nc")
+    means = (fit := mixzoo.load(tmp_path / "fit.nc")).idata["posterior"].to_dataset().mean(["chain", "draw"])
+    np.testing.assert_allclose(means["weight_slopes"][:, 0], [-0.05, 0.05], atol=0.015)
+    assert means["weights"][1] == pytest.approx(z.mean(), abs=0.03) and (np.diff(fit.objective) > -1e-6).all()
+    assert fit.predict([2.0, 2.0], weights_on=[20, 80]).tolist() == [0, 1]
+    assert np.diff(fit.plot("weights").axes[0].lines[1].get_ydata()).min() > 0
+
+
 AGE, HALVES = np.linspace(20, 60, 40), np.arange(40) % 2
 REFUSED = {
     "'c1' in adjust_for is constant": {"adjust_for": np.c_[AGE, np.ones(40)]},
@@ -127,6 +148,7 @@ REFUSED = {
     "missing or infinite in row 0": {"adjust_for": np.where(AGE > 20, AGE, np.nan)},
     "a row for each of the 40": {"adjust_for": "age"},
     "text with 40 levels": {"adjust_for": AGE.astype(str)},
+    "weights_on does not work with batches": {"weights_on": AGE, "batches": HALVES},
     "only one batch": {"batches": np.ones(40)},
     "batches is missing in row 1": {"batches": np.where(HALVES, None, "a")},
     "batches does not work with the family 'tbc'": {"batches": HALVES, "family": "tbc"},

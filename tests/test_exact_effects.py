@@ -16,7 +16,9 @@ pytestmark = pytest.mark.slow
 BATCHES = {"batches": [0, 1, 0, 2, 0, 1, 2, 0]}
 ADJUSTED = {"adjust_for": np.linspace(-1, 1, ROWS) ** 3}
 REGRESSED = {"regress_on": pd.DataFrame({"dose": np.cos(np.arange(ROWS)), "arm": [*"aabbabab"]})}
+GATED = {"weights_on": np.c_[np.arange(ROWS), np.arange(ROWS) % 3]}
 CASES = {
+    "weights on covariates": ("t", GATED | REGRESSED | {"k": 3, "noise": True, "labels": [0] + [None] * 7}),
     "batches with limits and noise": (
         "t",
         BATCHES | {"d": 3, "recorded": True, "missing": True, "noise": True},
@@ -36,7 +38,9 @@ def test_the_sweep_keeps_the_prior(family, options):
     assert max(scores.values()) < THRESHOLD, scores
 
 
-@pytest.mark.parametrize(("family", "options"), [("t", BATCHES | {"noise": True}), ("tbc", {})])
+@pytest.mark.parametrize(
+    ("family", "options"), [("t", BATCHES | {"noise": True}), ("tbc", GATED | {"noise": True})]
+)
 def test_the_kernels_density_is_the_declared_one(family, options):
     model = declare(small_spec(family, marginalize=True, missing=True, **options, **ADJUSTED, **REGRESSED))
     fit = mixzoo.fit(model, 4, 20, 1, 1, random_seed=1, progressbar=False, starts=1)

@@ -125,7 +125,7 @@ class Answer[View: Grouping]:
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         **by_row
-            The `batches`, `adjust_for` and `regress_on` that the fit has, and optionally `samples`. A new sample's
+            The `batches` and the covariates that the fit has, and optionally `samples`. A new sample's
             shares and a new batch's distortion are estimated from its rows.
         """
         table = as_table(x, like=self._view.spec.table)
@@ -141,7 +141,7 @@ class Answer[View: Grouping]:
         bounds : (lower, upper), optional
             As for a factory. The rounding and limits of the fitted columns apply by themselves.
         **by_row
-            The `batches`, `adjust_for` and `regress_on` that the fit has, and optionally `samples`. A new sample's
+            The `batches` and the covariates that the fit has, and optionally `samples`. A new sample's
             shares and a new batch's distortion are estimated from its rows.
         """
         table = as_table(x, like=self._view.spec.table)

@@ -102,8 +102,8 @@ class Clustering(Answer[ClusterView]):
 
         Parameters
         ----------
-        kind : {"clusters", "uncertainty", "tree", "profile", "abundance", "batches", "covariates", "comparison"}
-            What to draw.
+        kind : {"clusters", "uncertainty", "tree", "profile", "abundance"}
+            What to draw. For a study, also "batches", "covariates", "weights" or "comparison".
         **options
             Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
             "clusters". A plot of one panel takes `ax`, and returns the figure of those axes.

@@ -257,8 +257,8 @@ class Fit(Answer[FitView]):
 
         Parameters
         ----------
-        kind : {"clusters", "density", "uncertainty", "check", "similarity", "k", "batches", "covariates", "comparison"}
-            What to draw.
+        kind : {"clusters", "density", "uncertainty", "check", "similarity", "k"}
+            What to draw. For a study, also "batches", "covariates", "weights" or "comparison".
         **options
             Those of the kind, such as `columns`, `view`, `level` (one or several), `truth` and `max_rows` for
             "clusters". A plot of one panel takes `ax`, and returns the figure of those axes.

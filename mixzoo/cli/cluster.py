@@ -16,7 +16,14 @@ from mixzoo.answers.answer import view_of
 from mixzoo.answers.clustering import Clustering
 from mixzoo.answers.loading import load
 from mixzoo.cli.cohort import add_scheduler_flag, executor_at, parts_folder
-from mixzoo.cli.comparing import add_compare_flags, compare_states, fdr_of, findings_text, planned_comparison
+from mixzoo.cli.comparing import (
+    add_compare_flags,
+    compare_states,
+    fdr_of,
+    findings_text,
+    planned_comparison,
+    remember_comparison,
+)
 from mixzoo.cli.file_by_file import Labelling, join_assignments, joined_abundance, label_files
 from mixzoo.cli.inputs import labels_in
 from mixzoo.cli.like_fit import other_markers, other_measurements
@@ -128,6 +135,7 @@ def _find(request: _Request, update: Update) -> Clustering:
     found = find_clusters(sources.data, request.arguments.k, request.options, update)
     if sources.panel:
         found.fit.idata.attrs[RECIPE] = json.dumps(sources.panel.recipe)
+    remember_comparison(found, request.arguments, request.study)
     note_set_aside(found.fit, found.labels, sources.contents.typed, [*request.used, "sample"])
     view_of(found).run = replace(view_of(found).run, cautions=view_of(found.fit).run.cautions)
     return found

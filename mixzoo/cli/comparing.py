@@ -1,5 +1,6 @@
 """`mixzoo cluster --compare`."""
 
+import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixzoo.answers.clustering import Clustering
 from mixzoo.cli.model_flags import column_list
 from mixzoo.cli.study import Study, flag_of
 from mixzoo.results.comparison import ColumnSums, batch_shares, check_fdr, compare_columns
 from mixzoo.results.study_design import StudyDesign, read_design
 
+_REQUEST = "mixzoo_comparison"  # an attribute of the saved fit
 _FDR, _MOST_PRINTED = 0.1, 20
 
 
@@ -52,6 +55,24 @@ def planned_comparison(arguments: Namespace, study: Study, samples: Any, batches
     shares = None if batches is None else batch_shares(codes, pd.factorize(batches)[0])
     settings = arguments.compare, arguments.reference, arguments.pair, arguments.control_for
     return read_design(study.design, names.tolist(), *settings, shares)
+
+
+def remember_comparison(found: Clustering, arguments: Namespace, study: Study) -> None:
+    """In the fit's attributes, so that the comparison can be made again from the saved fit."""
+    if arguments.compare is not None and study.design is not None:
+        options = {name: getattr(arguments, name) for name in ("reference", "pair", "control_for")}
+        names = ["sample", arguments.compare, arguments.pair, *(arguments.control_for or ())]
+        design = study.design[[*dict.fromkeys(filter(None, names))]].to_dict("list")
+        request = {"design": design, "by": arguments.compare, "fdr": fdr_of(arguments), **options}
+        found.fit.idata.attrs[_REQUEST] = json.dumps(request, default=str)
+
+
+def saved_comparison(found: Clustering) -> pd.DataFrame | None:
+    """The one that `mixzoo cluster` was asked for, of these clusters."""
+    if _REQUEST not in found.fit.idata.attrs or found.k < 2:
+        return None
+    request = json.loads(found.fit.idata.attrs[_REQUEST])
+    return found.compare(pd.DataFrame(request.pop("design")), **request)
 
 
 def compare_states(

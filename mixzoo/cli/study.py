@@ -23,6 +23,7 @@ from mixzoo.tables.read import read_contents
 _COVARIATES = {
     "adjust_for": "covariates with the same effect in every component",
     "regress_on": "covariates with their own slopes in each component",
+    "weights_on": "covariates on which the chance of each component depends",
 }
 _SAMPLE = "sample"
 _SAMPLE_COLUMNS = (_SAMPLE, "sample_id", "file", "filename", "file_name")

@@ -1,6 +1,8 @@
 """What batches and covariates do to each column."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,15 +11,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mixzoo.display.canvas import PLAIN, add_panel, cluster_names, colour, finish, new_figure, shorten
+from mixzoo.display.canvas import (
+    PLAIN,
+    add_panel,
+    cluster_names,
+    colour,
+    finish,
+    new_figure,
+    shorten,
+    wrapped_panels,
+)
 from mixzoo.display.framing import find_columns, telling_columns
 from mixzoo.models.covariates import Covariates
 from mixzoo.models.parts.batches import Batches
+from mixzoo.models.parts.gating import WeightCovariates, weights_at
 from mixzoo.models.parts.slopes import Adjustments, Regressors
 from mixzoo.results.grouping import Grouping
 
 _MOST_COLUMNS, _PANELS_ACROSS, _MOST_NAMED, _BINS = 18, 6, 20, 45
-_RESPONSES, _MOST_COVARIATES, _MOST_POINTS, _LINE_DRAWS = 4, 4, 3000, 30
+_RESPONSES, _MOST_COVARIATES, _MOST_POINTS = 4, 4, 3000
 
 
 def _places(found: Grouping, columns: Sequence[Any] | None, most: int) -> list[int]:
@@ -59,6 +71,10 @@ def plot_batches(found: Grouping, columns: Sequence[Any] | None = None) -> Figur
     return finish(figure, title, notes + _left_out(found, places), key if len(key) <= _MOST_NAMED else ())
 
 
+def _name_levels(axes: Axes, levels: tuple[str, ...]) -> None:
+    axes.set_xticks(range(len(levels)), [shorten(level, 36 // len(levels) + 2) for level in levels], **PLAIN)
+
+
 def _draw_lines(
     axes: Axes, found: Grouping, own: Covariates, covariate: int, place: int, x: np.ndarray
 ) -> None:
@@ -67,7 +83,7 @@ def _draw_lines(
         found.posterior.named(found.posterior.point),
         found.component_probabilities[:, : found.spec.k],
     )
-    term, seen = sum(max(len(levels) - 1, 1) for levels in own.levels[:covariate]), ~np.isnan(x)
+    term, seen = own.owners.searchsorted(covariate), ~np.isnan(x)
     for j in np.unique(likeliest := chances.argmax(axis=1)):
         if (rows := (likeliest == j) & seen).sum() > 1:
             slope = (values["slopes"][j] if isinstance(own, Regressors) else values["effects"])[term, place]
@@ -89,10 +105,35 @@ def _partial(found: Grouping, own: Covariates, covariate: int) -> np.ndarray:
         found.posterior.named(found.posterior.point),
         found.component_probabilities[:, : found.spec.k].argmax(1),
     )
-    owners = np.repeat(range(len(own.names)), [max(len(levels) - 1, 1) for levels in own.levels])
-    centred = (own.terms - own.units[0]) * (owners == covariate)
+    centred = (own.terms - own.units[0]) * (own.owners == covariate)
     slopes = values["slopes"][z] if isinstance(own, Regressors) else values["effects"]
     return found.posterior.without_effects(found.spec.table.values, z=z) + np.vecmat(centred, slopes)
+
+
+def plot_weights(found: Grouping) -> Figure:
+    spec, own = found.spec, found.spec.by_row.get(WeightCovariates)
+    if own is None:
+        raise ValueError("The weights plot needs their covariates. Fit again with weights_on=.")
+    figure, panels = wrapped_panels(min(len(own.names), _MOST_COLUMNS), 3, 3.4, 2.8)
+    (centre, spread), names = own.units, cluster_names(found)
+
+    def chances(x: np.ndarray, flats: np.ndarray) -> np.ndarray:
+        return np.pad(
+            weights_at(found.posterior.named(flats), x).mean(axis=0), ((0, 0), (0, int(spec.noise)))
+        )
+
+    for covariate, axes in enumerate(panels):
+        levels, values = own.levels[covariate], own.values[:, covariate]
+        along = np.arange(len(levels)) if levels else np.linspace(values.min(), values.max(), _BINS)
+        terms = replace(own, values=np.repeat(along[:, None], len(own.names), 1)).terms
+        x = (terms - centre) / spread * (own.owners == covariate)
+        for j, curve in zip(range(found.k), found.averaged(partial(chances, x)).T, strict=False):
+            axes.plot(along, curve, "o:" if levels else "-", color=colour(j), label=names[j])
+        if levels:
+            _name_levels(axes, levels)
+        axes.set(xlabel=shorten(own.names[covariate], 30), ylim=(0, 1), ylabel="chance" * (covariate == 0))
+    notes = ["The other covariates are at their means."] * (len(own.names) > 1)
+    return finish(figure, "The chance of each cluster, by covariate", notes, [*panels[0].lines])
 
 
 def plot_covariates(found: Grouping, columns: Sequence[Any] | None = None) -> Figure:
@@ -121,9 +162,7 @@ def plot_covariates(found: Grouping, columns: Sequence[Any] | None = None) -> Fi
         along = own.values[rows, covariate] + bool(levels) * rng.uniform(-0.25, 0.25, rows.size)
         axes.scatter(along, x[rows], 9, [*map(colour, labels[rows])], alpha=0.55, linewidths=0)
         if levels:
-            axes.set_xticks(
-                range(len(levels)), [shorten(level, 36 // len(levels) + 2) for level in levels], **PLAIN
-            )
+            _name_levels(axes, levels)
         elif not spec.family.warp.scalars:
             _draw_lines(axes, found, own, covariate, place, x)
         axes.set_xlabel(shorten(own.names[covariate], 30) * (down == len(places) - 1))

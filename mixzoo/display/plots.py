@@ -14,7 +14,7 @@ from mixzoo.display.comparison import plot_comparison
 from mixzoo.display.count import plot_count
 from mixzoo.display.dendrogram import plot_tree
 from mixzoo.display.density import plot_density
-from mixzoo.display.effects import plot_batches, plot_covariates
+from mixzoo.display.effects import plot_batches, plot_covariates, plot_weights
 from mixzoo.display.membership import plot_similarity, plot_uncertainty
 from mixzoo.display.predictive import plot_check
 from mixzoo.display.profile import plot_profile
@@ -22,7 +22,12 @@ from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.grouping import Grouping
 
 Kinds = dict[str, Callable[..., Figure]]
-_STUDY_KINDS: Kinds = {"batches": plot_batches, "covariates": plot_covariates, "comparison": plot_comparison}
+_STUDY_KINDS: Kinds = {
+    "batches": plot_batches,
+    "covariates": plot_covariates,
+    "weights": plot_weights,
+    "comparison": plot_comparison,
+}
 KINDS: Kinds = {
     "clusters": plot_clusters,
     "density": plot_density,

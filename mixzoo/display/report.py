@@ -13,6 +13,7 @@ from mixzoo.display.content import CHAIN_TABS, Content, FitContent
 from mixzoo.display.framing import telling_columns
 from mixzoo.display.markup import note_html, render, summary_html, table_html
 from mixzoo.models.parts.batches import Batches
+from mixzoo.models.parts.gating import WeightCovariates
 from mixzoo.models.parts.slopes import Adjustments, Regressors
 from mixzoo.models.warning_filters import keeping_filters
 from mixzoo.results.grouping import Grouping
@@ -51,6 +52,8 @@ def study_tabs(content: Content, comparison: pd.DataFrame | None) -> Tabs:
         panes["Batches"] = content.plot("batches")
     if by_row.get(Adjustments) or by_row.get(Regressors):
         panes["Covariates"] = content.plot("covariates")
+    if by_row.get(WeightCovariates):
+        panes["Weights"] = content.plot("weights")
     return {name: ("", {"": pane}) for name, pane in panes.items()}
 
 

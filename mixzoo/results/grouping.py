@@ -11,6 +11,7 @@ import xarray as xr
 
 from mixzoo.models.parts.batches import Batches
 from mixzoo.models.parts.effects import effect_parts
+from mixzoo.models.parts.gating import WeightCovariates
 from mixzoo.models.parts.sample_weights import Samples
 from mixzoo.models.principal import WIDE, standardised
 from mixzoo.models.row_reading import ReadRows, read_new_rows
@@ -212,6 +213,10 @@ class Grouping(ABC):
     ) -> tuple[np.ndarray, dict[Any, SampleShares]]:
         """New rows' probabilities, and the shares of each sample that the fit lacks; or with `afresh`, of each."""
         samples, fitted = rows.by_row.get(Samples), self.spec.samples
+        if samples and self.spec.by_row.get(WeightCovariates):
+            raise ValueError(
+                "A fit with weights_on takes no samples. Average predict_proba over each one's rows."
+            )
         known = len(fitted.names) if fitted and not afresh else 0
         is_plain = samples is None or len(samples.names) == known
         rows = rows if is_plain else rows._replace(by_row=rows.by_row.without(Samples))

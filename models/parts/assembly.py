@@ -17,6 +17,7 @@ from mixzoo.models.parts.centres import Centres
 from mixzoo.models.parts.count import CountedWeightsPart
 from mixzoo.models.parts.covariance import Covariance
 from mixzoo.models.parts.factors import FactorCovariance
+from mixzoo.models.parts.gating import CovariateWeights, WeightCovariates
 from mixzoo.models.parts.law import LawPart
 from mixzoo.models.parts.recording import RecordingPart
 from mixzoo.models.parts.sample_weights import Samples, SampleWeights
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 ROW_OPTIONS: dict[type[RowOption], type[Part] | None] = {
     Labels: None,
     Samples: SampleWeights,
+    WeightCovariates: CovariateWeights,
     Batches: BatchPart,
     Adjustments: AdjustmentPart,
     Regressors: RegressionPart,

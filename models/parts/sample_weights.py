@@ -38,6 +38,8 @@ class Samples(RowGroups):
 
 
 class SampleWeights(Weights):
+    row_weights_name = "sample_weights"
+
     @property
     def shares_name(self) -> str:
         return "typical_weights"

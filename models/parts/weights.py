@@ -1,7 +1,7 @@
 """Dirichlet shares of the components, and the noise's Beta weight."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _FRACTION = Scalar("noise_weight", Prior("Beta"), 0.1, support=(0.0, 1.0), limit
 
 class Weights(Part):
     role = "weights"
+    row_weights_name: ClassVar[str] = "weights"  # what z is drawn from, in words
 
     @property
     def shares_name(self) -> str:
