@@ -19,7 +19,7 @@ from mixzoo.custom_samplers.moves.gating import (
     draw_gates,
     gate_block,
 )
-from mixzoo.custom_samplers.parts import CARRIED, CompiledPart, Kind, Move, Over, Phase
+from mixzoo.custom_samplers.parts import GIBBS, CompiledPart, Kind, Move, Over, Phase
 from mixzoo.custom_samplers.parts.weights import GROUP, allocation, noise_log_prior
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.state import Chain
@@ -30,7 +30,7 @@ _DRAW = Move(
     Phase.WEIGHTS,
     Over.ONCE,
     "z",
-    {"typical_weights": _SLICE, "gate_slopes": _SLICE, "weights": CARRIED},
+    {"typical_weights": _SLICE, "gate_slopes": _SLICE, "weights": GIBBS},
 )
 _EM_STEPS = 10  # of L-BFGS, in each of EM's
 
