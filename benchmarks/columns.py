@@ -1,4 +1,4 @@
-"""Categories and blanks: studies for `make accuracy`."""
+"""Categories, errors and blanks: studies for `make accuracy`."""
 
 import time
 import warnings
@@ -87,6 +87,31 @@ def latent_classes(folder: Path) -> None:
         rows.append((n, found.k, ari(z, found.labels), seconds))
     print_table(
         "Four classes in 30 items (wanted: at most 12 times as long)", ["Rows", "k", "ARI", "CPU s"], rows
+    )
+
+
+def _cover_deviations(seed: int) -> np.ndarray:
+    """Two groups of deviation 0.15, whose values have errors from a third to five times that."""
+    rng, z = np.random.default_rng(seed), np.arange(400) % 2
+    errors = np.exp(rng.uniform(np.log(0.05), np.log(0.75), z.size))
+    x = rng.normal(1.5 * z, np.hypot(0.15, errors))
+    found = quiet_fit(
+        x,
+        2,
+        "gaussian",
+        seed,
+        {"draws": 200, "tune": 100, "chains": 2, "starts": 2, "thin": 2},
+        errors=errors,
+    ).moments()
+    return ((found["sd_lower"] < 0.15) & (found["sd_upper"] > 0.15)).to_numpy()
+
+
+def known_errors(folder: Path) -> None:
+    covered = np.mean([_cover_deviations(seed) for seed in range(60)])
+    print_table(
+        "errors=, 60 replicates of two groups (wanted: 0.85 to 0.95)",
+        ["Deviations in their 90% intervals"],
+        [(covered,)],
     )
 
 

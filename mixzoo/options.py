@@ -66,6 +66,12 @@ class ModelOptions(TypedDict, total=False):
         "auto",
         'The columns whose values are categories. "auto" takes text and `pd.Categorical` columns.',
     ]
+    errors: Annotated[Any, None, "Each cell's known standard error, shaped like the data. 0 is exact."]
+    periodic: Annotated[
+        Mapping[Any, float] | None,
+        None,
+        'The columns that wrap around, with their periods: {"heading": 360}.',
+    ]
     marginalize: Annotated[
         bool, False, "Declare the model with z and the latent summed out, for NUTS, ADVI or SMC."
     ]

@@ -28,7 +28,6 @@ from mixzoo.models.lowering import compiled_stand_in, exchangeable_groups, lower
 from mixzoo.models.naming import Naming
 from mixzoo.models.on_demand import OnDemand, pm, pt
 from mixzoo.models.parts.count import ORDER
-from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.sketching import search_for
 from mixzoo.models.spec import Spec
 from mixzoo.models.warning_filters import ignoring
@@ -88,10 +87,10 @@ def latent_values(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Val
         draws = spec.latent.draw(rng, idle, spec.d)
         w[z == spec.k] = draws
         values[spec.latent.name] = w.astype(draws.dtype)
-    if intervals := spec.parts.recording.own[1]:
-        values[TRUE_VALUES] = intervals.inside(spec.frame.centre + spec.frame.scale * sampler.cells())[
-            intervals.mask
-        ]
+    if (recording := spec.parts.recording).latent_cells is not None:
+        values[recording.latent_name] = recording.latent_of(
+            spec.frame.centre + spec.frame.scale * sampler.cells()
+        )
     return values
 
 
@@ -156,9 +155,8 @@ class ModelBinding:
         problem, flat = sampler.problem, sampler.chain.now.flat
         write_values(self.spec, problem.design, values, flat)
         sampler.load(flat)
-        cells, intervals = self.spec.parts.recording.own
-        if intervals is not None:
-            cells[intervals.mask] = values[TRUE_VALUES]
+        if (recording := self.spec.parts.recording).latent_cells is not None:
+            cells = recording.cells_of(values[recording.latent_name])
             sampler.set_cells(self.spec.frame.standardise(cells))
         if not problem.draws_z or not {"z", self.latent} <= {*self.owned, None}:
             w = values[self.spec.latent.name] if self.spec.latent else None

@@ -16,6 +16,7 @@ from mixzoo.models.labels import Labels
 from mixzoo.models.memory import require_memory
 from mixzoo.models.parts import Request
 from mixzoo.models.parts.count import read_range
+from mixzoo.models.periods import Periods
 from mixzoo.models.priors.choosing import choose_priors, is_per_component, requested_priors
 from mixzoo.models.row_reading import ReadRows, read_rows, row_option_names
 from mixzoo.models.scaling import measure_frame
@@ -35,6 +36,7 @@ _SETTINGS = (
     "limits",
     "marginalize",
     "categorical",
+    "periodic",
 )
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
 
@@ -156,8 +158,11 @@ def _build(
         'Use covariance="factor", or fewer columns.',
     )
     resolution, limits = options.get("resolution", "auto"), options.get("limits", "auto")
-    spread = spread_ties(table, resolution, limits, own_intervals(by_row), fewest, counts is not None)
-    frame = measure_frame(spread.values, table.values, structure.needs_common_scale)
+    opened = (
+        replace(table, values=periods.cut_open(table.values)) if (periods := by_row.get(Periods)) else table
+    )
+    spread = spread_ties(opened, resolution, limits, own_intervals(by_row), fewest, counts is not None)
+    frame = measure_frame(spread.values, opened.values, structure.needs_common_scale)
     spec = Spec(
         family_name=family.name,
         k=k,
@@ -173,7 +178,7 @@ def _build(
         priors={},
         marginalize=check_flag("marginalize", options.get("marginalize", False)),
         notes=(*notes, *spread.notes),
-        cautions=(*cautions, *count_cautions, *spread.cautions, *shape_cautions(table, fewest, structure)),
+        cautions=(*cautions, *count_cautions, *spread.cautions, *shape_cautions(opened, fewest, structure)),
         request={
             name: value for name, value in options.items() if name not in (*row_option_names(), "priors")
         },

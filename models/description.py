@@ -8,7 +8,6 @@ import pandas as pd
 from mixzoo.custom_samplers import schedule
 from mixzoo.custom_samplers.parts.own_terms import OwnTerms
 from mixzoo.models.lowering import lower, lower_without_rows
-from mixzoo.models.parts.recording import TRUE_VALUES
 from mixzoo.models.spec import Spec
 
 _COLUMNS_NAMED = 12
@@ -88,8 +87,9 @@ def prior_table(spec: Spec, held: Collection[str] = (), compiled: set[str] | Non
             "PyMC's own step" if spec.latent.name in held else exact,
         )
     if spec.has_true_values:
-        step = "PyMC's own step" if TRUE_VALUES in held else schedule.methods(lower(spec, held), "cells")
-        rows[TRUE_VALUES] = "the component, within each interval", step
+        name = spec.parts.recording.latent_name
+        step = "PyMC's own step" if name in held else schedule.methods(lower(spec, held), "cells")
+        rows[name] = spec.parts.recording.latent_prior, step
     return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "step"]).rename_axis("parameter")
 
 

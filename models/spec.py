@@ -13,8 +13,10 @@ from mixzoo.models.families import FAMILIES
 from mixzoo.models.family import Family, Latent
 from mixzoo.models.labels import Labels
 from mixzoo.models.parts.assembly import Parts, parts_of
-from mixzoo.models.parts.recording import INTERVAL, TRUE_VALUES
+from mixzoo.models.parts.recording import INTERVAL
 from mixzoo.models.parts.sample_weights import Samples
+from mixzoo.models.parts.true_values import Errors
+from mixzoo.models.periods import Periods
 from mixzoo.models.principal import WIDE
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.recording import ColumnRules, Intervals, overlay
@@ -78,6 +80,10 @@ class Spec:
         return self.by_row.get(Counts)
 
     @property
+    def periods(self) -> Periods | None:
+        return self.by_row.get(Periods)
+
+    @property
     def bounds(self) -> Intervals | None:
         """Of single cells, which go before their column's rules."""
         return own_intervals(self.by_row)
@@ -107,6 +113,8 @@ class Spec:
         return self.intervals_of(self.table.values, self.bounds)
 
     def record(self, x: np.ndarray) -> np.ndarray:
+        if self.periods:
+            return self.periods.as_written(x)
         return self.recording.record(x) if self.recording else x
 
     def with_points(self, observed: np.ndarray | None = None) -> "Spec":
@@ -123,6 +131,8 @@ class Spec:
     @property
     def has_true_values(self) -> bool:
         """Whether some cells are a latent."""
+        if self.periods or self.by_row.get(Errors):
+            return self.parts.recording.latent_cells is not None
         return self.intervals is not None or not (
             self.family.has_marginals or np.isfinite(self.observed).all()
         )
@@ -131,7 +141,7 @@ class Spec:
     def latents(self) -> dict[str, str]:
         """The variables that are as many as the rows or the intervals, with their dim."""
         by_row = dict.fromkeys(["z", *([self.latent.name] if self.latent else [])], "row")
-        return by_row | ({TRUE_VALUES: INTERVAL} if self.has_true_values else {})
+        return by_row | ({self.parts.recording.latent_name: INTERVAL} if self.has_true_values else {})
 
     @property
     def d(self) -> int:
@@ -140,7 +150,7 @@ class Spec:
     @property
     def is_plain(self) -> bool:
         """Whether a row's measurements are all that says where it lies."""
-        return not self.table.categorical
+        return not (self.table.categorical or self.periods or self.by_row.get(Errors))
 
     @property
     def structure(self) -> Structure:

@@ -16,6 +16,7 @@ from mixzoo.custom_samplers.moves.density import block_cells
 from mixzoo.custom_samplers.moves.gating import GateParameters
 from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER, Learned
 from mixzoo.custom_samplers.moves.sample_weights import WeightsBySample
+from mixzoo.custom_samplers.moves.true_values import Readings
 from mixzoo.custom_samplers.moves.tuned import JOINT
 from mixzoo.custom_samplers.problem import by_column, unflatten
 from mixzoo.custom_samplers.sampler import Sampler
@@ -95,7 +96,15 @@ def simulate_into(sampler, spec, rng):
         codes = np.where(spec.table.codes < 0, -1, part.simulate(values, z, rng))
         (terms,) = part.compiled((), RowData(Categories(codes)))
         chain.record(CategoryTally).levels[:] = terms.levels[rows.source].T
-    if spec.has_true_values:
+    if chain.has(Readings):
+        own = chain.record(Readings)
+        x = np.where(hidden, np.nan, x)
+        own.recorded[:] = by_column(
+            sampler.problem, spec.frame.standardise(spec.parts.recording.observe(x, rng)), rows.source
+        )
+        exact = np.where(spec.parts.recording.latent_cells, np.nan, x)
+        own.noise[:] = np.where(spec.frame.in_box(exact), sampler.problem.noise, -np.inf)[rows.source]
+    elif spec.has_true_values:
         written = np.where(hidden, np.nan, spec.record(x))
         intervals = spec.parts.recording.unknown(written, spec.intervals_of(written))[1]
         ends = (np.array(intervals) - spec.frame.centre) / spec.frame.scale

@@ -130,7 +130,7 @@ def _shift(chain: Chain, j: int, column: int, informative: int) -> None:
 
 
 @kernel
-def _log_prior(chain: Chain, first: int, last: int, column: int) -> float:
+def stretch_log_prior(chain: Chain, first: int, last: int, column: int) -> float:
     """As a density in the log of the column's scale, so with the Jacobian of every entry that stretches."""
     design, now, value = chain.design, chain.now, 0.0
     for j in range(first, last):
@@ -148,7 +148,7 @@ def _log_prior(chain: Chain, first: int, last: int, column: int) -> float:
 
 
 @kernel
-def _apply_stretch(chain: Chain, first: int, last: int, column: int, pivots: Vector, stretch: float) -> None:
+def apply_stretch(chain: Chain, first: int, last: int, column: int, pivots: Vector, stretch: float) -> None:
     if chain.design.covariance.learns_scale and last - first == chain.design.k:
         _stretch_matrix(pooling_of(chain).pooled_scale, column, stretch)
     for j in range(first, last):
@@ -159,7 +159,7 @@ def _apply_stretch(chain: Chain, first: int, last: int, column: int, pivots: Vec
 def _stretch(chain: Chain, first: int, last: int, column: int, informative: int) -> None:
     """About the limit, which keeps the share of censored cells; or about a fixed location."""
     stretch, pivots = math.exp(0.5 * _step(chain, informative)), np.zeros(chain.design.k)
-    log_ratio = -_log_prior(chain, first, last, column)
+    log_ratio = -stretch_log_prior(chain, first, last, column)
     for j in range(first, last):
         pivots[j] = imputation(chain).pivots[column]
         warp_cells(chain, j, column, pivots[j : j + 1], False)
@@ -168,9 +168,9 @@ def _stretch(chain: Chain, first: int, last: int, column: int, informative: int)
         if not math.isfinite(pivots[j]):
             return
         log_ratio += _log_likelihood_gain(chain, j, column, (pivots[j], stretch, 0.0, 0.0))
-    _apply_stretch(chain, first, last, column, pivots, stretch)
-    if not _accepts(chain, first, log_ratio + _log_prior(chain, first, last, column)):
-        _apply_stretch(chain, first, last, column, pivots, 1.0 / stretch)
+    apply_stretch(chain, first, last, column, pivots, stretch)
+    if not _accepts(chain, first, log_ratio + stretch_log_prior(chain, first, last, column)):
+        apply_stretch(chain, first, last, column, pivots, 1.0 / stretch)
 
 
 @kernel

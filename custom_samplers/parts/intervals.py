@@ -1,7 +1,7 @@
 """Cells that are known only to lie in an interval: imputed while sampling, and integrated out to evaluate."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mixzoo.custom_samplers.state import BLOCK, MOVE, Chain
 
 _BOUNDED, _OPEN, _MISSING = 1, 2, 3  # integrated in this order, since the narrow ones say most
 _LATENTS = {"z", "groups", "w", "missing", "sums", "cells"}
-_COPIES, _COPIED_ROWS, _SWEEPS = 500, 5000, 15
+_COPIES, _SWEEPS = 500, 15
 
 _PROPOSE = Move(
     cells.propose_cells, Phase.CELLS, Over.SHARDS, f"{COMPONENT} shape cells", {"cells": "Metropolis"}
@@ -37,6 +37,32 @@ def _row_warps(problem: Problem) -> np.ndarray:
     return np.array([cells.WARP_BY_ROW.address(kernel) for kernel in kernels if kernel], np.int64)
 
 
+class ImputedCells(CompiledRecording):
+    """Its moves draw true values into each chain's own `Rows.y`."""
+
+    copied_rows: ClassVar[int] = 5000  # for EM
+
+    def give_own_rows(self, problem: Problem, chain: Chain) -> None:
+        rows = problem.rows
+        y = aligned_zeros(*rows.y.shape)
+        y[:] = rows.y
+        chain.rows = replace(rows, y=y, noise=rows.noise.copy())
+
+    def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
+        """Small data is copied, with shares of its counts, so that the values average out."""
+        n, copies = len(problem.y), []
+        sampler = latent_sampler(problem, rng)
+        for flat in rng.choice(draws, int(np.clip(self.copied_rows // n, 1, _COPIES))):
+            sampler.load(flat)
+            sampler.run(1, _SWEEPS)
+            copies.append(np.where(np.isnan(problem.y), np.nan, sampler.cells()))
+        copied = replace(problem, parts=problem.parts.replacing(self)).subset(
+            np.tile(np.arange(n), len(copies))
+        )
+        counts = (np.ones(len(copied.y)) if copied.counts is None else copied.counts) / len(copies)
+        return replace(copied, y=np.vstack(copies), counts=counts)
+
+
 @dataclass(frozen=True, eq=False)
 class _Bounds(CompiledRecording):
     lower: np.ndarray  # (n, d) as `Problem.y`; NaN where a cell is no interval
@@ -47,7 +73,7 @@ class _Bounds(CompiledRecording):
 
 
 @dataclass(frozen=True, eq=False)
-class ImputedIntervals(_Bounds):
+class ImputedIntervals(_Bounds, ImputedCells):
     """`Problem.y` holds a value inside each interval, where chains begin."""
 
     box: np.ndarray  # (2, d) of the noise
@@ -69,9 +95,7 @@ class ImputedIntervals(_Bounds):
 
     def equip(self, problem: Problem, chain: Chain, sampling: bool) -> None:
         rows, tasks = problem.rows, len(chain.streams)
-        y = aligned_zeros(*rows.y.shape)
-        y[:] = rows.y
-        chain.rows = replace(rows, y=y, noise=rows.noise.copy())
+        self.give_own_rows(problem, chain)
         bounds = np.stack([self.lower.T[:, rows.source], self.upper.T[:, rows.source]], axis=-1)
         finite = np.isfinite(bounds)
         ends = [column[kept] for column, kept in zip(bounds, finite & ~finite[..., ::-1], strict=True)]
@@ -104,20 +128,6 @@ class ImputedIntervals(_Bounds):
         y, covariance = np.where(interval, np.nan, problem.y), problem.parts.covariance
         parts = problem.parts.replacing(self, part).replacing(covariance, covariance.with_matrices())
         return replace(problem, y=y, noise=noise, parts=parts)
-
-    def completed(self, problem: Problem, draws: np.ndarray, rng: np.random.Generator) -> Problem:
-        """Small data is copied, with shares of its counts, so that the values average out."""
-        n, copies = len(problem.y), []
-        sampler = latent_sampler(problem, rng)
-        for flat in rng.choice(draws, int(np.clip(_COPIED_ROWS // n, 1, _COPIES))):
-            sampler.load(flat)
-            sampler.run(1, _SWEEPS)
-            copies.append(np.where(np.isnan(problem.y), np.nan, sampler.cells()))
-        copied = replace(problem, parts=problem.parts.replacing(self)).subset(
-            np.tile(np.arange(n), len(copies))
-        )
-        counts = (np.ones(len(copied.y)) if copied.counts is None else copied.counts) / len(copies)
-        return replace(copied, y=np.vstack(copies), counts=counts)
 
 
 class _Integrated(_Bounds):

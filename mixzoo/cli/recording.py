@@ -25,6 +25,12 @@ def _resolution(text: str) -> Any:
     return text if text == "auto" else _by_column(text, float, "auto, 0.1 or a=0.1,b=5")
 
 
+def _periods(text: str) -> Any:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like heading=360")
+    return _by_column(text, float, "heading=360")
+
+
 def _pair(text: str) -> Any:
     if text.strip() in ("auto", "none"):
         return "auto" if text.strip() == "auto" else None
@@ -48,6 +54,12 @@ def add_recording_flags(parser: argparse.ArgumentParser) -> None:
         metavar="LOW:HIGH",
         help="values at or past them are censored: 0:1023, a=0:,b=:5, none, or --limits=-5:5 (default: found)",
     )
+    group.add_argument(
+        "--periodic",
+        type=_periods,
+        metavar="COLUMN=PERIOD",
+        help="columns that wrap around: heading=360,hour=24",
+    )
     group.add_argument("--counts", metavar="COLUMN", help="a column of how many times each row was seen")
 
 
@@ -63,6 +75,7 @@ def recording_options(
         "limits": arguments.limits,
         "counts": counts,
         "bounds": bounds,
+        "periodic": arguments.periodic,
         "categorical": categories_in(data),
     }
 

@@ -1,8 +1,8 @@
 """The flags for what else is known of the rows: columns of the data, or of a design with a row for each sample."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -15,6 +15,7 @@ from mixzoo.cli.model_flags import column_list
 from mixzoo.cli.sources import sample_names
 from mixzoo.results.confounding import column_cautions
 from mixzoo.results.study_design import rows_of_samples
+from mixzoo.tables import choose_columns
 from mixzoo.tables.contents import Contents
 from mixzoo.tables.names import listed
 from mixzoo.tables.options import checked_options
@@ -33,6 +34,13 @@ def flag_of(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def _pairs(text: str) -> dict[str, str]:
+    pairs = [entry.split("=") for entry in column_list(text)]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise ArgumentTypeError(f"{text!r} is not like value=error, or a=a_err,b=b_err")
+    return {value.strip(): error.strip() for value, error in pairs}
+
+
 def add_study_flags(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("what else is known of a row (columns of FILE, or of --design)")
     group.add_argument(
@@ -43,6 +51,13 @@ def add_study_flags(parser: ArgumentParser) -> None:
     )
     for option, meaning in _COVARIATES.items():
         group.add_argument(flag_of(option), type=column_list, metavar="COLUMNS", help=meaning)
+    group.add_argument(
+        "--errors",
+        type=_pairs,
+        default={},
+        metavar="VALUE=ERROR",
+        help="the columns of known standard errors: a=a_err,b=b_err",
+    )
 
 
 def _sample_meant(entry: str, files: dict[str, Path]) -> str:
@@ -75,6 +90,7 @@ def _read_design(arguments: Namespace, paths: Sequence[Path]) -> pd.DataFrame:
 class Study:
     design: pd.DataFrame | None
     named: dict[str, list[str]]  # by option, its columns
+    errors: dict[str, str] = field(default_factory=dict)  # by measurement, the column of its standard errors
 
     @classmethod
     def read(cls, arguments: Namespace, paths: Sequence[Path]) -> "Study":
@@ -82,16 +98,16 @@ class Study:
         named |= {option: getattr(arguments, option) for option in _COVARIATES}
         named = {option: names for option, names in named.items() if names}
         if arguments.design is None:
-            return cls(None, named)
+            return cls(None, named, arguments.errors)
         if not named and getattr(arguments, "compare", None) is None:
             raise ValueError(
                 "Nothing uses --design. Name its columns in --batches or another flag, or leave it out."
             )
-        return cls(_read_design(arguments, paths), named)
+        return cls(_read_design(arguments, paths), named, arguments.errors)
 
     @property
     def columns(self) -> list[str]:
-        return [name for names in self.named.values() for name in names]
+        return [name for names in (*self.named.values(), self.errors.values()) for name in names]
 
     def _column(self, option: str, name: str, contents: Contents, samples: Any) -> Any:
         if self.design is not None and name in self.design and samples is not None:
@@ -123,6 +139,11 @@ class Study:
             columns = {name: self._column(option, name, contents, samples) for name in names}
             options[option] = columns[names[0]] if option == "batches" else pd.DataFrame(columns, index)
             samples = options["batches"] if samples is None and option == "batches" else samples
+        if self.errors:
+            errors = choose_columns(contents.typed, dict.fromkeys(self.errors.values()))[0]
+            options["errors"] = pd.DataFrame(
+                {name: errors[own].to_numpy() for name, own in self.errors.items()}, index
+            )
         return options
 
 

@@ -7,6 +7,7 @@ from mixzoo.models.parts.slopes import Regressors
 from mixzoo.models.principal import principal_components
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.simulation import outer
+from mixzoo.models.spec import Spec
 from mixzoo.results.moments import Moments, component_centres, measured_moments, with_categories
 from mixzoo.results.view import FitView
 
@@ -74,8 +75,14 @@ def normal_stand_ins(mixture: FitView) -> Moments:
         covariances = covariances if spreads is None else covariances + outer(spreads)
         if regressors := spec.by_row.get(Regressors):
             means, covariances = _along_covariates(mixture, regressors, means, covariances)
+        means = spec.periods.gathered(means, weights) if spec.periods else means
         weights, means, covariances = with_categories(mixture.draws, Moments(weights, means, covariances))
         return Moments(weights, means - means[0, weights[0].argmax()], covariances)
+
+
+def category_axes(spec: Spec) -> int:
+    """How many of the stand-ins' axes are of categories; see `with_categories`."""
+    return min(spec.k, sum(len(column.levels) for column in spec.table.categorical))
 
 
 def select(moments: Moments, index: int | np.ndarray) -> Moments:

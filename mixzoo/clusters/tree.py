@@ -21,11 +21,12 @@ class Rule:
     deep: float = 0.3  # a valley that parts two clusters: that of equal normals 2.9 standard deviations apart
     gap: float = 0.98  # valleys deeper than this are all alike
     unlike: float = 0.05  # a difference in shape: that of one axis 1.6 times as long
+    categorical: int = 0  # how many of the components' axes, the last, are of categories
 
     @classmethod
-    def for_rows(cls, n: int) -> "Rule":
+    def for_rows(cls, n: int, categorical: int = 0) -> "Rule":
         """A component needs 2 rows in a table of 100, and 10 in one of 2500 or more."""
-        return cls(n, float(np.clip(np.sqrt(n) / 5, 2, 10)) / n)
+        return cls(n, float(np.clip(np.sqrt(n) / 5, 2, 10)) / n, categorical=categorical)
 
 
 class Merge(NamedTuple):
@@ -68,7 +69,7 @@ class Landscape:
         self._components = tuple(np.array(part, float, order="C") for part in counted)
         self.sets = Moments(*(part.copy() for part in self._components))  # with rows for weights
         self._unlike, self._log_dets = rule.unlike, np.linalg.slogdet(components.covariances)[1]
-        k = len(components.weights)
+        k, self._axes = len(components.weights), components.means.shape[-1] - rule.categorical
         self.owners, self._measured = np.arange(k), np.zeros((2, k, k))
         self._measure(*np.nonzero(self.owners[:, None] < self.owners))
         self._closest, self.distances = self._measured[0].copy(), self._measured[1]
@@ -76,7 +77,7 @@ class Landscape:
     def _measure(self, first: np.ndarray, second: np.ndarray) -> None:
         pairs = np.ascontiguousarray(first), np.ascontiguousarray(second)
         sets = *self.sets, self._log_dets
-        measure_valleys(self._components, sets, self.owners, pairs, self._unlike, self._measured)
+        measure_valleys(self._components, sets, self.owners, pairs, self._unlike, self._axes, self._measured)
 
     @property
     def depths(self) -> np.ndarray:

@@ -78,6 +78,7 @@ def measure_valleys(
     owners: Indices,
     pairs: tuple[Indices, Indices],
     unlike: float,
+    measured: int,
     out: Cube,
 ) -> None:
     """Write out[:, a, b] and out[:, b, a] for each pair of sets: the valley's depth, and the centres' distance.
@@ -85,18 +86,22 @@ def measure_valleys(
     The depth runs from 0 to 1, an empty gap, and the distance is in standard deviations. Components and sets are
     expected rows, means and covariances, and sets have the logs of their determinants too. `owners` has each
     component's set. Shapes are wholly `unlike` from that value of the Bhattacharyya distance's covariance term.
+    The axes after the `measured` ones are of categories, in which the pieces of one group would not differ.
     """
     (rows, means, covariances), (sizes, centres, spreads, log_dets) = components, sets
     d = means.shape[1]
     pooled, direction, counts, logs = np.empty((d, d)), np.empty(d), np.empty(_POINTS), np.empty(_POINTS)
     for pair in range(pairs[0].size):
         a, b = pairs[0][pair], pairs[1][pair]
+        apart = 0.0
         for row in range(d):
             direction[row] = centres[b, row] - centres[a, row]
+            apart += direction[row] ** 2 * (row >= measured)
             for column in range(row + 1):
                 pooled[row, column] = 0.5 * (spreads[a, row, column] + spreads[b, row, column])
         difference = cholesky_into(pooled, pooled) - 0.25 * (log_dets[a] + log_dets[b])
         caution, square = min(max(difference / unlike, 0.0), 1.0), _discriminant(pooled, direction)
+        caution *= math.exp(-0.5 * apart)
         variances = _variance_along(direction, spreads[a]) * _variance_along(direction, spreads[b])
         both = min(sizes[a], _ENOUGH_ROWS) * min(sizes[b], _ENOUGH_ROWS)
         bandwidth = min(0.9 * variances**0.25 * both**-0.1, 0.25 * square)  # Silverman's

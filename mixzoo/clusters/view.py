@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mixzoo.clusters import tabulation
-from mixzoo.clusters.components import normal_stand_ins, select
+from mixzoo.clusters.components import category_axes, normal_stand_ins, select
 from mixzoo.clusters.consensus import Consensus, Partitions
 from mixzoo.clusters.readings import SURE, describe_cuts, describe_number, describe_readings
 from mixzoo.clusters.tree import Members, Rule, Tree
@@ -47,6 +47,8 @@ def _weights_and_centres(mixture: FitView) -> xr.Dataset:
     draws = mixture.draws
     with np.errstate(all="ignore"):  # an empty component's draws can be extreme
         centres = np.nan_to_num(component_centres(draws, mixture.spec.family)[1])
+    if periods := mixture.spec.periods:
+        centres = periods.gathered(centres, draws["weights"].values.reshape(centres.shape[:2]))
     kept = draws[[name for name in ("weights", "sample_weights") if name in draws]]
     return kept.assign(centre=(draws["mu"].dims, centres.reshape(draws["mu"].shape)))
 
@@ -74,7 +76,10 @@ class ClusterView(Grouping):
     ) -> "ClusterView":
         """The clusters are in no order until `finished`. The `slight` components take no part in the tree."""
         spec, k = mixture.spec, None if k is None else check_count("k", k, 1)
-        rule, chains = replace(Rule.for_rows(spec.counted), deep=deep), mixture.draws.sizes["chain"]
+        rule, chains = (
+            replace(Rule.for_rows(spec.counted, category_axes(spec)), deep=deep),
+            mixture.draws.sizes["chain"],
+        )
         partitions = Partitions(normal_stand_ins(mixture), chains, rule, len(spec.classes or ()))
         draw, solid = partitions.medoid(k)
         if np.delete(solid, slight).any():
@@ -204,6 +209,8 @@ class ClusterView(Grouping):
                 self._components["centre"].values[:, :, self.members[cluster][0]], (0, 1)
             )
         centres = np.where(totals > 0, sums / np.maximum(totals, 1e-300), usual).mT
+        if self.spec.periods:  # all of a cluster's draws take the same turn
+            centres = centres + self.spec.periods.as_written(usual.T) - usual.T
         return xr.Dataset(
             {
                 "share": (

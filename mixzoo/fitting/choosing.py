@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixzoo.clusters.components import normal_stand_ins
+from mixzoo.clusters.components import category_axes, normal_stand_ins
 from mixzoo.clusters.consensus import count_clusters, partition
 from mixzoo.clusters.tree import Rule
 from mixzoo.custom_samplers.pilots import Pilot
@@ -131,7 +131,7 @@ class _Solution(NamedTuple):
 
     def count_clusters(self, cautious: bool = False) -> int:
         """If `cautious`, even sets of one shape need a valley that their rows could show."""
-        rule = Rule.for_rows(self.rows.size)
+        rule = Rule.for_rows(self.rows.size, category_axes(replace(self.model.smallest, k=self.k)))
         rule = replace(rule, unlike=1e-12) if cautious else rule
         return int(count_clusters(partition(self.components(), rule, len(self.model.smallest.classes or ()))))
 

@@ -110,6 +110,11 @@ def estimate_by_em(
 ) -> tuple[dict[str, np.ndarray], Run]:
     """Named values with a chain and a draw axis of length 1."""
     stand_in = compiled_stand_in(spec)
+    if close_held(spec, ()) and spec.with_points().has_true_values and spec.family.has_marginals:
+        option = "periodic" if spec.periods else "errors"
+        raise ValueError(
+            f'method="em" does not work with both {option}= and a custom prior. Use method="mcmc".'
+        )
     with progress_bar("EM (the first run compiles)", None, settings.progressbar):
         climber, cautions = _search(stand_in, settings, search or search_for(stand_in))
         values = to_values(stand_in, climber.problem.design, climber.chain.now.flat)

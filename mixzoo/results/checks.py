@@ -167,9 +167,10 @@ def run_check(posterior: Posterior, replicates: int, rng: np.random.Generator) -
         *np.unique(picks, return_counts=True), strict=True
     ):  # a wide fit has few draws at hand
         flat, copies = flats[pick], np.tile(rows, count)
-        simulated = posterior.replicate(flat, rng, copies)
+        simulated = spec.parts.recording.observe(posterior.replicate(flat, rng, copies), rng, copies)
         simulated[np.tile(np.isnan(x), (count, 1))] = np.nan
-        negative.extend((recorded.rules.record(simulated) < 0).reshape(count, *x.shape).mean(axis=1))
+        written = spec.record(simulated) if spec.periods else recorded.rules.record(simulated)
+        negative.extend((written < 0).reshape(count, *x.shape).mean(axis=1))
         simulated, its_intervals = recorded.simulated(simulated)
         statistics.extend(map(_column_statistics, np.split(simulated, count)))
         real = log_density(x, flat, rows, intervals)

@@ -115,6 +115,8 @@ class Grouping(ABC):
     @cached_property
     def shown(self) -> np.ndarray:
         """What the components describe: `corrected`, and moved along any slopes to the covariates' means."""
+        if self.spec.periods:
+            return self.spec.periods.cut_open(self.corrected)
         if all(part.is_nuisance for part in effect_parts(self.spec)):
             return self.corrected
         z = self.component_probabilities[:, : self.spec.k].argmax(axis=1)
@@ -130,7 +132,7 @@ class Grouping(ABC):
     def ranked_columns(self) -> np.ndarray:
         """By the share of their variance that lies between the groups, the largest first."""
         rows = np.flatnonzero(~self.spec.blank)[:: max(self.spec.n // _ROWS_RANKED, 1)]
-        table = pd.DataFrame(standardised(self.corrected[rows]))
+        table = pd.DataFrame(standardised((self.shown if self.spec.periods else self.corrected)[rows]))
         between = table.groupby(self.labels[rows]).transform("mean").var(ddof=0) / (table.var(ddof=0) + 1e-12)
         return np.argsort(-between.to_numpy().round(9), kind="stable")
 

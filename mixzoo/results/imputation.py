@@ -142,13 +142,21 @@ def _expected(rows: _KnownRows, rng: np.random.Generator) -> tuple[np.ndarray, l
     places, z = (rows.chances(np.unique(flats, axis=0)) > _NEGLIGIBLE).nonzero()
     completion, sums, totals = _Completion(rows.take(places), z, rng), np.zeros(shape), np.zeros(shape[0])
     levels = [np.zeros((shape[0], len(column.levels))) for column in rows.table.categorical]
+    periods, arrows = posterior.spec.periods, np.zeros(shape, complex)
+    spans = periods.by_column(shape[1]) if periods else np.zeros(shape[1])
+    rates = 2 * np.pi / np.where(spans > 0, spans, np.inf)
     for flat in flats:
-        chances = rows.chances(flat[None])
-        np.add.at(sums, places, chances[places, z, None] * completion.measurements(flat, mean=True))
+        chances, found = rows.chances(flat[None]), completion.measurements(flat, mean=True)
+        np.add.at(sums, places, chances[places, z, None] * found)
+        if periods:
+            np.add.at(arrows, places, chances[places, z, None] * np.exp(1j * rates * found))
         np.add.at(totals, places, chances[places, z])
         for own, shares in zip(levels, _shares(posterior, flat), strict=True):
             own += chances @ shares
-    return sums / totals[:, None], [own.argmax(axis=1) for own in levels]
+    means = sums / totals[:, None]
+    if periods:  # an angle's mean is the direction of the mean arrow
+        means = periods.as_written(np.divide(np.angle(arrows), rates, where=rates > 0, out=means))
+    return means, [own.argmax(axis=1) for own in levels]
 
 
 def _drawn(

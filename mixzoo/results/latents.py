@@ -21,7 +21,7 @@ def latent_table(posterior: Posterior) -> pd.DataFrame:
         )
     means, flats = np.ones((2, spec.n)), posterior.thinned
     if spec.latent:  # otherwise it is fixed at 1
-        flats = flats[:: -(-len(flats) // (_MOST_WITH_INTERVALS if spec.intervals else _MOST_DRAWS))]
+        flats = flats[:: -(-len(flats) // (_MOST_WITH_INTERVALS if spec.has_true_values else _MOST_DRAWS))]
         problem = lower(replace(spec, observed=spec.table.values))
         means = latent_means(problem, flats, np.random.default_rng(0))
     names = [latent.name, *filter(None, [latent.reciprocal])]

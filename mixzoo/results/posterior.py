@@ -25,7 +25,7 @@ from mixzoo.models.spec import Spec
 FEWEST_DRAWS, _MOST_DRAWS = 200, 1000  # to average over
 _ROW_DRAWS = 2_000_000  # between those, the work allowed: more rows leave less to average out
 _HUGE_ROW_DRAWS = 40_000_000  # past 200,000 rows the draws barely differ, and fewer do
-_INTERVAL_WORK, _FEWEST_WITH_INTERVALS = 100, 24  # an interval costs as much as this many rows
+_FEWEST_WITH_INTERVALS = 24
 _MOST_NUMBERS = 2**24  # in the flats held at once
 _NUMBERS_CONVERTED = 2**21  # at once
 
@@ -71,8 +71,10 @@ class Posterior:
 
     def affordable(self, row_draws: float, most: float = np.inf) -> np.ndarray:
         """As many draws as the fitted rows can be evaluated under, with this much work."""
-        intervals = self.spec.parts.recording.own[1]
-        work = self.spec.n + (_INTERVAL_WORK * int(intervals.mask.sum()) if intervals else 0)
+        recording = self.spec.parts.recording
+        work = self.spec.n + (
+            0 if (cells := recording.latent_cells) is None else recording.work * int(cells.sum())
+        )
         fewest = max(FEWEST_DRAWS * self.spec.n // work, _FEWEST_WITH_INTERVALS)
         most = min(most, flats_held(self._problem.initial.size))
         return self.flat(-(-int(min(max(row_draws // work, fewest), most)) // self.chains))
@@ -119,6 +121,7 @@ class Posterior:
         spec = self.spec
         problem = with_rows(spec, self._problem, x, known, intervals, by_row=by_row)
         if boxed and spec.noise:
+            x = spec.periods.cut_open(x) if spec.periods else x
             inside = spec.frame.in_box(x if intervals is None else np.where(intervals.mask, np.nan, x))
             problem = replace(problem, noise=np.where(inside, problem.noise, -np.inf))
         return evaluate(problem, flats, pointwise).shifted(log_jacobian(spec, x, intervals))

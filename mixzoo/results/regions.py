@@ -4,6 +4,7 @@ from numbers import Real
 
 import numpy as np
 
+from mixzoo.models.family import Component
 from mixzoo.models.simulation import squared_distances
 from mixzoo.results.posterior import Posterior
 
@@ -73,7 +74,10 @@ def find_outliers(posterior: Posterior, labels: np.ndarray, level: float) -> np.
     x = posterior.without_effects(x, z=np.maximum(labels, 0))
     if intervals is not None:  # a censored value does not say how far out it lies
         x = np.where(intervals.open, np.nan, x)
+    components = posterior.components(posterior.point)
     for j in np.unique(labels[~outside]):
         own = labels == j
-        outside[own] = ~(excess(posterior, j, x[own], level) <= 0)
+        component = Component(*(None if part is None else part[j] for part in components))
+        rows = posterior.spec.parts.recording.comparable(x[own], own, component)
+        outside[own] = ~(excess(posterior, j, rows, level) <= 0)
     return outside

@@ -22,7 +22,7 @@ _PRINTED_COLUMNS, _TELLING = 10, 6
 def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
     """Each component's size, posterior mean weight, and the medians of its rows."""
     spec = fit.spec
-    labels, x = fit.labels[~spec.blank], fit.corrected[~spec.blank]
+    labels, x = fit.labels[~spec.blank], (fit.shown if spec.periods else fit.corrected)[~spec.blank]
     clusters, weights = list(range(fit.k)), list(draws["weights"].values.mean(axis=(0, 1)))
     if spec.noise:
         clusters, weights = [*clusters, -1], [*weights, draws["noise_weight"].values.mean()]
@@ -32,6 +32,8 @@ def component_table(fit: Grouping, draws: xr.Dataset) -> pd.DataFrame:
     facts |= {"rows": [np.count_nonzero(labels == j) for j in clusters], "weight": weights}
     shown = fit.ranked_columns[:_TELLING] if spec.d > WIDE else np.arange(spec.d)
     medians = pd.DataFrame(x[:, shown], columns=np.array(spec.table.columns)[shown]).groupby(labels).median()
+    if spec.periods:
+        medians[:] = spec.periods.as_written(medians.to_numpy())
     table = pd.DataFrame(facts, clusters).join(medians.add_prefix("median "))
     return table.rename(index={-1: "noise"}).rename_axis("cluster")
 

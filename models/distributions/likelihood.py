@@ -91,7 +91,7 @@ class MixtureRows:
         x = draw_mixture_rows(spec, rng, components, z, w, shift)
         if stretch is not None:
             x = np.where((z < spec.k)[:, None], spec.frame.centre + stretch * (x - spec.frame.centre), x)
-        return spec.record(x)
+        return spec.record(spec.parts.recording.observe(x, rng))
 
     def support_point(self) -> np.ndarray:
         return np.nan_to_num(self.spec.observed, nan=1.0)

@@ -22,9 +22,11 @@ from mixzoo.models.parts.law import LawPart
 from mixzoo.models.parts.recording import RecordingPart
 from mixzoo.models.parts.sample_weights import Samples, SampleWeights
 from mixzoo.models.parts.slopes import AdjustmentPart, Adjustments, RegressionPart, Regressors
+from mixzoo.models.parts.true_values import ErrorPart, Errors, PeriodPart
 from mixzoo.models.parts.volume import VolumeCovariance
 from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.parts.weights import Weights
+from mixzoo.models.periods import Periods
 from mixzoo.models.row_data import RowOption
 from mixzoo.models.structures import Structure
 
@@ -40,6 +42,8 @@ ROW_OPTIONS: dict[type[RowOption], type[Part] | None] = {
     Batches: BatchPart,
     Adjustments: AdjustmentPart,
     Regressors: RegressionPart,
+    Errors: ErrorPart,
+    Periods: PeriodPart,
     Bounds: None,
     Counts: None,
     Categories: CategoryPart,  # last, as it takes up the weights that others leave

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
 from mixzoo.custom_samplers.parts import CompiledPart
 from mixzoo.custom_samplers.parts.intervals import ImputedIntervals
 from mixzoo.models.bounds import Bounds
-from mixzoo.models.family import Tensor
+from mixzoo.models.family import Component, Tensor
 from mixzoo.models.on_demand import OnDemand, pm, pt
 from mixzoo.models.parts import FEWER_ROWS, Part, Scope
 from mixzoo.models.recording import Intervals, overlay
@@ -38,6 +39,9 @@ class WithinIntervals:
 
 
 class RecordingPart(Part):
+    latent_name, latent_prior = TRUE_VALUES, "the component, within each interval"
+    work = 100  # integrating a latent cell out costs as much as so many rows
+
     def unknown(self, x: np.ndarray, intervals: Intervals | None) -> tuple[np.ndarray, Intervals | None]:
         """Rows with a value inside each interval, and those intervals.
 
@@ -54,6 +58,30 @@ class RecordingPart(Part):
     def own(self) -> tuple[np.ndarray, Intervals | None]:
         """`unknown` of the fitted rows."""
         return self.unknown(self.spec.observed, self.spec.intervals)
+
+    @property
+    def latent_cells(self) -> np.ndarray | None:
+        """(n, d) the fitted cells whose true values are latent, if any are."""
+        return None if (intervals := self.own[1]) is None else intervals.mask
+
+    def latent_of(self, cells: np.ndarray) -> np.ndarray:
+        """The variable `latent_name`, from (n, d) true values."""
+        intervals = cast(Intervals, self.own[1])
+        return intervals.inside(cells)[intervals.mask]
+
+    def cells_of(self, latent: np.ndarray) -> np.ndarray:
+        """The inverse of `latent_of`."""
+        cells = self.own[0].copy()
+        cells[self.latent_cells] = latent
+        return cells
+
+    def observe(self, x: np.ndarray, rng: np.random.Generator, rows: Any = slice(None)) -> np.ndarray:
+        """Readings of these true values in these fitted rows, before any rounding or censoring."""
+        return x
+
+    def comparable(self, x: np.ndarray, rows: np.ndarray, component: Component) -> np.ndarray:
+        """The readings of these fitted rows, made fit to compare with one component's regions."""
+        return x
 
     def declare(self, scope: Scope) -> None:
         """Flat within the intervals; the density of `x` is then theirs."""
