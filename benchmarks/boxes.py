@@ -17,6 +17,7 @@ _SHAPES: dict[str, dict[str, Any]] = {
     "gsn": {"p": 0.8},
     "sal": {"alpha": 0.8},
     "nig": {"alpha": 0.8, "kappa": 1.5},
+    "skew_t": {"alpha": 0.8, "nu": 6.0},
     "mspe": {"beta": 0.8, "psi": 1.5},
     "tbc": {"nu": 6.0, "lam": 0.7},
 }

@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
         mspe_mixture,
         nig_mixture,
         sal_mixture,
+        skew_t_mixture,
         t_mixture,
         tbc_mixture,
     )
@@ -38,6 +39,7 @@ if _TYPE_CHECKING:
     from mixzoo.models.families.mspe import MSPE
     from mixzoo.models.families.nig import NIG
     from mixzoo.models.families.sal import SAL
+    from mixzoo.models.families.skew_t import SkewT
     from mixzoo.models.priors.prior import ConjugateNormal
     from mixzoo.results.relabelling import relabel
     from mixzoo.results.verdict import MixzooWarning
@@ -62,6 +64,7 @@ __all__ = [
     "MLaplace",
     "MixtureClusterer",
     "MixzooWarning",
+    "SkewT",
     "call_genotypes",
     "cluster",
     "custom_samplers",
@@ -82,6 +85,7 @@ __all__ = [
     "sal_mixture",
     "select",
     "sensitivity",
+    "skew_t_mixture",
     "t_mixture",
     "tbc_mixture",
     "waic",
@@ -97,7 +101,7 @@ _MODULES = {
     "fitting.clustering": "cluster",
     "fitting.entry": "fit",
     "genotyping.entry": "call_genotypes",
-    "models.distributions.component": "BoxCoxT GSN MLaplace MSPE NIG SAL",
+    "models.distributions.component": "BoxCoxT GSN MLaplace MSPE NIG SAL SkewT",
     "models.distributions.matrices": "InverseWishart",
     "models.priors.prior": "ConjugateNormal",
     "results.waic": "waic",

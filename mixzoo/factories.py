@@ -123,6 +123,15 @@ def nig_mixture(data: Any, k: int | range, **options: Unpack[ModelOptions]) -> p
     return _model(data, k, "nig", options)
 
 
+@spelled_out(ModelOptions)
+def skew_t_mixture(data: Any, k: int, **options: Unpack[ModelOptions]) -> pm.Model:
+    """A mixture of `k` generalised hyperbolic skew-t components, as a PyMC model.
+
+    Each has the density of mu + W alpha + sqrt(W) N(0, Sigma), with W ~ InverseGamma(nu / 2, nu / 2).
+    """
+    return _model(data, k, "skew_t", options)
+
+
 def describe_priors(model: pm.Model | Fit) -> None:
     """Print every prior in force in a model or a fit, and the step that samples it.
 

@@ -40,6 +40,7 @@ FAMILIES = {
     "mspe": Row(mixzoo.MSPE, {"beta": 0.8, "psi": [3.0, -1.0]}),
     "tbc": Row(mixzoo.BoxCoxT, {"nu": 6.0, "lam": 0.5}),
     "nig": Row(mixzoo.NIG, {"alpha": [1.0, 0.5], "kappa": 1.5}),
+    "skew_t": Row(mixzoo.SkewT, {"alpha": [1.0, 0.5], "nu": 9.0}),
 }
 every_family = pytest.mark.parametrize("family", FAMILIES)
 

@@ -8,12 +8,12 @@ functions are in `custom_samplers`. Those serve every family, so they know param
 
 import numpy as np
 
-from mixzoo.models.families import box_cox_t, gaussian, gsn, laplace, mspe, nig, sal, student
+from mixzoo.models.families import box_cox_t, gaussian, gsn, laplace, mspe, nig, sal, skew_t, student
 from mixzoo.models.family import Family, PublicDistribution
 
 FAMILIES = {
     module.FAMILY.name: module.FAMILY
-    for module in (gaussian, student, laplace, gsn, sal, mspe, box_cox_t, nig)
+    for module in (gaussian, student, laplace, gsn, sal, mspe, box_cox_t, nig, skew_t)
 }
 DISTRIBUTIONS = {each.__name__: each for each in PublicDistribution.__subclasses__()}
 
