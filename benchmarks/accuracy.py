@@ -127,7 +127,7 @@ def _mixing(family: str, seed: int) -> tuple[float, float]:
 
 
 def mixing(folder: Path) -> None:
-    families = ("mspe", "tbc", "nig")
+    families = ("mspe", "tbc", "nig", "skew_t")
     rows = [
         (family, f"{found[:, 0].max():.4f}", f"{found[:, 1].min():.0f}")
         for family, found in zip(families, each(_mixing, families, SEEDS), strict=True)

@@ -87,7 +87,9 @@ def describe_latent(chain: Chain, j: int) -> None:
         for order in range(1, 3):
             apply_law(chain, chain.now.shape[j], -2 * order, 0.0, point[0], point[1], point[2], FIRST)
             moments[order - 1] = math.exp(point[2, 0]) / (2.0 * math.pi) ** order
-        own.latent[j, 1] = max(moments[1] - moments[0] ** 2, 0.02)
+        # It only widens a proposal, and a heavy tail makes it infinite or NaN.
+        variance, most = moments[1] - moments[0] ** 2, 30.0 * max(own.latent[j, 0], 1.0) ** 2
+        own.latent[j, 1] = max(variance, 0.02) if variance < most else most
 
 
 @kernel

@@ -33,8 +33,9 @@ def compiled_logp(family, parameters, x, pure=False):
     return evaluate(problem, problem.initial[None]).log_mean + spec.frame.log_jacobian(x)
 
 
-@pytest.mark.parametrize("family", REFERENCED)
+@pytest.mark.parametrize("family", [name for name in REFERENCED if name != "skew_t"])
 def test_densities_match_the_reference(family, reference_densities):
+    """The skew-t's reference is quadrature, in test_skew_t.py."""
     distribution = FAMILIES[family].distribution
     for case in reference_densities[distribution.__name__]:
         parameters, x = case["parameters"], case["x"]

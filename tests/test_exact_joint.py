@@ -134,6 +134,7 @@ FIRM = {
 MANY_ROWS = {
     "t": ("t", {"priors": FIRM}),
     "nig": ("nig", {"noise": True, "missing": True}),
+    "skew-t": ("skew_t", {"noise": True}),
     "gaussian, labelled": ("gaussian", {"labels": ["a", "b", *[None] * 6], "noise": True, "priors": FIRM}),
     "gsn": ("gsn", {"priors": FIRM, "labels": ["a", "b", *[None] * 6]}),
     "laplace": ("laplace", {"covariance": "VVV", "d": 3}),
@@ -155,7 +156,7 @@ def test_the_moves_for_many_rows_keep_the_prior(case, as_if_many_rows):
     def check(sampler):
         kernels = {move.kernel for move in schedule.sweep(sampler.problem)}
         assert overshoot_components in kernels
-        assert (draw_enveloped_allocations in kernels) == (family in ("gsn", "sal", "nig"))
+        assert (draw_enveloped_allocations in kernels) == (family in ("gsn", "sal", "nig", "skew_t"))
 
     family, options = MANY_ROWS[case]
     scores = joint_scores(small_spec(family, **options), sabotage=check)

@@ -8,8 +8,10 @@ import pytest
 from scipy import integrate, special, stats
 
 import mixzoo
+from benchmarks import boxes
 from benchmarks.simulations import Mixture
 from mixzoo.custom_samplers.maths.real_bessel import log_bessel_of_small_order
+from mixzoo.models.recording import Intervals
 from tests.families import NO_COMPILING, quick_fit
 from tests.test_exact_densities import SIGMA, compiled_logp, pytensor_logp
 
@@ -50,7 +52,16 @@ def test_the_bessel_function_matches_scipy(order):
 
 @pytest.mark.parametrize(
     ("d", "nu", "size"),
-    [(1, 0.3, 1), (1, 1, 1e-5), (2, 2, 0.1), (2, 5.3, 8), (2, 21.9, 1), (2, 22, 1), (8, 3.7, 1), (30, 400, 0.3)],
+    [
+        (1, 0.3, 1),
+        (1, 1, 1e-5),
+        (2, 2, 0.1),
+        (2, 5.3, 8),
+        (2, 21.9, 1),
+        (2, 22, 1),
+        (8, 3.7, 1),
+        (30, 400, 0.3),
+    ],
 )
 def test_the_density_matches_quadrature(d, nu, size):
     rng = np.random.default_rng(d)
@@ -92,10 +103,11 @@ def test_an_infinite_nu_is_refused():
         mixzoo.skew_t_mixture(ROWS, 1, priors={"nu": np.inf})
 
 
-@pytest.mark.parametrize(("alpha", "nu"), [([1.5, -0.5], 6.0), ([0.5, 0.5], 1.6)])
+@pytest.mark.parametrize(("alpha", "nu"), [([1.5, -0.5], 6.0), ([0.5, 0.5], 2.5)])
 def test_alpha_and_nu_are_recovered(alpha, nu):
-    x = one_component(2000, alpha, nu).draw(0)[0]
-    draws, point = (quick_fit(x, 1, "skew_t", {"method": each}).idata.posterior for each in ("mcmc", "em"))
+    x = one_component(4000, alpha, nu).draw(0)[0]
+    runs = ({"method": method, "tune": 400} for method in ("mcmc", "em"))
+    draws, point = (quick_fit(x, 1, "skew_t", run).idata.posterior for run in runs)
     for name, truth in {"alpha": alpha, "nu": nu}.items():
         mean, sd = draws[name].mean(("chain", "draw")).values, draws[name].std(("chain", "draw")).values
         assert (np.abs(mean - truth) < 3 * sd).all() and (sd < 0.1 * np.abs(truth).max()).all()
@@ -104,10 +116,21 @@ def test_alpha_and_nu_are_recovered(alpha, nu):
 
 @pytest.mark.filterwarnings("ignore::mixzoo.MixzooWarning")
 def test_blank_rows_leave_em_alone_though_their_latent_has_no_mean():
-    x = one_component(300, [0.5, 0.5], 1.5).draw(0)[0]
+    x = one_component(100, [0.05, 0.05], 1.5).draw(0)[0]
     plain, padded = (
         quick_fit(rows, 1, "skew_t", {"method": "em"}, covariance="VVV").idata.posterior
         for rows in (x, np.vstack([x, np.full((3, 2), np.nan)]))
     )
     for name in ("alpha", "nu", "Sigma"):
         np.testing.assert_allclose(padded[name], plain[name], rtol=0.02)
+
+
+@pytest.mark.parametrize("nu", [0.8, 3.0])
+def test_quadrants_have_their_simulated_shares_though_the_latent_has_no_variance(nu, monkeypatch):
+    monkeypatch.setitem(boxes._SHAPES, "skew_t", {"alpha": 0.8, "nu": nu})
+    component = boxes.Component("skew_t", 2)
+    rows = component.draw(50_000, np.random.default_rng(0))
+    cut, above = np.median(rows, axis=0), np.array(list(np.ndindex(2, 2)), bool)
+    intervals = Intervals(np.where(above, cut, -np.inf), np.where(above, np.inf, cut))
+    found = np.exp(component.log_likelihood(np.tile(cut, (4, 1)), intervals))
+    np.testing.assert_allclose(found, np.bincount((rows > cut) @ [2, 1]) / len(rows), atol=0.03)

@@ -97,7 +97,13 @@ class Climber:
         return ridge_log_scale(self.chain, shape)
 
     def _describe(self) -> list[RowTerms]:
-        return [describe_rows(self.chain, j, self.problem.law.draw_latent is not None) for j in range(self.k)]
+        """A row with no cell may be completed under any law. It gets w = 1, since its own w may have no mean."""
+        rows, has_latent = self.chain.rows, self.problem.law.draw_latent is not None
+        blank = np.flatnonzero(rows.observed[rows.pattern] == 0)
+        terms = [describe_rows(self.chain, j, has_latent) for j in range(self.k)]
+        for each in terms:
+            each.w[blank] = each.inverse_w[blank] = 1.0
+        return terms
 
     def keeps_clear_of_rows(self, j: int) -> bool:
         """Or else the location must be held back, as in Franczak, Browne and McNicholas."""

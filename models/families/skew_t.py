@@ -1,4 +1,14 @@
-"""W | z ~ InverseGamma(nu / 2, nu / 2);  x | z, W ~ N(mu + W alpha, W Sigma)."""
+"""W | z ~ InverseGamma(nu / 2, nu / 2);  x | z, W ~ N(mu + W alpha, W Sigma).
+
+symbol   default prior           conditional                            drawn by
+z        Categorical(weights)    categorical, W integrated out          moves.allocate.draw_allocations
+nu       Gamma(2, 0.1), above 1  slice, W integrated out                moves.shape.slice_shape
+W        as above                GIG(-(nu + d) / 2, nu + delta, q)      laws.hyperbolic.draw_latent
+Sigma    pooled InverseWishart   inverse Wishart                        moves.covariance.draw_all_covariances
+mu       N(0, Sigma / strength)  normal, with alpha                     moves.regression.draw_coefficients
+alpha    N(0, Sigma / strength)  normal, with mu                        moves.regression.draw_coefficients
+weights  flat Dirichlet          Dirichlet                              moves.allocate.draw_weights
+"""
 
 from dataclasses import replace
 from typing import Any
