@@ -50,7 +50,10 @@ _FIRST_ROWS, _MOST_ROWS = 3000, 10_000  # that are searched at first, and if tha
 _MANY = 8  # components, of which some may be spent on detail
 _PLANE = 2  # columns, which hold no thin sheet
 _DEEP_SEAM = 0.6  # the valley that parts clusters in a plane, where they are chains of components
-_DETAIL = 0.25  # in log-density: what a component of blurred values must gain for each of its rows
+_DEEP_BLURRED = (
+    0.2  # and in blurred values, where equal normals 3.1 standard deviations apart leave that much
+)
+_DETAIL = 0.2  # in log-density: what a component of blurred values must gain for each of its rows
 _HANDICAP = 2.0  # of t's rivals, in charges for a component
 _SPARE, _SPARSE = 2, 0.05  # components, and the concentration of the weights that leaves needless ones empty
 _SPARE_COLUMNS = 8  # in more, a spare that has caught a few far rows never lets them go
@@ -134,6 +137,14 @@ class _Solution(NamedTuple):
         rule = Rule.for_rows(self.rows.size, category_axes(replace(self.model.smallest, k=self.k)))
         rule = replace(rule, unlike=1e-12) if cautious else rule
         return int(count_clusters(partition(self.components(), rule, len(self.model.smallest.classes or ()))))
+
+    def parting_depth(self) -> float:
+        """A plane is not blurred: that would close the gap between two arcs sooner than the seams along each."""
+        if self.model.within is not None:
+            return _DEEP_BLURRED
+        spec = self.model.smallest
+        crowded_plane = spec.is_plain and spec.d <= _PLANE and self.k >= _MANY
+        return _DEEP_SEAM if crowded_plane and self.k >= 2 * self.count_clusters() else Rule.deep
 
     def spec(self, k: int) -> Spec:
         """With its intervals, unless they leave some component's centre so open that it would never settle."""
@@ -236,11 +247,7 @@ def _choose_narrow(
 ) -> Choice:
     spec = model.smallest
     found = _solve(model, may_vary, np.random.default_rng([settings.random_seed, 1]), update)
-    # A blur would close the gap between two arcs sooner than the seams along each.
-    chained = (
-        spec.is_plain and spec.d <= _PLANE and found.k >= _MANY and found.k >= 2 * found.count_clusters()
-    )
-    deep = _DEEP_SEAM if chained else Rule.deep
+    deep = found.parting_depth()
     if k is None:
         small = found.rows.size == spec.n <= _SMALL_TABLE and spec.d <= _SPARE_COLUMNS
         if spares and small and not spec.priors["weights"].given:
