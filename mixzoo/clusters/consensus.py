@@ -120,7 +120,7 @@ class Partitions:
         If possible, it has components enough to be cut into k, and into each rival number.
         """
         tally = np.bincount(self._counts)
-        wanted = k or np.flatnonzero(tally >= min(RIVAL * self._counts.size, tally.max())).max()
+        wanted = k or np.flatnonzero(tally >= min(RIVAL * self._counts.size, float(tally.max()))).max()
         together = [clusters[:, None] == clusters for clusters in self._clusters]
         # The roots of the weights let small clusters count too.
         costs = (1 - 2 * sum(together) / len(together)) * np.sqrt(np.outer(self._weights, self._weights))

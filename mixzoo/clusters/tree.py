@@ -66,7 +66,7 @@ class Landscape:
 
     def __init__(self, components: Moments, rule: Rule) -> None:
         counted = components._replace(weights=components.weights * rule.rows)
-        self._components = tuple(np.array(part, float, order="C") for part in counted)
+        self._components = Moments(*(np.array(part, float, order="C") for part in counted))
         self.sets = Moments(*(part.copy() for part in self._components))  # with rows for weights
         self._unlike, self._log_dets = rule.unlike, np.linalg.slogdet(components.covariances)[1]
         k, self._axes = len(components.weights), components.means.shape[-1] - rule.categorical
@@ -76,8 +76,10 @@ class Landscape:
 
     def _measure(self, first: np.ndarray, second: np.ndarray) -> None:
         pairs = np.ascontiguousarray(first), np.ascontiguousarray(second)
-        sets = *self.sets, self._log_dets
-        measure_valleys(self._components, sets, self.owners, pairs, self._unlike, self._axes, self._measured)
+        (rows, means, covariances), sets = self._components, (*self.sets, self._log_dets)
+        measure_valleys(
+            (rows, means, covariances), sets, self.owners, pairs, self._unlike, self._axes, self._measured
+        )
 
     @property
     def depths(self) -> np.ndarray:
