@@ -46,6 +46,24 @@ def test_the_default_call_finds_k_and_the_family(family, k):
     assert selection.table.loc[0, ["run", "occupied"]].tolist() == ["full", k]
 
 
+def in_a_row(centres):
+    x = np.random.default_rng(0).normal(size=(500 * len(centres), 2))
+    x[:, 0] += np.repeat(centres, 500)
+    return x
+
+
+def test_two_overlapping_groups_are_not_denied():
+    selection = mixzoo.select(in_a_row([0, 3]), [1, 2, 3], "t", **QUICK)
+    scores = selection.table.set_index("k")
+    assert scores["wicl"].idxmin() == 1 and scores.loc[2, "bic"] < scores.loc[1, "bic"] - 10
+    assert (selection.best.k, scores.loc[2, "run"]) == (2, "full")
+
+
+def test_it_warns_when_overlap_hides_a_group_that_bic_shows():
+    with pytest.warns(mixzoo.MixzooWarning, match="BIC prefers k = 3 to the chosen 2"):
+        assert mixzoo.select(in_a_row([0, 3, 20]), [2, 3], "gaussian", **QUICK).best.k == 2
+
+
 def test_a_failure_is_a_row_and_the_largest_k_warns():
     with pytest.warns(mixzoo.MixzooWarning, match="largest tried"):
         table = mixzoo.select(X, [1, 2], ["t", "mspe"], ["EII", "EIIE"], noise=[False, True], **QUICK).table

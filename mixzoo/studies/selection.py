@@ -1,6 +1,6 @@
 """Choose k, the family and the structure: short runs screen every candidate, and the best get a full run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,11 +41,8 @@ class Selection:
         return plot_selection(self)
 
     def __repr__(self) -> str:
-        shown = list(
-            dict.fromkeys(
-                ["family", "k", "covariance", "noise", self.criterion, "occupied", "converged", "run"]
-            )
-        )
+        scores = dict.fromkeys([self.criterion, "bic"])
+        shown = ["family", "k", "covariance", "noise", *scores, "occupied", "converged", "run"]
         leaders = self.table[shown].head(8).to_string(index=False, float_format="{:.1f}".format)
         return f"Chosen by {self.criterion}: {self.best!r}\n\nThe best of {len(self.table)} candidates:\n{leaders}"
 
@@ -67,6 +64,12 @@ def _check_structures(grid: dict[str, list[Any]]) -> None:
             raise ValueError(f"Unknown covariance {name!r}. Choose from: {', '.join(STRUCTURES)}.")
 
 
+def _clearly_more_groups(candidates: list[Candidate], k: int) -> list[Candidate]:
+    """Those with more than k occupied components, whose BIC decisively beats that of all with k or fewer."""
+    bar = min(c.scores["bic"] for c in candidates if c.key["k"] <= k) - _DECISIVE
+    return [c for c in candidates if c.scores["occupied"] > k and c.scores["bic"] < bar]
+
+
 def _ranked(candidates: list[Candidate], criterion: str, rule: str) -> list[Candidate]:
     """The candidates that ran, the rule's choice first and the rest by the criterion."""
     ran = sorted((c for c in candidates if c.error is None), key=lambda c: c.scores[criterion])
@@ -84,6 +87,9 @@ def _ranked(candidates: list[Candidate], criterion: str, rule: str) -> list[Cand
     elif rule == "parsimony":
         close = [c for c in ran if c.scores[criterion] <= ran[0].scores[criterion] + _DECISIVE]
         choice = min(close, key=lambda c: c.scores["parameters"])
+    elif criterion == "wicl" and choice.key["k"] == 1:
+        # One component pays no overlap. That of two grows with the rows as the evidence does, and may never be repaid.
+        choice = next(iter(_clearly_more_groups(ran, 1)), choice)
     return [choice, *(c for c in ran if c is not choice)]
 
 
@@ -103,6 +109,19 @@ def _run_finalists(
             return
         if not queue and (leader := _ranked(candidates, criterion, rule)[0]).fit is None:
             queue.append(leader)
+
+
+def _cautions(chosen: Candidate, ranked: list[Candidate], criterion: str, ks: list[int]) -> Iterator[str]:
+    k = chosen.key["k"]
+    if len(ks) > 1 and k == max(ks):
+        yield f"The best k, {k}, is the largest tried. {_BEYOND}"
+    if criterion in ("icl", "wicl") and (finer := _clearly_more_groups(ranked, k)):
+        rival = min(finer, key=lambda c: c.scores["bic"])
+        yield (
+            f"BIC prefers k = {rival.key['k']} to the chosen {k}, by {chosen.scores['bic'] - rival.scores['bic']:.0f}. "
+            f"{criterion} charges for overlap, since components that overlap are often pieces of one group. "
+            "If your groups may overlap, use criterion='bic'."
+        )
 
 
 def select(
@@ -132,7 +151,8 @@ def select(
     covariance : str or iterable of str, default "pooled"
         Covariance structures to try.
     criterion : str, default "wicl"
-        A key of `Fit.criteria`. With method="em", "bic" or "icl".
+        A key of `Fit.criteria`. With method="em", "bic" or "icl". Where the lowest "wicl" has one component,
+        the choice is among the candidates that beat every such model by more than 10 in BIC, if there are any.
     random_seed : int or numpy.random.Generator, optional
         Makes the choice repeatable.
     noise : bool or iterable of bool, default False
@@ -182,11 +202,5 @@ def select(
     rows += [
         c.key | {"converged": False, "run": "failed", "error": str(c.error)} for c in candidates if c.error
     ]
-    at_edge = len(grid["k"]) > 1 and chosen.key["k"] == max(grid["k"])
-    issue_warnings(
-        [
-            *chosen.fit.warnings,
-            *[f"The best k, {chosen.key['k']}, is the largest tried. {_BEYOND}"] * at_edge,
-        ]
-    )
+    issue_warnings([*chosen.fit.warnings, *_cautions(chosen, ranked, criterion, grid["k"])])
     return Selection(chosen.fit, pd.DataFrame(rows).astype({"occupied": "Int64"}), criterion)
