@@ -132,6 +132,11 @@ def test_a_fit_answers_for_the_likeliest_number_and_is_saved(tmp_path, capsys):
     assert "Poisson(3) on 1 to 8  [step: split and merge, and telescoping Gibbs]" in capsys.readouterr().out
 
 
+def test_sensitivity_needs_one_k():
+    with pytest.raises(ValueError, match="compare their k_probabilities"):
+        mixzoo.sensitivity(mixzoo.t_mixture(X, K), {"nu": [4]})
+
+
 @pytest.mark.slow
 def test_pymc_samples_it_too_and_the_shell_reports_it(tmp_path):
     with mixzoo.t_mixture(X, range(1, 6)) as model:

@@ -123,7 +123,10 @@ class FitView(Grouping):
         """Only a run of `mixzoo.fit` has a seed, and only our own steps have a thin."""
         if self.draws.attrs.get("inference_library") == "mixzoo":
             return "mixzoo"
-        if "thin" not in self.idata.children.get("sample_stats", ()):
+        ours = set(self.spec.dims) - set(self.run.held)  # thinning repeats no other step
+        if "thin" not in self.idata.children.get("sample_stats", ()) or (
+            self.run.edits and self.diagnostics.slowest.variable not in ours
+        ):
             return "other steps"
         return "MixtureGibbs" if self.run.seed is None else "mixzoo"
 

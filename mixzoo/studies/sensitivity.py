@@ -221,6 +221,11 @@ def sensitivity(
         )
     if settings.method == "em":
         raise needs_draws("A sensitivity analysis")
+    if edits.spec.k_range:
+        raise ValueError(
+            "With a range for k, no component is the same under two priors. Fit each variant and compare their "
+            "k_probabilities, or fix k."
+        )
     (variants, texts), fits, tables = _variants(edits.spec, alternatives, scenarios), dict[str, Fit](), {}
     with progress_bar("Refitting", len(variants), settings.progressbar) as update:
         for label, fit in zip(
