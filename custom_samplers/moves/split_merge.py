@@ -175,9 +175,9 @@ def _latent_log_prior(chain: Chain, shape: float, w: Vector, shares: Vector) -> 
 @kernel
 def _propose(chain: Chain, anchor: int, other: int, stream: Stream) -> None:
     z, sizes, live = chain.groups.z, count_of(chain).sizes, chain.design.k
-    first, splitting = np.int64(z[anchor]), z[anchor] == z[other]
-    second, fewer = (live, live) if splitting else (np.int64(z[other]), live - 1)
-    values, rows = _gather(chain, first, np.int64(z[other]))
+    first, splitting = int(np.int64(z[anchor])), z[anchor] == z[other]
+    second, fewer = (live, live) if splitting else (int(np.int64(z[other])), live - 1)
+    values, rows = _gather(chain, first, first if splitting else second)
     apart, places = np.ones(rows.size), np.zeros(2, np.int64)
     whole = _moments(values, apart)
     for i, row in enumerate(rows):
