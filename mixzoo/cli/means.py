@@ -33,7 +33,7 @@ def _read_means(text: str, columns: list[str]) -> np.ndarray:
             raise ValueError(
                 f"{text} lacks the columns {absent}; give a mean for each column that is fitted."
             ) from None
-        rows = as_table(table[columns]).values.tolist()
+        rows = as_table(table[columns], categorical=None).values.tolist()
     if any(len(row) != len(columns) for row in rows) or not np.isfinite(rows).all():
         raise ValueError(
             f"Each row of --means needs {len(columns)} numbers, for {', '.join(columns)}. Part rows with ';'."

@@ -51,7 +51,7 @@ def plot_profile(found: ClusterView, *, columns: Any = None, ax: Any = None) -> 
     if columns is None and ax is None and found.spec.table.categorical:
         categories, cuts = shares_to_draw(found)
         across, down = size_for(categories)
-        figure = new_figure(max(width, across), height + down)
+        figure: Figure = new_figure(max(width, across), height + down)
         axes, notes = (
             add_panel(figure, 2, 1, 1),
             [*notes, *cuts, "Categories are in percent of each cluster."],

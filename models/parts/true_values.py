@@ -96,7 +96,7 @@ class _TrueValuePart(RecordingPart):
             for name in ("limits", "resolution")
             if not np.array_equal(request.options.get(name, "auto"), "auto")
         ]
-        unasked = {"limits": None, "resolution": 0}
+        unasked: dict[str, Any] = {"limits": None, "resolution": 0}
         return found + [
             f"{name}=" for name in stated if not np.array_equal(request.options[name], unasked[name])
         ]
