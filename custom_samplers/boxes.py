@@ -119,7 +119,7 @@ def _condition(chain: Chain, j: int, start: int, size: int, pattern: int) -> tup
             copy(own.bounds[side, column, start : start + size], edge)
             warp_cells(chain, j, column, edge, False)
             for address in own.row_warps:
-                call_warp_by_row(address, (chain, j, column, own.rows[start:], edge, False))
+                call_warp_by_row(int64(address), (chain, j, column, own.rows[start:], edge, False))
             add_scaled(-1.0, means, edge)
     return slot, q
 

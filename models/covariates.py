@@ -51,7 +51,7 @@ def first_dependent(terms: np.ndarray) -> int | None:
     """The first of these standardised columns that those before it determine."""
     left = np.zeros(terms.shape[1])
     left[: len(terms)] = np.abs(np.diag(np.linalg.qr(terms, "r")))
-    return next(iter(np.flatnonzero(left < _DEPENDENT * np.sqrt(len(terms)))), None)
+    return next(iter(np.flatnonzero(left < _DEPENDENT * np.sqrt(len(terms))).tolist()), None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,8 +114,8 @@ def pack_column(
     for address in own.row_warps:
         for i in range(int64(count)):
             own.rows[task, i] = order[places[i]]
-        call_warp_by_row(address, (chain, j, column, own.rows[task], lower[:count], False))
-        call_warp_by_row(address, (chain, j, column, own.rows[task], upper[:count], False))
+        call_warp_by_row(int64(address), (chain, j, column, own.rows[task], lower[:count], False))
+        call_warp_by_row(int64(address), (chain, j, column, own.rows[task], upper[:count], False))
     return int64(count)
 
 

@@ -161,7 +161,7 @@ def draw_gates(chain: Chain, task: int) -> None:
     draw_noise_weight(chain, task)
     n = 0
     for code in chain.groups.z:
-        n += code < k
+        n += 1 if code < k else 0
     terms, z, place = np.ones((1 + len(x), n)), np.empty(n), 0
     for row, code in enumerate(chain.groups.z):
         if code < k:  # noise says nothing of the gates

@@ -79,7 +79,7 @@ def _read_design(arguments: Namespace, paths: Sequence[Path]) -> pd.DataFrame:
     columns = {str(name).casefold(): name for name in contents.typed}
     naming = next((columns[name] for name in _SAMPLE_COLUMNS if name in columns), contents.typed.columns[0])
     named = [name for name in (arguments.batches, getattr(arguments, "pair", None)) if name in contents.typed]
-    design = contents.typed.assign(**{name: contents.names_in(name) for name in named})
+    design = contents.typed.assign(**{str(name): contents.names_in(name) for name in named})
     files = dict(zip(sample_names(paths), paths, strict=True))
     return design.assign(
         **{_SAMPLE: [_sample_meant(str(entry), files) for entry in contents.names_in(naming)]}

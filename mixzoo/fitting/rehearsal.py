@@ -14,6 +14,11 @@ from mixzoo.models.families import find_family
 
 _FEW_ROWS, _MANY_ROWS = 40, 1300  # the latter for the moves that only repay many rows
 _LIMITS = {"limits": (0.5, None)}
+_EFFECTS: dict[str, Any] = {
+    "batches": np.arange(_FEW_ROWS) % 2,
+    "adjust_for": np.arange(_FEW_ROWS),
+    "regress_on": np.arange(_FEW_ROWS) % 3,
+}
 
 
 class Rehearsal(NamedTuple):
@@ -31,6 +36,9 @@ class Rehearsal(NamedTuple):
 def _rehearsals(name: str) -> Iterator[Rehearsal]:
     yield Rehearsal(name, "mcmc", _MANY_ROWS, {})
     yield Rehearsal(name, "mcmc", _FEW_ROWS, {"samples": np.arange(_FEW_ROWS) % 2, "noise": True, **_LIMITS})
+    yield Rehearsal(name, "mcmc", _FEW_ROWS, {"weights_on": np.arange(_FEW_ROWS)})
+    if find_family(name).has_marginals and not find_family(name).warp.scalars:
+        yield Rehearsal(name, "mcmc", _FEW_ROWS, _EFFECTS | _LIMITS)
     for method in ("mcmc", "em"):
         yield Rehearsal(name, method, _FEW_ROWS, {"covariance": "VEV"})
         if find_family(name).has_marginals:

@@ -128,7 +128,7 @@ def find_differences(
             found[:, known, contrast] = _judge(
                 fitted.chances[known], estimates[known], variances[known], is_relative
             )
-    return Differences(*(found[:3] / unit), found[3])
+    return Differences._make([*(found[:3] / unit), found[3]])
 
 
 def findings(probabilities: np.ndarray, fdr: float) -> np.ndarray:

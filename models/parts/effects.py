@@ -27,10 +27,6 @@ class EffectPart(Part):
             raise ValueError(
                 f"{name} does not work with the family {spec.family_name!r}. Choose another, such as t."
             )
-        if not spec.d:
-            raise ValueError(
-                f"{name} acts on columns of numbers, and all of these are categorical. Leave it out."
-            )
         if spec.structure.factored:
             raise ValueError(
                 f'{name} does not work with covariance="factor", which cluster chooses for wide data. Give '
