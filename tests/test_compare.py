@@ -149,6 +149,7 @@ def test_one_command_goes_from_files_to_findings(study, tmp_path, capsys):
     assert len(shares) == 8 and (shares["share_x"] - shares["share_y"]).abs().max() < 0.02
 
 
+@pytest.mark.slow
 def test_a_large_cohort_is_sampled_then_labelled_on_dask_and_resumes(study, tmp_path, capsys, monkeypatch):
     label, labelled = file_by_file._label, []
 

@@ -10,6 +10,7 @@ from mixzoo.metrics import adjusted_rand_index
 from tests.families import quick_fit
 
 CENTRES = np.array([[0.0, 0.0], [7.0, 0.0], [0.0, 7.0]])
+DRIVERS = ["mcmc", "em", pytest.param("pymc", marks=pytest.mark.slow)]
 DISTORTIONS = {"a": (0.0, 1.0), "b": (4.0, 1.5), "c": (-3.0, 0.7), "new": (6.0, 1.3)}
 SHARES = {"a": [1, 1, 1], "b": [2, 1, 1], "c": [1, 1, 0], "new": [1, 1, 4]}  # c lacks a group
 
@@ -84,7 +85,7 @@ def test_em_climbs_with_batches_gaps_labels_and_limits():
     np.testing.assert_allclose(stretch / stretch[0], [[1, 1], [1.5, 1.5], [0.7, 0.7]], rtol=0.2)
 
 
-@pytest.mark.parametrize("driver", ["mcmc", "em", "pymc", "cluster"])
+@pytest.mark.parametrize("driver", [*DRIVERS, "cluster"])
 def test_crossing_lines_are_found_after_adjusting(driver, tmp_path):
     y, options, z = crossing_lines()
     if driver == "pymc":
@@ -118,7 +119,7 @@ def test_a_prior_on_the_slopes_is_heeded():
     assert 0 < np.abs(draws["slopes"]).max() < 1e-3 and (draws["effects"] == 0).all()
 
 
-@pytest.mark.parametrize("driver", ["mcmc", "em", "pymc"])
+@pytest.mark.parametrize("driver", DRIVERS)
 def test_weights_follow_a_covariate(driver, tmp_path):
     rng = np.random.default_rng(0)
     age = pd.Series(rng.uniform(20, 80, 400), name="age")
