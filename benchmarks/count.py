@@ -22,7 +22,7 @@ def galaxies(folder: Path) -> None:
         priors = {"mu": pm.Normal.dist(x.min() + span / 2, span), "variances": pm.InverseGamma.dist(2, beta)}
         mixzoo.gaussian_mixture(x, range(1, 31), covariance="VVI", priors=priors, resolution=0, model=model)
     found = mixzoo.fit(
-        model, draws=10_000, chains=2, thin=30, random_seed=1, progressbar=False
+        model, draws=12_000, chains=2, thin=8, random_seed=1, progressbar=False
     ).k_probabilities
     print_table(
         "Richardson and Green, On Bayesian analysis of mixtures with an unknown number of components: the galaxies",

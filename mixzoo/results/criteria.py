@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp
 
 from mixzoo.custom_samplers.evaluate import Evaluation
 from mixzoo.custom_samplers.search.growth import component_charge
@@ -17,6 +18,7 @@ from mixzoo.results.posterior import Posterior
 CRITERIA = ("waic", "loo", "bic", "bicm", "icl", "wicl")
 POINT_CRITERIA = ("bic", "icl")
 _ROW_DRAWS, _ROW_DRAWS_AT_ONCE = 10**8, 10**7
+_SHORTEST_TAIL = 5  # that ArviZ fits, from at most a fifth of the draws
 
 
 def needs_draws(what: str) -> ValueError:
@@ -43,6 +45,19 @@ def stored_log_likelihood(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset
     return log_likelihood(posterior, posterior.flat()).assign_coords(
         chain=draws["chain"], draw=draws["draw"][posterior.whole]
     )
+
+
+def left_out_elpd(pointwise: xr.Dataset, efficiency: float) -> float:
+    """PSIS, or plain importance sampling for a row with no tail to smooth: too few draws, or its worst all equal."""
+    import arviz as az
+
+    values = np.sort(pointwise["x"].values.reshape(-1, pointwise.sizes["row"]), axis=0)
+    has_tail = values[_SHORTEST_TAIL - 1 if len(values) >= 5 * _SHORTEST_TAIL else 0] > values[0]
+    elpd = np.sum(math.log(len(values)) - logsumexp(-values[:, ~has_tail], axis=0))
+    if has_tail.any():
+        smoothed = xr.DataTree.from_dict({"log_likelihood": pointwise.isel(row=has_tail)})
+        elpd += az.loo(smoothed, pointwise=False, reff=efficiency).elpd
+    return float(elpd)
 
 
 class Criteria(Mapping[str, float]):
@@ -123,7 +138,4 @@ class Criteria(Mapping[str, float]):
             log_likelihood(self._posterior, flats, slice(round(start), round(stop)))
             for start, stop in zip(blocks, blocks[1:], strict=False)
         )
-        return -2 * sum(
-            az.loo(xr.DataTree.from_dict({"log_likelihood": part}), pointwise=False, reff=efficiency).elpd
-            for part in parts
-        )
+        return -2 * sum(left_out_elpd(part, efficiency) for part in parts)
