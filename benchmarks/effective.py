@@ -17,7 +17,7 @@ import mixzoo
 from benchmarks.common import judged, print_table, quiet_fit
 from benchmarks.peers import cpu_seconds, side_by_side
 from benchmarks.simulations import separated
-from benchmarks.sweeps import ROOT, release
+from benchmarks.sweeps import ROOT, has_family, release
 from mixzoo.models.families import FAMILIES
 
 _SIZE, _SLOW = (5120, 2, 3), ("sal", "nig", "mspe")
@@ -46,23 +46,24 @@ def _lowest_ess(fit: mixzoo.Fit) -> float:
 
 
 @cache
-def _rates(checkout: Path) -> np.ndarray:
+def _rates(checkout: Path) -> dict[str, float]:
+    families = [family for family in _FAMILIES if has_family(checkout, family)]
     with TemporaryDirectory() as folder:
-        for family in _FAMILIES:
+        for family in families:
             np.save(Path(folder, family), separated(family, *_SIZE).draw(0)[0])
         command, environment = (
-            [sys.executable, "-c", _RATES, folder, *_FAMILIES],
+            [sys.executable, "-c", _RATES, folder, *families],
             os.environ | {"PYTHONPATH": str(checkout)},
         )
-        return np.array(
-            subprocess.check_output(command, cwd=checkout, env=environment, text=True).split(), float
-        )
+        output = subprocess.check_output(command, cwd=checkout, env=environment, text=True)
+    return dict(zip(families, map(float, output.split()), strict=True))
 
 
 def effective_against_release(folder: Path) -> None:
+    ours = _rates(ROOT)
     rows = [
-        (family, ours, theirs, judged(ours / theirs, 3 if family in _SLOW else 1))
-        for family, ours, theirs in zip(_FAMILIES, _rates(ROOT), _rates(release()), strict=True)
+        (family, ours[family], theirs, judged(ours[family] / theirs, 3 if family in _SLOW else 1))
+        for family, theirs in _rates(release()).items()
     ]
     print_table(
         f"Lowest bulk ESS per CPU second, at {_SIZE}, mean of two seeds",
@@ -92,7 +93,9 @@ def per_effective_draw(folder: Path) -> None:
         return family, ours, theirs, judged(ours / theirs, 15)
 
     header = ["Family", "mixzoo", "nutpie", "Ratio"]
-    print_table(f"Lowest bulk ESS per CPU second, at {_SIZE}", header, map(row, _FAMILIES, _rates(ROOT)))
+    print_table(
+        f"Lowest bulk ESS per CPU second, at {_SIZE}", header, map(row, _FAMILIES, _rates(ROOT).values())
+    )
 
 
 def own_priors(folder: Path) -> None:

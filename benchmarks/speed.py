@@ -23,7 +23,7 @@ from benchmarks.footprint import memory_estimates, start_up
 from benchmarks.genotypes import SETTINGS, genotyping, simulate_snp
 from benchmarks.peers import marginal_seconds, r_iteration, scikit_learn_iteration, side_by_side
 from benchmarks.simulations import separated
-from benchmarks.sweeps import ROOT, Sweeper, cost_ratio, release
+from benchmarks.sweeps import ROOT, Sweeper, cost_ratio, has_family, release
 from benchmarks.wide import wide_growth
 from mixzoo.answers.answer import view_of
 from mixzoo.models.families import FAMILIES
@@ -78,7 +78,7 @@ def many_components(folder: Path) -> None:
 
 def against_release(folder: Path) -> None:
     def rows(ours: Sweeper, theirs: Sweeper, scratch: Path) -> Iterator[tuple[Any, ...]]:
-        for family in FAMILIES:
+        for family in filter(partial(has_family, release()), FAMILIES):
             x = separated(family, *SIZES[1]).draw(0)[0]
             paths = [scratch / f"{name}.npy" for name in ("exact", "rounded", "censored")]
             for path, values in zip(paths, (x, x.round(2), np.maximum(x, np.median(x, axis=0))), strict=True):

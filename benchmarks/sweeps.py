@@ -33,6 +33,10 @@ for line in sys.stdin:
 """
 
 
+def has_family(checkout: Path, family: str) -> bool:
+    return f"def {family}_mixture(" in (checkout / "mixzoo" / "factories.py").read_text()
+
+
 def release() -> Path:
     """A checkout of the last release, which keeps its compiled kernels between runs. RELEASE names another."""
     folder = Path(os.environ.get("RELEASE", ROOT / "results" / "release"))
