@@ -96,7 +96,7 @@ class Answer[View: Grouping]:
             The expected share of false findings.
         """
         study = design_for(self._view.spec, design, by, reference, pair, control_for)
-        return compare_conditions(self._view, study, values, check_fdr(fdr))
+        return self._view.with_names(compare_conditions(self._view, study, values, check_fdr(fdr)))
 
     def predict_abundance(self, x: Any, samples: Any, batches: Any = None, **by_row: Any) -> pd.DataFrame:
         """`abundance` of new samples, from these rows alone. The intervals take the components as known.
@@ -113,7 +113,7 @@ class Answer[View: Grouping]:
         if samples is None:
             raise ValueError("predict_abundance needs each row's sample. For one sample, repeat its name.")
         rows = self._view.new_rows(x, samples=samples, batches=batches, **by_row)
-        return estimated_abundance(self._view.classify_samples(rows, afresh=True)[1])
+        return self._view.with_names(estimated_abundance(self._view.classify_samples(rows, afresh=True)[1]))
 
     def predict_proba(self, x: Any, bounds: Any = None, **by_row: Any) -> np.ndarray:
         """(rows, k) memberships of new rows. Noise is an extra last column.

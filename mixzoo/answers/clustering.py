@@ -1,6 +1,7 @@
 """`Clustering`: a mixture's components, joined into the groups that a person would name."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,11 @@ class Clustering(Answer[ClusterView]):
     def k(self) -> int:
         """The number of clusters, not counting noise."""
         return self._view.k
+
+    @property
+    def names(self) -> list[str]:
+        """Each cluster's name, from `rename`. One without goes by its class in `labels=`, or as "cluster 3"."""
+        return self._view.naming.listed(self._view.members, self._view.classes)
 
     @property
     def fit(self) -> Fit:
@@ -88,12 +94,33 @@ class Clustering(Answer[ClusterView]):
         """
         return Clustering(self._view.at(k).by_size())
 
+    def rename(self, names: Mapping[int | str, str | None]) -> "Clustering":
+        """Name clusters, with no sampling. Those given one name are joined, and all are then numbered afresh.
+
+        Parameters
+        ----------
+        names : dict
+            From a cluster's number or present name to its new one; None takes a name away. Others keep theirs.
+        """
+        return Clustering(self._view.renamed(names))
+
+    def split(self, cluster: int | str) -> "Clustering":
+        """Undo a cluster's last join, whether `rename` or the tree made it. The pieces have no names.
+
+        Parameters
+        ----------
+        cluster : int or str
+            Its number or its name.
+        """
+        return Clustering(self._view.split(cluster))
+
     def summary(self) -> pd.DataFrame:
         """A row per cluster: its rows, its share and centre with 90% intervals, and the columns that mark it.
 
         `support` is the share of draws in which it stands by itself, and NaN without `k_probabilities`. `nearest`
         is its nearest neighbour, `valley` the dip in density towards it (from 0 to 1), and `distance` the gap
-        between their centres in standard deviations.
+        between their centres in standard deviations. In one column, `cut-off` is the value from which the next
+        cluster above is likelier.
         """
         return self._view.summary
 
@@ -112,14 +139,23 @@ class Clustering(Answer[ClusterView]):
 
         return plot_clustering(self._view, kind, **options)
 
-    def dashboard(self) -> Any:
-        """The verdict, then tabs of plots and diagnostics, as a Jupyter widget."""
-        from mixzoo.display.cluster_dashboard import build_cluster_dashboard
+    def dashboard(self, *, comparison: pd.DataFrame | None = None, values: Any = None) -> Any:
+        """The report as a Jupyter widget. Its `result` is the clustering as you have cut and named it there.
 
-        return build_cluster_dashboard(self._view)
+        Parameters
+        ----------
+        comparison, values : DataFrame, optional
+            As for `report`.
+        """
+        from mixzoo.display.cluster_pages import ClusterContent
+        from mixzoo.display.dashboard import Dashboard
 
-    def report(self, path: str | os.PathLike[str], *, comparison: pd.DataFrame | None = None) -> Path:
-        """Write the dashboard as one HTML file that works offline.
+        return Dashboard(ClusterContent(self._view, comparison, values), Clustering)
+
+    def report(
+        self, path: str | os.PathLike[str], *, comparison: pd.DataFrame | None = None, values: Any = None
+    ) -> Path:
+        """Write one HTML file that works offline, in which to explore and name the clusters.
 
         Parameters
         ----------
@@ -127,10 +163,13 @@ class Clustering(Answer[ClusterView]):
             The file to write.
         comparison : DataFrame, optional
             The shares' table from `compare`, to show in a tab.
+        values : DataFrame, optional
+            Columns that were not clustered, by row, to show beside those that were.
         """
-        from mixzoo.display.cluster_pages import write_cluster_report
+        from mixzoo.display.cluster_pages import ClusterContent
+        from mixzoo.display.report import write_report
 
-        return write_cluster_report(self._view, path, comparison)
+        return write_report(ClusterContent(self._view, comparison, values), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which holds the mixture and the data too. `mixzoo.load` opens it.

@@ -269,9 +269,10 @@ class Fit(Answer[FitView]):
 
     def dashboard(self) -> Any:
         """The verdict, then tabs of plots and diagnostics, as a Jupyter widget."""
-        from mixzoo.display.dashboard import build_dashboard
+        from mixzoo.display.content import FitContent
+        from mixzoo.display.dashboard import ENTRIES_SHOWN, Dashboard
 
-        return build_dashboard(self._view)
+        return Dashboard(FitContent(self._view, entries_shown=ENTRIES_SHOWN), Fit._of)
 
     def report(self, path: str | os.PathLike[str], *, comparison: pd.DataFrame | None = None) -> Path:
         """Write the dashboard as one HTML file that works offline.
@@ -283,9 +284,10 @@ class Fit(Answer[FitView]):
         comparison : DataFrame, optional
             The shares' table from `compare`, to show in a tab.
         """
+        from mixzoo.display.content import FitContent
         from mixzoo.display.report import write_report
 
-        return write_report(self._view, path, comparison)
+        return write_report(FitContent(self._view, comparison), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which holds the data too. `mixzoo.load` opens it in any later release.

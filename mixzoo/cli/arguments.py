@@ -12,6 +12,7 @@ COMMANDS = {
     "cluster": "find a file's groups; write assignments.csv, clusters.csv, fit.nc and report.html",
     "fit": "fit a mixture with one component per group; write assignments.csv, fit.nc and report.html",
     "predict": "assign a file's rows to the clusters of a saved fit",
+    "rename": "name and join the clusters of a saved fit; write what cluster writes",
     "genotype": "call genotypes; write calls.csv, snps.csv and report.html",
     "compile": "compile the samplers ahead of their first use, on every core",
 }

@@ -33,6 +33,7 @@ from mixzoo.cli.recording import add_recording_flags, recording_options
 from mixzoo.cli.sources import Sources, read_sources, sample_names
 from mixzoo.cli.study import Study, add_study_flags, note_set_aside
 from mixzoo.cytometry.handing_back import RECIPE, copy_name, write_copies
+from mixzoo.display.wording import mark_from_shell
 from mixzoo.fitting.clustering import OPENING, find_clusters
 from mixzoo.fitting.progress import Update, progress_anywhere
 from mixzoo.models.families import FAMILIES
@@ -135,6 +136,7 @@ def _find(request: _Request, update: Update) -> Clustering:
     found = find_clusters(sources.data, request.arguments.k, request.options, update)
     if sources.panel:
         found.fit.idata.attrs[RECIPE] = json.dumps(sources.panel.recipe)
+    mark_from_shell(view_of(found), sources.panel.notes if sources.panel else [])
     remember_comparison(found, request.arguments, request.study)
     note_set_aside(found.fit, found.labels, sources.contents.typed, [*request.used, "sample"])
     view_of(found).run = replace(view_of(found).run, cautions=view_of(found.fit).run.cautions)

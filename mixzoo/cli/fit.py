@@ -17,6 +17,7 @@ from mixzoo.cli.model_flags import FORMATS, add_model_flags
 from mixzoo.cli.output import beside_identifiers, results_folder
 from mixzoo.cli.recording import add_recording_flags, by_group, recording_options
 from mixzoo.cli.study import Study, add_study_flags, note_set_aside
+from mixzoo.display.wording import mark_from_shell
 from mixzoo.fitting.entry import fit_spec
 from mixzoo.fitting.settings import split_options
 from mixzoo.models.building import build_spec
@@ -110,6 +111,7 @@ def _fit_whole(contents: Contents, data: pd.DataFrame, arguments: Namespace, stu
         folder.leave_unfinished()
     out = folder.path
     with folder.writing():
+        mark_from_shell(view_of(fit), [])
         fit.save(out / "fit.nc")  # first: the other files can be made again from it
         write_csv(beside_identifiers(contents, data, fit.assignments), out / "assignments.csv")
         if "abundance.csv" in names:

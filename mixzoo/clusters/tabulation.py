@@ -50,15 +50,21 @@ def nearest_neighbours(draws: Moments, clusters: np.ndarray, k: int, rule: Rule)
     return table.where(table["valley"].notna(), axis=0).astype({"nearest": "Int64"})
 
 
-def standard_profile(found: Grouping, centres: np.ndarray) -> np.ndarray:
-    """(k, d): each centre's offset from midway between the highest and the lowest, in standard deviations.
+def standard_offsets(centres: np.ndarray, shares: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """(k, d): each centre's offset from that of all other rows, in the standard deviations of a sample of rows.
 
     From the data's mean, the largest cluster would always look ordinary.
     """
+    weights = np.where(np.eye(shares.size, dtype=bool), 0.0, shares)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a lone cluster has no others
+        others = weights @ centres / weights.sum(axis=1, keepdims=True)
+        return np.nan_to_num((centres - others) / tame_deviations(sample))
+
+
+def standard_profile(found: Grouping, centres: np.ndarray) -> np.ndarray:
     rows = slice(None, None, max(found.spec.n // _SCALE_ROWS, 1))
     sample = found.posterior.without_effects(found.spec.observed[rows], rows)
-    real = centres[found.occupied] if found.occupied.size else centres
-    return np.nan_to_num((centres - (real.min(axis=0) + real.max(axis=0)) / 2) / tame_deviations(sample))
+    return standard_offsets(centres, found.draws["share"].values.mean(axis=(0, 1)), sample)
 
 
 def _marks(offsets: np.ndarray, names: tuple[str, ...]) -> str:
@@ -70,8 +76,19 @@ def _marks(offsets: np.ndarray, names: tuple[str, ...]) -> str:
     return "; ".join(f"{side} {', '.join(columns)}" for side, columns in sides.items() if columns)
 
 
+def marked_by(found: Grouping) -> list[str]:
+    profile = standard_profile(found, found.draws["centre"].values.mean(axis=(0, 1)))
+    measured = (_marks(offsets, found.spec.table.columns) for offsets in profile)
+    marks = zip(measured, category_marks(found, _MARKS - 1), strict=True)
+    return ["; ".join(filter(None, each)) for each in marks]
+
+
 def summary_table(
-    found: Grouping, draws: xr.Dataset, support: np.ndarray, neighbours: pd.DataFrame
+    found: Grouping,
+    draws: xr.Dataset,
+    support: np.ndarray,
+    neighbours: pd.DataFrame,
+    cut_offs: np.ndarray | None,
 ) -> pd.DataFrame:
     names, facts = found.spec.table.columns, dict[str, Any]()
 
@@ -81,15 +98,22 @@ def summary_table(
         lower, upper = np.quantile(values, _INTERVAL, axis=(0, 1))
         return {name: values.mean(axis=(0, 1)), f"{name} lower": lower, f"{name} upper": upper}
 
+    if found.names:
+        facts["name"] = found.names
     if found.classes:
         facts["class"] = ["" if name is None else str(name) for name in found.classes]
     facts |= {"rows": found.sizes, **estimate("share", draws["share"].values)}
     facts |= {"support": support, "components": np.bincount(found.membership), **neighbours}
-    profile = standard_profile(found, draws["centre"].values.mean(axis=(0, 1)))
-    marks = zip(
-        (_marks(offsets, names) for offsets in profile), category_marks(found, _MARKS - 1), strict=True
-    )
-    facts["marked by"] = ["; ".join(filter(None, each)) for each in marks]
+    facts["marked by"] = marked_by(found)
+    if cut_offs is not None:
+        usual = (
+            pd.DataFrame(cut_offs)
+            .loc[:, np.isnan(cut_offs).mean(axis=0) <= 0.5]
+            .reindex(columns=range(found.k))
+        )
+        facts["cut-off"] = usual.median().to_numpy()
+        if found.run.method != "em":
+            facts["cut-off lower"], facts["cut-off upper"] = usual.quantile(list(_INTERVAL)).to_numpy()
     for place, name in enumerate(names):
         facts |= {
             f"{key} of {name}": value
@@ -102,7 +126,7 @@ def summary_table(
 
 def brief_table(found: Grouping, summary: pd.DataFrame) -> pd.DataFrame:
     """As wide for 30 columns as for 5: the marks name the columns that matter."""
-    table = summary.filter(["class", "rows", "share", "support", "nearest", "valley", "marked by"])
+    table = summary.filter(["name", "class", "rows", "share", "support", "nearest", "valley", "marked by"])
     table = table.round({"share": 4, "support": 2, "valley": 2})
     if table["support"].isna().all():
         table = table.drop(columns="support")
@@ -114,6 +138,9 @@ def brief_table(found: Grouping, summary: pd.DataFrame) -> pd.DataFrame:
             for name in found.spec.table.columns
         }
         table = pd.concat([table, pd.DataFrame(centres)], axis=1)
+    if "cut-off" in summary:
+        cut_offs = summary.filter(["cut-off", "cut-off lower", "cut-off upper"])
+        table = pd.concat([table.drop(columns=["nearest", "marked by"]), cut_offs], axis=1)
     if found.spec.noise:
         rows = np.count_nonzero((found.labels < 0) & ~found.spec.blank)
         noise = pd.DataFrame({"rows": rows, "share": 1 - summary["share"].sum()}, ["noise"])

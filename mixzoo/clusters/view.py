@@ -12,6 +12,8 @@ import xarray as xr
 from mixzoo.clusters import tabulation
 from mixzoo.clusters.components import category_axes, normal_stand_ins, select
 from mixzoo.clusters.consensus import Consensus, Partitions
+from mixzoo.clusters.cut_offs import cut_off_draws
+from mixzoo.clusters.naming import Naming, find_cluster, read_names
 from mixzoo.clusters.readings import SURE, describe_cuts, describe_number, describe_readings
 from mixzoo.clusters.tree import Members, Rule, Tree
 from mixzoo.models.building import check_count
@@ -25,6 +27,12 @@ from mixzoo.results.view import FitView
 #: Where a mixture that was thinned to save room keeps the weights and centres of all its draws.
 _ALL_DRAWS = "posterior_centres"
 _MOST_BYTES, _FEWEST_KEPT = 12e6, 16  # of the thinned draws; and those of each chain
+_LEAVE_CUT_OFFS = (
+    "samples",
+    "counts",
+    "bounds",
+    "labels",
+)  # the options by row under which a value has one meaning
 _VALLEY_DRAWS, _OFTEN = 12, 0.6
 _ROW_DRAWS, _FEWEST_LABELLING = 400_000, 48  # the work of labelling, and the draws that it takes at least
 
@@ -60,7 +68,10 @@ class ClusterView(Grouping):
     def projection(self) -> str:
         return "separating"
 
-    def __init__(self, mixture: FitView, consensus: Consensus, members: list[Members]) -> None:
+    def __init__(
+        self, mixture: FitView, consensus: Consensus, members: list[Members], naming: Naming | None = None
+    ) -> None:
+        self.naming = naming or Naming()
         self.mixture, self.consensus, self.members, self.spec = mixture, consensus, members, mixture.spec
         self._step = -(
             -consensus.places.shape[1] // mixture.draws.sizes["draw"]
@@ -88,11 +99,34 @@ class ClusterView(Grouping):
         return cls(mixture, consensus, _cut(consensus.tree, k or consensus.natural))
 
     def at(self, k: Any) -> "ClusterView":
-        return ClusterView(self.mixture, self.consensus, _cut(self.consensus.tree, k))
+        members = _cut(self.consensus.tree, k)
+        return ClusterView(self.mixture, self.consensus, members, self.naming.within(members))
+
+    def renamed(self, names: Any) -> "ClusterView":
+        members, naming = self.naming.renamed(self.members, read_names(names, self.k, self.names))
+        view, classes = ClusterView(self.mixture, self.consensus, members, naming), self.spec.classes or ()
+        for each in members:
+            if len(joined := [classes[j] for j in each if j < len(classes)]) > 1:
+                raise ValueError(f"The labels tell the classes {joined} apart, so they cannot share a name.")
+        targets = [*view.membership[[each[0] for each in self.members]], *[view.k] * self.spec.noise]
+        view.__dict__["probabilities"] = self.probabilities @ np.eye(view.k + self.spec.noise)[targets]
+        return view if view.k == self.k else view.by_size()
+
+    def split(self, cluster: Any) -> "ClusterView":
+        parts = self.naming.split(
+            self.members, find_cluster(cluster, self.k, self.names), self.consensus.tree
+        )
+        return ClusterView(self.mixture, self.consensus, *parts).by_size()
+
+    @property
+    def names(self) -> list[str] | None:
+        return self.naming.listed(self.members, self.classes) if self.naming.names else None
 
     def by_size(self) -> "ClusterView":
         order = np.lexsort((-self.expected_sizes, -self.sizes))
-        view = ClusterView(self.mixture, self.consensus, [self.members[cluster] for cluster in order])
+        view = ClusterView(
+            self.mixture, self.consensus, [self.members[cluster] for cluster in order], self.naming
+        )
         view.__dict__["probabilities"] = self.probabilities[:, [*order, *[self.k] * self.spec.noise]]
         return view
 
@@ -123,7 +157,7 @@ class ClusterView(Grouping):
         return ClusterView(thinned, self.consensus, self.members)
 
     def to_record(self) -> dict[str, Any]:
-        return self.consensus.to_record() | {"members": self.members}
+        return self.consensus.to_record() | self.naming.to_record() | {"members": self.members}
 
     @classmethod
     def from_record(cls, mixture: FitView, record: dict[str, Any]) -> "ClusterView":
@@ -131,6 +165,7 @@ class ClusterView(Grouping):
             mixture,
             Consensus.from_record(record, mixture.spec.counted),
             [tuple(each) for each in record["members"]],
+            Naming.from_record(record),
         )
 
     @cached_property
@@ -149,6 +184,8 @@ class ClusterView(Grouping):
     @cached_property
     def _complete(self) -> np.ndarray:
         """(chain, draw): which draws have the clusters that many lack. A rival cut is shown given that it exists."""
+        if self.naming.joins:  # so that a join is the sum of its pieces
+            return ClusterView(self.mixture, self.consensus, self.naming.unjoined(self.members))._complete
         shares = self._pooled(self._components["weights"].values[:, :, None])[:, :, 0]
         present = shares >= self.consensus.rule.least_weight
         chances = present.mean(axis=(0, 1))
@@ -162,16 +199,25 @@ class ClusterView(Grouping):
             [chain[at[places * at.size // length]] for chain, at in zip(values, own, strict=True)]
         )
 
-    def averaged(self, probabilities: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        posterior, total = self.posterior, np.zeros(())
+    @property
+    def labelling_draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """The flats that label the rows, whatever the cut, and their places in each chain."""
+        posterior = self.posterior
         count = len(posterior.thinned)
         if self.consensus.support:  # format 3 took them all, and keeps its probabilities
             count = min(count, max(_ROW_DRAWS // self.spec.n, _FEWEST_LABELLING))
         per_chain = -(-count // posterior.chains)
-        flats, picks = posterior.flat(per_chain), self._step * posterior.picks(per_chain)
+        return posterior.flat(per_chain), self._step * posterior.picks(per_chain)
+
+    def clusters_in(self, picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of these draws this cut uses, and the cluster of each one's components."""
         used = self._complete[:, picks].ravel()
-        used |= ~used.any()
-        flats, clusters = flats[used], self._clusters[:, picks].reshape(used.size, -1)[used]
+        return used | ~used.any(), self._clusters[:, picks].reshape(used.size, -1)
+
+    def averaged(self, probabilities: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        (flats, picks), total = self.labelling_draws, np.zeros(())
+        used, clusters = self.clusters_in(picks)
+        flats, clusters = flats[used], clusters[used]
         patterns, codes = np.unique(clusters, axis=0, return_inverse=True)
         for code, pattern in enumerate(patterns):
             chosen, noise = codes.ravel() == code, [self.k] * self.spec.noise
@@ -301,13 +347,27 @@ class ClusterView(Grouping):
             f"gap); above {found.rule.deep} they are distinct."
         )
         key += " Support: the share of draws in which a cluster stands by itself." * bool(found.support)
+        if self.cut_offs is not None:
+            key += " Cut-off: the value from which the next cluster above is likelier"
+            key += "." if self.run.method == "em" else ", with its 90% interval."
         number = describe_number(found, f"mixture of {count_of(self.spec.k, 'component')}")
         readings = describe_readings(self.cuts, self.k, found.natural)
         return [*number, *readings, *self.telling_notes, *[key] * (self.k > 1), *super().notes]
 
+    @cached_property
+    def cut_offs(self) -> np.ndarray | None:
+        """(draws, k), for one column that decides the cluster by itself."""
+        others = [each for each in self.spec.by_row if each.name not in _LEAVE_CUT_OFFS]
+        if self.spec.d != 1 or self.k == 1 or others:
+            return None
+        flats, picks = self.labelling_draws
+        used, clusters = self.clusters_in(picks)
+        centres = self.draws["centre"].values.mean(axis=(0, 1))[:, 0]
+        return cut_off_draws(self.posterior, flats[used], clusters[used], centres)
+
     @property
     def summary(self) -> pd.DataFrame:
-        return tabulation.summary_table(self, self.draws, self.support, self.neighbours)
+        return tabulation.summary_table(self, self.draws, self.support, self.neighbours, self.cut_offs)
 
     @property
     def table(self) -> pd.DataFrame:

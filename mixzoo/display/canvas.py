@@ -71,8 +71,8 @@ def shorten(text: object, width: int) -> str:
 def cluster_names(fit: Grouping) -> dict[int, str]:
     """For legends, by label."""
     names = {}
-    for j, known in enumerate(fit.classes or [None] * fit.k):
-        name = f"cluster {j}" if known is None else f"{j}: {shorten(known, 20)}"
+    for j, known in enumerate(fit.names or fit.classes or [None] * fit.k):
+        name = f"cluster {j}" if known in (None, f"cluster {j}") else f"{j}: {shorten(known, 20)}"
         names[j] = name if j in fit.occupied else f"{name} (empty)"
     return names | ({-1: "noise"} if fit.spec.noise else {})
 
@@ -137,7 +137,7 @@ def _finish_panel(ax: Axes, title: str, notes: Iterable[str], legend: Sequence[A
     if not ax.get_title():
         ax.set_title(title, **PLAIN)
     if lines := textwrap.wrap(" ".join(notes), max(int(_NOTE_CHARACTERS_PER_INCH * width), 20)):
-        below = {"xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points"}
+        below: dict[str, Any] = {"xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points"}
         ax.annotate("\n".join(lines), (0, 0), (0, -4), va="top", **below | _NOTE)
     for text in ax.legend(handles=legend, fontsize=8).get_texts() if legend else ():
         text.set(**PLAIN)

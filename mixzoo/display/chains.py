@@ -36,25 +36,47 @@ def why_no_chains(fit: Grouping, view: str) -> str | None:
 
 def parameter_entries(fit: Grouping, name: str, columns: list[int]) -> pd.DataFrame:
     """A row for each entry that varies, of the occupied components and the given columns, with its draws."""
-    occupied, variable = fit.occupied, fit.draws[name]
+    occupied, variable = fit.judged, fit.draws[name]
     variable = variable.isel(component=occupied, feature=columns, feature_bis=columns, missing_dims="ignore")
     dims, values, rows = variable.dims[2:], variable.values.astype(float), {}
     coords = [variable[dim].values for dim in dims]
-    for index in np.ndindex(values.shape[2:]):
+    worst = {
+        each.coordinates
+        for each in (fit.diagnostics.least_agreed, fit.diagnostics.slowest)
+        if each.variable == name
+    }
+    labels = {
+        index: tuple(str(coord[at]) for coord, at in zip(coords, index, strict=True))
+        for index in np.ndindex(values.shape[2:])
+    }
+    for index in labels:
+        if len(rows) >= _MOST_ENTRIES and labels[index] not in worst:
+            continue
         draws, place = values[:, :, *index], dict(zip(dims, index, strict=True))
         mirrored = place.get("feature_bis", 0) > place.get("feature", 0)
         if mirrored or not np.isfinite(draws).all() or np.ptp(draws) == 0:
             continue
         found = diagnose(xr.Dataset({name: (("chain", "draw"), draws)}), [name], occupied)
-        label = ", ".join(str(coord[at]) for coord, at in zip(coords, index, strict=True))
+        label = ", ".join(labels[index])
         rows[f"{name}[{label}]" if dims else name] = (
             *(draws.mean(), draws.std(), *np.quantile(draws, [0.05, 0.95]), found.ess, found.rhat),
             *(occupied[place["component"]] if "component" in place else -1, draws),
         )
-        if len(rows) == _MOST_ENTRIES:
-            break
     headings = ["mean", "sd", "5%", "95%", "ESS", "R-hat", "component", "draws"]
     return pd.DataFrame(list(rows.values()), list(rows), headings).rename_axis("parameter")
+
+
+def shortfalls(entries: pd.DataFrame) -> pd.Series:
+    """Above 1, an entry fails. As in the verdict, a failed R-hat comes before any ESS."""
+    slowness = MIN_ESS / entries["ESS"].astype(float).clip(lower=1)
+    return slowness.where(entries["R-hat"] <= MAX_RHAT, MIN_ESS + entries["R-hat"].astype(float)).fillna(0)
+
+
+def name_the_worst(entries: pd.DataFrame) -> str:
+    if entries.empty:
+        return ""
+    worst = entries.iloc[int(shortfalls(entries).argmax())]
+    return f"The worst is {worst.name}, with R-hat {worst['R-hat']:.3f} and ESS {worst['ESS']:,.0f}."
 
 
 def _draw_traces(draws: np.ndarray, panels: list[Axes], colours: list[str]) -> None:
@@ -94,7 +116,7 @@ def _run_arviz(view: str, draws: np.ndarray, figure: Figure, panels: list[Axes],
 
 def plot_chains(entries: pd.DataFrame, view: str, most: int) -> Figure:
     """`view` is "trace", "rank" or "ess". Of many entries, it shows those that mixed worst."""
-    shown = entries[entries["ESS"].rank(method="first") <= most]
+    shown = entries.iloc[np.argsort(-shortfalls(entries).to_numpy(), kind="stable")[:most]]
     draws = np.stack(list(shown["draws"]), axis=-1)
     colours = [_CHAIN_COLOURS[chain % len(_CHAIN_COLOURS)] for chain in range(len(draws))]
     figure, panels = wrapped_panels(len(shown), 3, 3.2, 2.3)
@@ -108,7 +130,10 @@ def plot_chains(entries: pd.DataFrame, view: str, most: int) -> Figure:
         axes.set_title(shorten(name, 38), fontsize=9, **PLAIN)
         axes.set_xlabel({"trace": "draw", "rank": "fractional rank", "ess": "quantile"}[view])
     title, reading = _TITLES[view]
-    notes = [reading, *[f"The {most} of {len(entries)} entries with the lowest ESS."] * (len(entries) > most)]
+    notes = [
+        reading,
+        *[f"The {most} worst of {len(entries)} entries, the worst first."] * (len(entries) > most),
+    ]
     if view == "rank" and draws.shape[1] > _MOST_DRAWS_RANKED:
         notes.append(f"Thinned to at most {_MOST_DRAWS_RANKED} draws of each chain.")
     keys = [Line2D([], [], color=shade, label=f"chain {chain}") for chain, shade in enumerate(colours)]

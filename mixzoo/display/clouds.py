@@ -33,7 +33,9 @@ def _on_axes_alone(
                 spec.frame.low @ weights, spec.frame.high @ weights, rows[z == j].shape
             )
             continue
-        location, drift, Sigma, shape, warp = (None if each is None else each[j] for each in parameters)
+        location, drift, Sigma, shape, warp = Component(
+            *(None if each is None else each[j] for each in parameters)
+        )
         own = Component(
             view.project(location[None])[0], drift @ weights, combined(Sigma, weights), shape, warp
         )

@@ -45,7 +45,7 @@ VIEWS = ("auto", "pairs", "pca", "separating")
 USUAL_PAIRS, MOST_PAIRS = 5, 10  # columns
 _HALO: list[Any] = [withStroke(linewidth=2.8, foreground="white")]  # stands out from rows of the same colour
 _RING: dict[str, Any] = {"linestyle": "", "marker": "o", "color": "#C00000", "markerfacecolor": "none"}
-_DASHES = ("-", "--", ":", "-.")  # from the widest region inward
+_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")  # from the widest region inward
 
 
 class _Rows(NamedTuple):
@@ -83,8 +83,8 @@ class _Regions(NamedTuple):
 
 
 def _read_levels(level: Any) -> np.ndarray:
-    several = isinstance(level, Iterable) and not isinstance(level, str) and np.size(level) > 0
-    return np.unique([check_level(each) for each in (level if several else [level])])[::-1]
+    several = list(level) if isinstance(level, Iterable) and not isinstance(level, str) else []
+    return np.unique([check_level(each) for each in several or [level]])[::-1]
 
 
 def _choose_view(fit: Grouping, x: np.ndarray, labels: np.ndarray, columns: list[int], view: str) -> View:

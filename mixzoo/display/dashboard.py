@@ -1,97 +1,93 @@
 """The Jupyter dashboard. A tab is drawn when it is first opened, and again when a control changes."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
 from typing import Any
 
+import anywidget
 import ipywidgets as widgets
+import traitlets
+from IPython.display import display
 
-from mixzoo.display.content import CHAIN_TABS, FitContent
-from mixzoo.display.markup import note_html, summary_html
-from mixzoo.results.grouping import Grouping
-from mixzoo.results.view import FitView
+from mixzoo.clusters.view import ClusterView
+from mixzoo.display.content import Content, Tab
+from mixzoo.display.explorer import Exploration
+from mixzoo.display.markup import note_html, render, summary_html
+from mixzoo.display.plotly_script import script_with_plotly
 
-_ENTRIES_SHOWN, _PANES_REMEMBERED = 9, 32
-_PLOTS = {
-    "Clusters": "auto",
-    "Clusters: pairs": "pairs",
-    "Clusters: principal components": "pca",
-    "Density": "density",
-    "Uncertainty": "uncertainty",
-    "Similarity": "similarity",
-}
+ENTRIES_SHOWN = 9
+_HAND_OVER = "With board = found.dashboard(), the clustering as it stands here is", "board.result"
+
+
+class ExplorerWidget(anywidget.AnyWidget):
+    _esm = script_with_plotly("explorer.js") + "\nexport default { render };"
+    _css = render("pieces.css") + render("live.css")
+    data = traitlets.Dict().tag(sync=True)
+    choice = traitlets.Dict().tag(sync=True)
 
 
 class Page(widgets.VBox):
-    """Controls above the pane that `draw` makes from their values."""
+    """A tab's own controls, above the pane that they choose."""
 
-    def __init__(self, draw: Callable[..., str], *controls: Any) -> None:
-        self.draw, self.controls, self.pane = lru_cache(_PANES_REMEMBERED)(draw), controls, widgets.HTML()
-        super().__init__([widgets.HBox(controls, layout={"flex_flow": "row wrap"}), self.pane])
+    def __init__(self, tab: Tab, names: tuple[str, ...], *lead: Any) -> None:
+        self._tab, self._drawn, self.pane = tab, dict[tuple, str](), widgets.HTML()
+        self.menu = widgets.Dropdown(options=list(tab.panes), description=tab.menu)
+        self.columns = widgets.SelectMultiple(
+            options=[(name, place) for place, name in enumerate(names) if tab.by_column],
+            rows=min(len(names), 5),
+            description="Columns",
+            tooltip="Ctrl-click or Cmd-click to choose several. With none chosen, mixzoo chooses.",
+        )
+        self.clear = widgets.Button(description="Clear columns")
+        self.clear.on_click(lambda _: setattr(self.columns, "value", ()))
+        for control in (self.menu, self.columns):
+            control.observe(self.refresh, "value")
+        controls = [self.menu] * (len(tab.panes) > 1) + [self.columns, self.clear] * tab.by_column
+        super().__init__([*lead, widgets.HBox(controls, layout={"flex_flow": "row wrap"}), self.pane])
 
-    def refresh(self) -> None:
-        self.pane.value = self.pane.value or note_html("Drawing…")
-        try:
-            self.pane.value = self.draw(*(control.value for control in self.controls))
-        except (
-            ValueError,
-            MemoryError,
-        ) as error:  # Jupyter would hide it in its log, and keep the old picture
-            self.pane.value = note_html(str(error))
-
-
-def column_menu(names: tuple[str, ...]) -> widgets.SelectMultiple:
-    return widgets.SelectMultiple(
-        options=[(name, place) for place, name in enumerate(names)],
-        rows=min(len(names), 5),
-        description="Columns",
-        tooltip="Ctrl-click or Cmd-click to choose several. With none chosen, mixzoo chooses.",
-    )
-
-
-def tabbed(fit: Grouping, pages: dict[str, Page]) -> widgets.VBox:
-    tabs = widgets.Tab(children=list(pages.values()), titles=list(pages))
-
-    def refresh(_: Any = None) -> None:
-        tabs.children[tabs.selected_index or 0].refresh()
-
-    tabs.observe(refresh, "selected_index")
-    for control in {control for page in pages.values() for control in page.controls}:
-        control.observe(refresh, "value")
-    refresh()
-    return widgets.VBox([widgets.HTML(summary_html(fit)), tabs])
+    def refresh(self, _: Any = None) -> None:
+        if self.menu.value is None:
+            return
+        if (choice := (self.menu.value, self.columns.value)) not in self._drawn:
+            self.pane.value = note_html("Drawing…")
+            try:
+                self._drawn[choice] = self._tab.panes[self.menu.value](
+                    *[self.columns.value] * self._tab.by_column
+                )
+            except (ValueError, MemoryError) as error:  # Jupyter would hide it in its log
+                self._drawn[choice] = note_html(str(error))
+        self.pane.value = self._drawn[choice]
 
 
-def _cluster_pane(content: FitContent, plot: str, columns: tuple[int, ...]) -> str:
-    if plot == "similarity":
-        return content.similarity()
-    if plot == "uncertainty":
-        return content.plot(plot)
-    names = [content.fit.spec.table.columns[place] for place in columns] or None
-    if plot == "density":
-        return content.plot(plot, columns=names)
-    return content.scatter(plot, names)
+class Dashboard(widgets.VBox):
+    """The summary, above the tabs. `answer_of` gives a view its public face."""
 
+    def __init__(self, content: Content, answer_of: Callable[[Any], Any]) -> None:
+        self._exploration, self._answer_of = Exploration(content.fit, content.values), answer_of
+        self.explorer, names = (
+            ExplorerWidget(data=self._exploration.data(_HAND_OVER)),
+            content.fit.spec.table.columns,
+        )
+        pages = {
+            name: Page(tab, names, *[self.explorer] * (name == "Clusters"))
+            for name, tab in content.tabs().items()
+        }
+        tabs = widgets.Tab(children=list(pages.values()), titles=list(pages))
+        tabs.observe(lambda _: tabs.children[tabs.selected_index or 0].refresh(), "selected_index")
+        tabs.children[0].refresh()
+        super().__init__([widgets.HTML(summary_html(content.fit)), tabs])
 
-def build_dashboard(fit: FitView) -> widgets.VBox:
-    content, names = FitContent(fit), fit.spec.table.columns
-    plots = {name: plot for name, plot in _PLOTS.items() if len(names) > 2 or plot not in ("pairs", "pca")}
-    plot = widgets.Dropdown(options=plots, description="Plot")
-    parameter = widgets.Dropdown(
-        options=content.parameters, description="Parameter", disabled=not content.parameters
-    )
-    columns = column_menu(names)
+    @property
+    def result(self) -> Any:
+        """A clustering with the cut and the names that the page shows. A fit comes back as it is."""
+        fit = self._exploration.fit
+        return self._answer_of(
+            self._exploration.named(self.explorer.choice) if isinstance(fit, ClusterView) else fit
+        )
 
-    def chain_pane(view: str, name: str | None, chosen: tuple[int, ...]) -> str:
-        return content.chains(view, name, chosen or content.usual_columns, _ENTRIES_SHOWN)
-
-    pages = {
-        "Clusters": Page(partial(_cluster_pane, content), plot, columns),
-        **{name: Page(partial(chain_pane, view), parameter, columns) for name, view in CHAIN_TABS.items()},
-        "R-hat": Page(lambda chosen: content.rhat(chosen or content.usual_columns), columns),
-        "Estimates": Page(lambda chosen: content.estimates(chosen or content.usual_columns), columns),
-        **({"Categories": Page(content.categories)} if fit.spec.table.categorical else {}),
-        "Checks": Page(content.checks),
-        "Priors": Page(content.priors),
-    }
-    return tabbed(fit, pages)
+    def _ipython_display_(self) -> None:
+        """The summary is an output of its own, which stays where widgets do not run, as after a restart."""
+        summary, tabs = self.children
+        display({"text/html": summary.value, "text/plain": self._exploration.fit.title}, raw=True)
+        display(
+            tabs._repr_mimebundle_() | {"text/plain": "The dashboard's tabs need a running kernel."}, raw=True
+        )

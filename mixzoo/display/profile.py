@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mixzoo.clusters.tabulation import standard_profile
+from mixzoo.clusters.tabulation import standard_offsets, standard_profile
 from mixzoo.clusters.view import ClusterView
 from mixzoo.display.canvas import (
     INK,
@@ -23,6 +24,7 @@ from mixzoo.display.canvas import (
 from mixzoo.display.categories import draw_shares, shares_to_draw, size_for
 from mixzoo.display.framing import axis_limits, find_columns, rows_to_draw, telling_columns
 from mixzoo.results.grouping import Grouping
+from mixzoo.results.other_columns import read_other_columns
 
 _PROFILED, _MOST_NUMBERS, _HISTOGRAMS = 40, 400, 12
 _DARKEST = 2.5  # standard deviations
@@ -40,13 +42,29 @@ def _short_number(value: float) -> str:
     )
 
 
-def plot_profile(found: ClusterView, *, columns: Any = None, ax: Any = None) -> Figure:
+def plot_profile(found: ClusterView, *, columns: Any = None, values: Any = None, ax: Any = None) -> Figure:
+    return draw_profile(found, columns, read_other_columns(found.spec, values), ax)
+
+
+def draw_profile(found: ClusterView, columns: Any, others: pd.DataFrame, ax: Any = None) -> Figure:
+    """`others` are columns that were not clustered, by row of the fit."""
     places, notes = _chosen(found, columns, _PROFILED)
     centres = found.draws["centre"].values.mean(axis=(0, 1))
     offsets, centres = standard_profile(found, centres)[:, places], centres[:, places]
-    numbered = centres.size <= _MOST_NUMBERS and len(places) <= 20
     names = [shorten(found.spec.table.columns[place], 24) for place in places]
-    width, height = (0.62 if numbered else 0.26) * len(places), (0.4 if found.k <= 15 else 0.22) * found.k
+    if others.shape[1]:
+        notes += ["Right of the line: medians of columns that were not clustered."]
+        notes += [f"They are the first {_PROFILED} of {others.shape[1]}."] * (others.shape[1] > _PROFILED)
+        others = others.iloc[:, :_PROFILED]
+        medians = others.groupby(found.labels).median().reindex(range(found.k))
+        own = standard_offsets(medians.fillna(others.median()).to_numpy(), found.sizes, others.to_numpy())
+        offsets, centres = (
+            np.hstack([offsets, np.where(medians.isna(), np.nan, own)]),
+            np.hstack([centres, medians]),
+        )
+        names += [shorten(name, 24) for name in others]
+    numbered = centres.size <= _MOST_NUMBERS and len(names) <= 20
+    width, height = (0.62 if numbered else 0.26) * len(names), (0.4 if found.k <= 15 else 0.22) * found.k
     width, height = max(width + 3.0, 6.0), max(height, 1.4) + 1.0 + 0.055 * max(map(len, names))
     if columns is None and ax is None and found.spec.table.categorical:
         categories, cuts = shares_to_draw(found)
@@ -63,13 +81,26 @@ def plot_profile(found: ClusterView, *, columns: Any = None, ax: Any = None) -> 
     figure.colorbar(image, ax=axes, label="standard deviations", aspect=15)
     for (cluster, column), centre in np.ndenumerate(centres) if numbered else ():
         ink = "white" if abs(offsets[cluster, column]) > 0.6 * _DARKEST else INK
-        axes.text(column, cluster, _short_number(centre), ha="center", va="center", fontsize=8.5, color=ink)
+        axes.text(
+            column,
+            cluster,
+            "" if np.isnan(centre) else _short_number(centre),
+            ha="center",
+            va="center",
+            fontsize=8.5,
+            color=ink,
+        )
     shares = found.draws["share"].values.mean(axis=(0, 1))
     rows = [f"{name} ({100 * shares[j]:.2g}%)" for j, name in cluster_names(found).items() if j >= 0]
     axes.set_yticks(range(found.k), [row.replace("1e+02", "100") for row in rows], **PLAIN)
-    axes.set_xticks(range(len(places)), names, rotation=45, ha="right", rotation_mode="anchor", **PLAIN)
+    axes.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor", **PLAIN)
     axes.spines[:].set_visible(False)
-    notes += ["Red is high among the clusters, and blue is low.", *["Numbers are the centres."] * numbered]
+    if others.shape[1]:
+        axes.axvline(len(places) - 0.5, color=INK)
+    notes += [
+        "Red is above the other clusters' rows, and blue below.",
+        *["Numbers are the centres."] * numbered,
+    ]
     return finish(figure, "Profile of each cluster", notes, ax=ax)
 
 

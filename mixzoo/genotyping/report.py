@@ -1,17 +1,25 @@
 """The page that shows an array's quality, and its worst SNPs."""
 
-import textwrap
-from importlib.metadata import version
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from mixzoo.display.canvas import GREY, INK, PLAIN, colour, finish, marker, shorten, wrapped_panels
-from mixzoo.display.markup import figure_html, note_html, render, table_html
+from mixzoo.display.canvas import GREY, INK, colour, finish, marker, shorten, wrapped_panels
+from mixzoo.display.markup import (
+    Panes,
+    beside_html,
+    figure_html,
+    live_html,
+    note_html,
+    packed,
+    page_html,
+    render,
+    table_html,
+)
 from mixzoo.genotyping.calling import NO_CALL
 from mixzoo.genotyping.quality import Outcome, headline, worst_first
 from mixzoo.genotyping.sexing import CONTRADICTS
@@ -25,7 +33,9 @@ _SEX_MEASURES = {
     "x_brightness": "Brightness on X",
     "y_brightness": "Brightness on Y",
 }
-_PLOTTED, _LISTED, _MOST_POINTS = 12, 100, 5000
+_TITLE = "Genotype calls"
+MOST_PLOTTED, _LISTED = 2000, 100
+_MOST_POINTS, _ALL_POINTS = 5000, 1_500_000  # of one SNP, and of the page
 _MEASURES = {
     "call_rate": "Call rate",
     "b_frequency": "Frequency of the B allele",
@@ -34,28 +44,40 @@ _MEASURES = {
 }
 
 
-def plot_snps(snps: pd.DataFrame, shelves: Shelves) -> Figure:
-    figure, panels = wrapped_panels(len(snps), 4, 2.6, 2.4)
-    for axes, (code, snp) in zip(panels, snps.iterrows(), strict=True):
-        readings, calls = shelves.one_snp(code)
-        if (carriers := calls["copies"] != 0).any():
-            readings, calls = readings[carriers], calls[carriers]
-        step = -(-len(readings) // _MOST_POINTS)
-        for call in _CALLS:
-            shown = readings[::step][(calls["call"][::step] == call) & (readings["brightness"][::step] > 0)]
-            size = np.clip(2000 / len(readings), 3, 14)
-            axes.scatter(
-                shown["angle"], shown["brightness"], size, colour(call), marker=marker(call), linewidths=0.7
-            )
-        axes.set(xlim=(-0.04, 1.04), ylim=(0, None), xlabel="angle", ylabel="x + y")
-        place = f" ({snp['chromosome']})" if snp.get("chromosome") in ("X", "Y", "XY", "MT") else ""
-        rate = f"{snp['call_rate']:.1%} called" if snp["samples"] else "no carrier"
-        flags = textwrap.fill(snp["flags"], 34)
-        axes.set_title(f"{shorten(snp['snp'], 18)}{place}: {rate}\n{flags}", fontsize=9, **PLAIN)
-    legend = [
-        Line2D([], [], ls="", color=colour(c), marker=marker(c), label=name) for c, name in _CALLS.items()
+def _points(snp: pd.Series, readings: np.ndarray, calls: np.ndarray, most: int) -> dict[str, Any]:
+    """Three bytes for each sample: its angle, its brightness and its call."""
+    carriers = calls["copies"] != 0
+    rows = np.flatnonzero((carriers | ~carriers.any()) & (readings["brightness"] > 0))
+    rows = rows[:: max(-(-rows.size // most), 1)]
+    brightest = float(readings["brightness"][rows].max(initial=0)) or 1.0
+    places = np.column_stack([readings["angle"][rows], readings["brightness"][rows] / brightest])
+    place = f" ({snp['chromosome']})" if snp.get("chromosome") in ("X", "Y", "XY", "MT") else ""
+    rate = f"{snp['call_rate']:.1%} called" if snp["samples"] else "no carrier"
+    points = np.column_stack([(255 * places.clip(0, 1)).round(), calls["call"][rows] % len(_CALLS)])
+    title = f"{shorten(snp['snp'], 24)}{place}: {rate}"
+    return {"title": title, "flags": snp["flags"], "brightest": brightest, "points": packed(points, "u1")}
+
+
+def _snp_pane(snps: pd.DataFrame, shelves: Shelves) -> str:
+    flagged = int((snps["flags"] != "").sum())
+    worst = worst_first(snps)[: int(np.clip(flagged, _LISTED, MOST_PLOTTED))]
+    most = min(_MOST_POINTS, _ALL_POINTS // len(worst))
+    plots = {
+        code: _points(worst.loc[code], *own, most) for code, *own in shelves.each_snp(worst.index.to_numpy())
+    }
+    calls = [
+        {"name": name, "colour": colour(call), "symbol": symbol}
+        for (call, name), symbol in zip(_CALLS.items(), ("circle", "square", "triangle-up", "x"), strict=True)
     ]
-    return finish(figure, "The worst SNPs", ["The angle is 0 for the A allele alone, and 1 for B."], legend)
+    reading = (
+        f"Click a row to plot its SNP, with up to {most:,} samples. Listed, the worst first: {len(worst):,} SNPs, with "
+        f"{min(flagged, MOST_PLOTTED):,} of the {flagged:,} that are flagged (at most {MOST_PLOTTED:,}). snps.csv has all."
+    )
+    leading = [name for name in ("snp", "chromosome", "flags") if name in snps]
+    table = table_html(worst.set_index(leading).rename(columns=lambda name: name.replace("_", " ")))
+    return beside_html(
+        live_html({"snps": [plots[code] for code in worst.index], "calls": calls}) + note_html(reading), table
+    )
 
 
 def plot_quality(snps: pd.DataFrame) -> Figure:
@@ -95,24 +117,19 @@ def _sex_pane(sexes: pd.DataFrame) -> str:
 
 def write_report(path: Path, outcome: Outcome, shelves: Shelves, threshold: float) -> None:
     snps, warnings = outcome.snps, outcome.warnings
-    worst = worst_first(snps)
     notes = [f"A call needs a probability of {threshold:g}.", *outcome.notes]
-    leading = [name for name in ("snp", "chromosome", "flags") if name in snps]
-    panes = {
-        "Worst SNPs": figure_html(plot_snps(worst[:_PLOTTED], shelves)),
-        "All SNPs": figure_html(plot_quality(snps)),
-        "Table": note_html(f"Up to {_LISTED} SNPs, the worst first. snps.csv has them all.")
-        + table_html(worst[:_LISTED].set_index(leading)),
-    }
+    panes = {"Worst SNPs": _snp_pane(snps, shelves), "All SNPs": figure_html(plot_quality(snps))}
     if outcome.sexes is not None:
         panes["Sex"] = _sex_pane(outcome.sexes)
-    page = render(
-        "report.html",
-        title="Genotype calls",
-        summary=render("genotypes.html", headline=headline(snps), warnings=warnings, notes=notes),
-        tabs={name: ("", {"": pane}) for name, pane in panes.items()},
-        version=version("mixzoo"),
-        seed=None,
+    heading = render(
+        "summary.html",
+        title=_TITLE,
+        verdict=headline(snps),
+        good=not warnings,
+        warnings=warnings,
+        notes=notes,
+        tables=[],
     )
+    page = page_html(_TITLE, heading, {name: Panes({"": pane}) for name, pane in panes.items()}, "snps.js")
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")

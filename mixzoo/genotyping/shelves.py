@@ -95,11 +95,15 @@ class Shelves:
         )
         return records[np.argsort(records["snp"])]
 
-    def one_snp(self, code: int) -> tuple[np.ndarray, np.ndarray]:
-        """Its readings and its calls."""
-        readings = self.readings(code % self.count)
-        rows = readings["snp"] == code
-        return readings[rows], self.calls(code % self.count)[rows]
+    def each_snp(self, codes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """With its readings and its calls. Each shelf is read once."""
+        for shelf in np.unique(codes % self.count):
+            readings = self.readings(shelf)
+            wanted = np.isin(readings["snp"], codes)
+            readings, calls = readings[wanted], self.calls(shelf)[wanted]
+            for code in codes[codes % self.count == shelf].tolist():
+                rows = readings["snp"] == code
+                yield code, readings[rows], calls[rows]
 
     def calls_in_order(self) -> Iterator[tuple[Contents, np.ndarray]]:
         """Each part of the source, with its calls."""

@@ -22,7 +22,7 @@ def abundance_table(found: Grouping) -> pd.DataFrame:
         raise ValueError("abundance needs each row's sample. Fit again with samples=.")
     names, shares = found.spec.samples.names, found.sample_shares
     lower, upper = np.quantile(shares, INTERVAL, axis=(0, 1)) + (np.nan if found.run.method == "em" else 0)
-    return _table(names, share=shares.mean(axis=(0, 1)), lower=lower, upper=upper)
+    return found.with_names(_table(names, share=shares.mean(axis=(0, 1)), lower=lower, upper=upper))
 
 
 def estimated_abundance(samples: Mapping[Any, SampleShares]) -> pd.DataFrame:

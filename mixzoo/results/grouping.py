@@ -156,6 +156,18 @@ class Grouping(ABC):
         names = dict(zip(self.membership.tolist(), self.spec.classes, strict=False))
         return [names.get(group) for group in range(self.k)]
 
+    @property
+    def names(self) -> list[str] | None:
+        """Each group's, once any has been given one."""
+        return None
+
+    def with_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table with a column `cluster` gains `name` beside it, if there are names."""
+        if self.names and "name" not in table:
+            names = table["cluster"].map(dict(enumerate(self.names)) | {-1: "noise"}).astype("str")
+            table.insert(list(table).index("cluster") + 1, "name", names)
+        return table
+
     def averaged(self, probabilities: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Rows' probabilities by group, from a function that gives them by component for some draws."""
         return probabilities(self.posterior.thinned)
@@ -271,7 +283,7 @@ class Grouping(ABC):
         columns["uncertainty"] = uncertainty_of(probabilities)
         for name, column in zip([*range(self.k), "noise"], probabilities.T, strict=False):
             columns[f"probability_{name}"] = column
-        return pd.DataFrame(columns, index)
+        return self.with_names(pd.DataFrame(columns, index))
 
 
 def uncertainty_of(probabilities: np.ndarray) -> np.ndarray:

@@ -74,6 +74,11 @@ def _text(keywords: Keywords, first: int, last: int) -> bytes:
     return (mark + "".join(word.replace(mark, 2 * mark) + mark for word in words)).encode()
 
 
+def without_last_channel(file: FcsFile) -> FcsFile:
+    """Undoes `write_with_channel`, whose next channel then replaces the keywords of this one."""
+    return FcsFile(file.keywords, file.written, file.channels[:-1], file.events[:, :-1])
+
+
 def write_with_channel(file: FcsFile, name: str, values: np.ndarray, path: str | os.PathLike[str]) -> None:
     """`values` are whole numbers of 0 or more, one for each event."""
     datatype, dtype = _storage(file)
