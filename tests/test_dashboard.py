@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import ipywidgets as widgets
 import pytest
 
+from tests.test_naming import four_groups
 from tests.test_plots import AWKWARD_CLASSES, AWKWARD_COLUMNS, awkward_fit, fitted
 from tests.test_report import TABS, browser_page
 
@@ -19,7 +20,7 @@ def open_tab(dashboard, name):
     tabs = dashboard.children[1]
     tabs.selected_index = tabs.titles.index(name)
     page = tabs.children[tabs.selected_index]
-    return page.pane, {control.description: control for control in page.controls}
+    return page.pane, page
 
 
 def test_the_summary_is_compact_escaped_text():
@@ -35,21 +36,23 @@ def test_the_verdict_comes_first_and_tabs_are_drawn_only_when_opened():
     assert [bool(page.pane.value) for page in tabs.children] == [True] + [False] * 7
 
 
-def test_controls_redraw_the_open_tab_and_carry_over_to_the_next():
-    dashboard = fitted().dashboard()
-    pane, controls = open_tab(dashboard, "Clusters")
-    controls["Columns"].value = (1,)
-    assert 'alt="Clusters: c1; cluster' in pane.value
-    controls["Plot"].value = "pca"
-    assert "at least two columns" in pane.value and "<img" not in pane.value
-    controls["Plot"].value = "density"
+def test_controls_redraw_their_own_tab_with_a_sign_of_work_and_can_be_cleared():
+    dashboard, shown = fitted().dashboard(), []
+    pane, page = open_tab(dashboard, "Clusters")
+    pane.observe(lambda change: shown.append(change["new"]), "value")
+    page.columns.value = (1,)
+    assert "Drawing" in shown[0] and 'alt="Clusters: c1; cluster' in shown[1]
+    page.menu.value = "Density"
     assert 'alt="Marginal densities: c1' in pane.value
-    pane, controls = open_tab(dashboard, "Trace")
-    before = pane.value
-    controls["Parameter"].value = "mu"
+    pane, page = open_tab(dashboard, "Trace")
+    before, page.menu.index = pane.value, 1
     assert "<img" in pane.value and pane.value != before
-    estimates = open_tab(dashboard, "Estimates")[0].value
-    assert "mu[0, c1]" in estimates and "mu[0, c0]" not in estimates
+    pane, page = open_tab(dashboard, "Estimates")
+    assert "mu[0, c0]" in pane.value
+    page.columns.value = (1,)
+    assert "mu[0, c1]" in pane.value and "mu[0, c0]" not in pane.value
+    page.clear.click()
+    assert "mu[0, c0]" in pane.value
 
 
 def test_a_point_estimate_says_why_tabs_are_bare():
@@ -103,13 +106,16 @@ def test_the_dashboard_works_in_jupyterlab(tmp_path):
         "import matplotlib.pyplot as plt\nplt.close(plt.figure())\nfit.plot('uncertainty')",
         "fit",
         "fit.dashboard()",
+        "board = mixzoo.load('found.nc').dashboard()\nboard",
+        "print(board.result.k, *board.result.names)",
     ]
     notebook = notebooks.v4.new_notebook(cells=[notebooks.v4.new_code_cell(cell) for cell in cells])
     notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
     notebooks.write(notebook, tmp_path / "look.ipynb")
     awkward_fit().save(tmp_path / "fit.nc")
+    four_groups().save(tmp_path / "found.nc")
     with browser_page() as page, jupyterlab(tmp_path) as address:
-        page.set_viewport_size({"width": 1400, "height": 3200})
+        page.set_viewport_size({"width": 1400, "height": 5000})
         page.set_default_timeout(120_000)
         page.goto(address)
         page.get_by_text("| Idle").wait_for()
@@ -128,11 +134,24 @@ def test_the_dashboard_works_in_jupyterlab(tmp_path):
             assert all(name in shown.inner_text() for name in AWKWARD_COLUMNS + AWKWARD_CLASSES)
         board.locator("select[multiple]:visible").select_option(label="plain")
         wait_for_picture("Clusters: plain; cluster")
-        board.locator("select:not([multiple]):visible").select_option(label="Density")
+        board.locator(".widget-dropdown select:visible").select_option(label="Density")
         wait_for_picture("Marginal densities: plain")
         board.get_by_role("tab", name="Trace").click()
-        weights = wait_for_picture("Trace")
-        board.locator("select:not([multiple]):visible").select_option(label="mu")
-        board.get_by_text("For the columns plain").wait_for()
-        assert wait_for_picture("Trace") != weights
+        worst = wait_for_picture("Trace")
+        board.locator(".widget-dropdown select:visible").select_option(index=1)
+        board.locator(f"img[alt^='Trace']:not([src='{worst}']):visible").wait_for()
+        board = outputs.nth(4)
+        board.get_by_label("Up", exact=True).select_option(label="CD8")
+        board.locator(".ytitle", has_text="CD8").wait_for()
+        menu = board.get_by_label("Number of clusters")
+        menu.select_option(
+            label=next(text for text in menu.locator("option").all_inner_texts() if text[0] == "2")
+        )
+        board.get_by_label("Name of cluster 1").press_sequentially("dd B")  # the notebook's own shortcuts
+        board.locator(".annotation-text", has_text="1 dd B").wait_for()
         page.screenshot(path=tmp_path / "dashboard.png")
+        page.locator(".jp-CodeCell .cm-content").nth(5).click()
+        page.keyboard.press("Control+Enter")
+        outputs.nth(5).get_by_text("2 cluster 0 dd B").wait_for()
+        saved = page.evaluate("() => window.jupyterapp.shell.currentWidget.model.toJSON().cells[4].outputs")
+        assert "marked by" in "".join(saved[0]["data"]["text/html"]) and len(saved[0]["data"]) == 2

@@ -63,15 +63,15 @@ def test_every_tab_and_menu_works_in_a_browser_without_errors_or_requests(report
         page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(report.as_uri())
-        assert all(name in page.inner_text("header") for name in AWKWARD_COLUMNS + AWKWARD_CLASSES)
+        assert all(name in page.inner_text("#panel-1") for name in AWKWARD_COLUMNS + AWKWARD_CLASSES)
         assert page.get_by_role("tab").all_inner_texts() == TABS
         for name in TABS:
             page.get_by_role("tab", name=name, exact=True).click()
             panel = page.get_by_role("tabpanel")
             assert panel.count() == 1 and panel.locator("h2").text_content() == name
-            for choice in panel.locator("option").all_inner_texts() or [None]:
+            for choice in panel.locator(".menu option").all_inner_texts() or [None]:
                 if choice:
-                    panel.locator("select").select_option(label=choice)
+                    panel.locator(".menu select").select_option(label=choice)
                 assert panel.locator(".pane:visible").count() == 1
                 assert panel.locator("img:visible, table:visible").count() > 0
                 for picture in panel.locator("img:visible").all():
@@ -98,7 +98,7 @@ def test_what_does_not_apply_is_left_out_with_the_reason(tmp_path, settings, rea
         fitted("gaussian", d=1, k=1, **settings).report(tmp_path / "report.html").read_text(encoding="utf-8")
     )
     assert [reason for reason in reasons if reason not in text] == []
-    assert "<img" in text
+    assert "<img alt" in text
 
 
 def test_a_wide_fit_is_drawn_truly_and_without_any_matrix_of_its_columns(tmp_path, monkeypatch):

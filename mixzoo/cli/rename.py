@@ -21,7 +21,6 @@ from mixzoo.tables.names import listed
 from mixzoo.tables.options import checked_options
 from mixzoo.tables.read import read_contents
 
-_RESULTS = ("assignments.csv", "clusters.csv", "fit.nc", "report.html")
 _GUARD = r"^'(?=[-=+@])"  # what keeps a spreadsheet from running a name as a formula
 
 
@@ -77,27 +76,36 @@ def _named(found: Clustering, path: Path) -> Clustering:
     return cut.rename(pd.Series([re.sub(_GUARD, "", name) for name in table["name"]], numbers, dtype=object))
 
 
-def _identifiers(found: Clustering, path: Path) -> pd.DataFrame:
-    """The columns of the earlier assignments that identify the rows. A fit holds only those that were clustered."""
-    own = found.assignments
+def _identifiers(found: Clustering, path: Path) -> pd.DataFrame | None:
+    """The columns of the earlier assignments that identify the rows. A fit holds only those that were clustered.
+
+    None if they are of a cohort, of which the fit holds a sample.
+    """
+    labels = found.assignments["cluster"].astype("string").fillna("").tolist()
     if path.is_file():
         table = read_contents(path, checked_options(header=1, sep=",", encoding="utf-8-sig")).written
-        labels = own["cluster"].astype("string").fillna("").tolist()
+        if len(table) > len(labels) and view_of(found).spec.samples:
+            return None
         if "cluster" in table and table["cluster"].astype("string").fillna("").tolist() == labels:
             return table.iloc[:, : list(table).index("cluster")]
-    print(f"Note: {path} is missing or of another fit, so the rows are in their order, with no identifiers.")
-    return pd.DataFrame(index=range(len(own)))
+    print(f"Note: {path} is missing or of another fit, so the fitted rows go in order, with no identifiers.")
+    return pd.DataFrame(index=range(len(labels)))
 
 
-def _fcs_copies(found: Clustering, folder: Path) -> dict[int, Path]:
-    """By sample."""
+def _fcs_copies(found: Clustering, named: Clustering, folder: Path) -> dict[Path, list[np.ndarray]]:
+    """The labelled copies in the folder, each with its cluster channel before and after."""
     samples = view_of(found).spec.samples
     if RECIPE not in found.fit.idata.attrs or samples is None:
         return {}
-    paths = {place: folder / copy_name(name) for place, name in enumerate(samples.names)}
-    if absent := [path.name for path in paths.values() if not path.is_file()]:
-        print(f"Note: {folder} lacks {listed(absent)}, which cannot be labelled again without it.")
-    return {place: path for place, path in paths.items() if path.is_file()}
+    paths = [folder / copy_name(name) for name in samples.names]
+    if absent := [path.name for path in paths if not path.is_file()]:
+        print(f"Note: {folder} lacks {listed(absent)}, so no such copy is written with the new clusters.")
+    channels = [np.where(each.labels < 0, each.k, each.labels) for each in (found, named)]
+    return {
+        path: [each[samples.codes == place] for each in channels]
+        for place, path in enumerate(paths)
+        if path.is_file()
+    }
 
 
 def _relabel(path: Path, before: np.ndarray, after: np.ndarray, out: Path) -> None:
@@ -109,37 +117,40 @@ def _relabel(path: Path, before: np.ndarray, after: np.ndarray, out: Path) -> No
     write_with_channel(without_last_channel(file), "cluster", after, out / path.name)
 
 
+def _tables(named: Clustering, kept: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    tables = {"clusters.csv": named.summary().reset_index()}
+    if kept is not None:
+        tables["assignments.csv"] = beside_identifiers(
+            Contents(kept, kept), pd.DataFrame(), named.assignments
+        )
+        if view_of(named).spec.samples:
+            tables["abundance.csv"] = named.abundance
+        if (comparison := saved_comparison(named)) is not None:
+            tables["comparison.csv"] = comparison
+    return tables
+
+
 def run_rename(arguments: Namespace) -> int:
-    found = load(arguments.fit)
+    found, source = load(arguments.fit), arguments.fit.parent
     if not isinstance(found, Clustering):
         raise ValueError(f"{arguments.fit} holds a mixture from mixzoo fit. Give one from mixzoo cluster.")
-    named, samples = _named(found, arguments.names), view_of(found).spec.samples
-    earlier, copies = arguments.fit.with_name("assignments.csv"), _fcs_copies(found, arguments.fit.parent)
-    results = [
-        *["abundance.csv"] * (samples is not None),
-        *_RESULTS,
-        *(path.name for path in copies.values()),
-    ]
-    comparison = saved_comparison(named)
-    results += ["comparison.csv"] * (comparison is not None)
-    arguments.out = arguments.out or Path(f"{arguments.names.stem}_mixzoo")
-    folder = results_folder(arguments, [arguments.fit, arguments.names], results)
-    kept, out = _identifiers(found, earlier), folder.path
-    with folder.writing():
+    named, kept = _named(found, arguments.names), _identifiers(found, source / "assignments.csv")
+    tables, copies = _tables(named, kept), {} if kept is None else _fcs_copies(found, named, source)
+    written = [*tables, "fit.nc", *(path.name for path in copies)]
+    out = arguments.out = arguments.out or Path(f"{arguments.names.stem}_mixzoo")
+    with results_folder(arguments, [arguments.fit, arguments.names], [*written, "report.html"]).writing():
         named.save(out / "fit.nc")
-        write_csv(
-            beside_identifiers(Contents(kept, kept), pd.DataFrame(), named.assignments),
-            out / "assignments.csv",
-        )
-        write_csv(named.summary().reset_index(), out / "clusters.csv")
-        if samples is not None:
-            write_csv(named.abundance, out / "abundance.csv")
-            before, after = (np.where(each.labels < 0, each.k, each.labels) for each in (found, named))
-            for place, path in copies.items():
-                _relabel(path, before[samples.codes == place], after[samples.codes == place], out)
-        if comparison is not None:
-            write_csv(comparison, out / "comparison.csv")
-        named.report(out / "report.html", comparison=comparison)
-    written = [name for name in results if name != "report.html"]
+        for name, table in tables.items():
+            write_csv(table, out / name)
+        for path, (before, after) in copies.items():
+            _relabel(path, before, after, out)
+        named.report(out / "report.html", comparison=tables.get("comparison.csv"))
     print(f"{named!r}\n\nWrote {listed(written, 6)} in {out}\nReport: {out / 'report.html'}")
+    if kept is None:
+        print(
+            "Note: The fit holds only a sample of the files' rows. For the named labels and shares of all, run: "
+            f"mixzoo predict {out / 'fit.nc'} FILE... --out labels.csv --abundance shares.csv"
+        )
+    if (source / "states.csv").exists():
+        print("Note: states.csv needs columns that the fit does not hold, so it was not written again.")
     return 0

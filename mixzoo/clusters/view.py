@@ -358,7 +358,7 @@ class ClusterView(Grouping):
     def cut_offs(self) -> np.ndarray | None:
         """(draws, k), for one column that decides the cluster by itself."""
         others = [each for each in self.spec.by_row if each.name not in _LEAVE_CUT_OFFS]
-        if self.spec.d != 1 or self.k == 1 or others:
+        if self.spec.d != 1 or self.k == 1 or others or self.spec.table.categorical:
             return None
         flats, picks = self.labelling_draws
         used, clusters = self.clusters_in(picks)

@@ -236,7 +236,10 @@ class FitContent(Content[FitView]):
             return note_html("The checks are of measurements, and every column here is categorical.")
         check = self.fit.check(_WIDE_REPLICATES) if self.fit.spec.wide else self.fit.check()
         table = check.table.sort_values("flagged", ascending=False, kind="stable")
-        reading = "A p-value is the share of simulated data sets that exceed the data. Among so many statistics, some lie near 0 or 1 by chance. Only a flag, which allows for that, shows misfit."
+        reading = (
+            "A p-value is the share of simulated data sets that exceed the data. Among so many statistics, "
+        )
+        reading += "some lie near 0 or 1 by chance. Only a flag, which allows for that, shows misfit."
         verdict = verdict_html(check.verdict, check.passed)
         reading += f" These are the first {_MOST_ESTIMATES} of {len(table):,}." * (
             len(table) > _MOST_ESTIMATES

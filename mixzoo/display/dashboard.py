@@ -30,7 +30,9 @@ class Page(widgets.VBox):
 
     def __init__(self, tab: Tab, names: tuple[str, ...], *lead: Any) -> None:
         self._tab, self._drawn, self.pane = tab, dict[tuple, str](), widgets.HTML()
-        self.menu = widgets.Dropdown(options=list(tab.panes), description=tab.menu)
+        self.menu = widgets.Dropdown(
+            options=list(tab.panes), value=next(iter(tab.panes), None), description=tab.menu
+        )
         self.columns = widgets.SelectMultiple(
             options=[(name, place) for place, name in enumerate(names) if tab.by_column],
             rows=min(len(names), 5),

@@ -70,8 +70,9 @@ def _snp_pane(snps: pd.DataFrame, shelves: Shelves) -> str:
         for (call, name), symbol in zip(_CALLS.items(), ("circle", "square", "triangle-up", "x"), strict=True)
     ]
     reading = (
-        f"Click a row to plot its SNP, with up to {most:,} samples. Listed, the worst first: {len(worst):,} SNPs, with "
-        f"{min(flagged, MOST_PLOTTED):,} of the {flagged:,} that are flagged (at most {MOST_PLOTTED:,}). snps.csv has all."
+        f"Click a row to plot its SNP, with up to {most:,} samples. Listed, the worst first: {len(worst):,} SNPs, "
+        f"with {min(flagged, MOST_PLOTTED):,} of the {flagged:,} that are flagged "
+        f"(at most {MOST_PLOTTED:,}). snps.csv has all."
     )
     leading = [name for name in ("snp", "chromosome", "flags") if name in snps]
     table = table_html(worst.set_index(leading).rename(columns=lambda name: name.replace("_", " ")))
