@@ -34,6 +34,7 @@ def add_rename_flags(rename: ArgumentParser) -> None:
     )
     rename.add_argument("--out", type=Path, metavar="DIR", help="default: NAMES_mixzoo")
     rename.add_argument("--force", action="store_true", help="replace earlier results")
+    rename.set_defaults(design=None)
 
 
 def _read_table(path: Path) -> pd.DataFrame:

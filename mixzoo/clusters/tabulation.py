@@ -9,7 +9,7 @@ import xarray as xr
 from mixzoo.clusters.components import select
 from mixzoo.clusters.consensus import taking_part
 from mixzoo.clusters.tree import Landscape, Rule
-from mixzoo.models.scaling import tame_deviations
+from mixzoo.models.scaling import tame_deviations, tame_limits
 from mixzoo.results.categories import category_marks, category_shares
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.moments import Moments
@@ -53,11 +53,13 @@ def nearest_neighbours(draws: Moments, clusters: np.ndarray, k: int, rule: Rule)
 def standard_offsets(centres: np.ndarray, shares: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """(k, d): each centre's offset from that of all other rows, in the standard deviations of a sample of rows.
 
-    From the data's mean, the largest cluster would always look ordinary.
+    From the data's mean, the largest cluster would always look ordinary. A tiny distant one must not move the rest.
     """
     weights = np.where(np.eye(shares.size, dtype=bool), 0.0, shares)
+    seen = [column[~np.isnan(column)] for column in sample.T]
+    low, high = np.reshape([tame_limits(each) if each.size else (0, 0) for each in seen], (-1, 2)).T
     with np.errstate(divide="ignore", invalid="ignore"):  # a lone cluster has no others
-        others = weights @ centres / weights.sum(axis=1, keepdims=True)
+        others = weights @ centres.clip(low, high) / weights.sum(axis=1, keepdims=True)
         return np.nan_to_num((centres - others) / tame_deviations(sample))
 
 
