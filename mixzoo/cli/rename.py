@@ -14,6 +14,7 @@ from mixzoo.cli.comparing import saved_comparison
 from mixzoo.cli.output import beside_identifiers, results_folder
 from mixzoo.cytometry.handing_back import RECIPE, copy_name
 from mixzoo.cytometry.reading import open_fcs
+from mixzoo.display.wording import for_the_shell
 from mixzoo.tables import write_csv
 from mixzoo.tables.contents import Contents
 from mixzoo.tables.fcs_writing import without_last_channel, write_with_channel
@@ -146,7 +147,9 @@ def run_rename(arguments: Namespace) -> int:
         for path, (before, after) in copies.items():
             _relabel(path, before, after, out)
         named.report(out / "report.html", comparison=tables.get("comparison.csv"))
-    print(f"{named!r}\n\nWrote {listed(written, 6)} in {out}\nReport: {out / 'report.html'}")
+    print(
+        f"{for_the_shell(repr(named))}\n\nWrote {listed(written, 6)} in {out}\nReport: {out / 'report.html'}"
+    )
     if kept is None:
         print(
             "Note: The fit holds only a sample of the files' rows. For the named labels and shares of all, run: "

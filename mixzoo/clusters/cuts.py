@@ -11,7 +11,7 @@ _NUMBERS_AT_ONCE = 2**23
 _FINER = 10  # clusters, that a cut may have beyond the most that is shown or likely
 
 
-class Cut(NamedTuple):
+class LabelledCut(NamedTuple):
     view: Grouping
     probabilities: np.ndarray  # of some of the rows
     sizes: np.ndarray  # among all rows
@@ -44,7 +44,7 @@ def _leaf_probabilities(
     return np.concatenate(parts, axis=1), own.ravel()
 
 
-def label_cuts(found: ClusterView, rows: np.ndarray) -> list[Cut]:
+def label_cuts(found: ClusterView, rows: np.ndarray) -> list[LabelledCut]:
     """As `at` gives them, if these are all the rows. Otherwise sizes, and so the clusters' order, are estimates.
 
     The cut that is shown is left out, and so is one that only adds a cluster with no row.
@@ -65,6 +65,8 @@ def label_cuts(found: ClusterView, rows: np.ndarray) -> list[Cut]:
         order = np.lexsort((-(stands_for @ chances)[: view.k], -sizes))
         if np.count_nonzero(sizes) > filled or view.k in supported:
             ordered = ClusterView(view.mixture, view.consensus, [view.members[j] for j in order], view.naming)
-            cuts.append(Cut(ordered, chances[:, [*order, *[view.k] * noise]].astype("f4"), sizes[order]))
+            cuts.append(
+                LabelledCut(ordered, chances[:, [*order, *[view.k] * noise]].astype("f4"), sizes[order])
+            )
         filled = np.count_nonzero(sizes)
     return cuts

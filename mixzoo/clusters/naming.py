@@ -41,7 +41,7 @@ def read_names(given: Any, k: int, current: Sequence[str] | None) -> dict[int, s
 
 
 @dataclass(frozen=True)
-class Naming:
+class ClusterNames:
     """A cluster is known by its components, so that a name outlives a change of number or of cut."""
 
     names: Mapping[Members, str] = field(default_factory=dict)
@@ -51,15 +51,15 @@ class Naming:
         return {"names": [*self.names.items()], "joins": self.joins}
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Naming":
+    def from_record(cls, record: dict[str, Any]) -> "ClusterNames":
         return cls(
             {tuple(members): name for members, name in record.get("names", ())},
             tuple(tuple(map(tuple, pieces)) for pieces in record.get("joins", ())),
         )
 
-    def within(self, clusters: list[Members]) -> "Naming":
+    def within(self, clusters: list[Members]) -> "ClusterNames":
         """For a cut of the tree, which undoes every join."""
-        return Naming({members: name for members, name in self.names.items() if members in clusters})
+        return ClusterNames({members: name for members, name in self.names.items() if members in clusters})
 
     def unjoined(self, clusters: list[Members]) -> list[Members]:
         for pieces in reversed(self.joins):
@@ -78,15 +78,17 @@ class Naming:
 
     def renamed(
         self, clusters: list[Members], given: dict[int, str | None]
-    ) -> tuple[list[Members], "Naming"]:
+    ) -> tuple[list[Members], "ClusterNames"]:
         groups: dict[str | Members, list[Members]] = {}
         for j, members in enumerate(clusters):
             groups.setdefault(given.get(j, self.names.get(members)) or members, []).append(members)
         names = {union(pieces): name for name, pieces in groups.items() if isinstance(name, str)}
         joins = [tuple(pieces) for pieces in groups.values() if len(pieces) > 1]
-        return [*map(union, groups.values())], Naming(names, (*self.joins, *joins))
+        return [*map(union, groups.values())], ClusterNames(names, (*self.joins, *joins))
 
-    def split(self, clusters: list[Members], cluster: int, tree: Tree) -> tuple[list[Members], "Naming"]:
+    def split(
+        self, clusters: list[Members], cluster: int, tree: Tree
+    ) -> tuple[list[Members], "ClusterNames"]:
         """The pieces have no names."""
         whole = clusters[cluster]
         pieces = next((pieces for pieces in self.joins if union(pieces) == whole), None)
@@ -101,4 +103,4 @@ class Naming:
             )
         names = {members: name for members, name in self.names.items() if members != whole}
         others = [members for members in clusters if members != whole]
-        return [*others, *pieces], Naming(names, tuple(join for join in self.joins if join != pieces))
+        return [*others, *pieces], ClusterNames(names, tuple(join for join in self.joins if join != pieces))

@@ -9,7 +9,7 @@ import xarray as xr
 from mixzoo.clusters.components import select
 from mixzoo.clusters.consensus import taking_part
 from mixzoo.clusters.tree import Landscape, Rule
-from mixzoo.models.scaling import tame_deviations, tame_limits
+from mixzoo.models.scaling import tame_deviations
 from mixzoo.results.categories import category_marks, category_shares
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.moments import Moments
@@ -56,8 +56,7 @@ def standard_offsets(centres: np.ndarray, shares: np.ndarray, sample: np.ndarray
     From the data's mean, the largest cluster would always look ordinary. A tiny distant one must not move the rest.
     """
     weights = np.where(np.eye(shares.size, dtype=bool), 0.0, shares)
-    seen = [column[~np.isnan(column)] for column in sample.T]
-    low, high = np.reshape([tame_limits(each) if each.size else (0, 0) for each in seen], (-1, 2)).T
+    low, high = pd.DataFrame(sample, dtype=float).quantile(list(_INTERVAL)).to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):  # a lone cluster has no others
         others = weights @ centres.clip(low, high) / weights.sum(axis=1, keepdims=True)
         return np.nan_to_num((centres - others) / tame_deviations(sample))
@@ -143,6 +142,8 @@ def brief_table(found: Grouping, summary: pd.DataFrame) -> pd.DataFrame:
     if "cut-off" in summary:
         cut_offs = summary.filter(["cut-off", "cut-off lower", "cut-off upper"])
         table = pd.concat([table.drop(columns=["nearest", "marked by"]), cut_offs], axis=1)
+    elif found.names and found.k > 1:  # to leave room for the names
+        table = table.drop(columns="nearest")
     if found.spec.noise:
         rows = np.count_nonzero((found.labels < 0) & ~found.spec.blank)
         noise = pd.DataFrame({"rows": rows, "share": 1 - summary["share"].sum()}, ["noise"])

@@ -13,7 +13,7 @@ from mixzoo.clusters import tabulation
 from mixzoo.clusters.components import category_axes, normal_stand_ins, select
 from mixzoo.clusters.consensus import Consensus, Partitions
 from mixzoo.clusters.cut_offs import cut_off_draws
-from mixzoo.clusters.naming import Naming, find_cluster, read_names
+from mixzoo.clusters.naming import ClusterNames, find_cluster, read_names
 from mixzoo.clusters.readings import SURE, describe_cuts, describe_number, describe_readings
 from mixzoo.clusters.tree import Members, Rule, Tree
 from mixzoo.models.building import check_count
@@ -69,9 +69,13 @@ class ClusterView(Grouping):
         return "separating"
 
     def __init__(
-        self, mixture: FitView, consensus: Consensus, members: list[Members], naming: Naming | None = None
+        self,
+        mixture: FitView,
+        consensus: Consensus,
+        members: list[Members],
+        naming: ClusterNames | None = None,
     ) -> None:
-        self.naming = naming or Naming()
+        self.naming = naming or ClusterNames()
         self.mixture, self.consensus, self.members, self.spec = mixture, consensus, members, mixture.spec
         self._step = -(
             -consensus.places.shape[1] // mixture.draws.sizes["draw"]
@@ -165,7 +169,7 @@ class ClusterView(Grouping):
             mixture,
             Consensus.from_record(record, mixture.spec.counted),
             [tuple(each) for each in record["members"]],
-            Naming.from_record(record),
+            ClusterNames.from_record(record),
         )
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixzoo.clusters.cuts import Cut, label_cuts
+from mixzoo.clusters.cuts import LabelledCut, label_cuts
 from mixzoo.clusters.tabulation import marked_by
 from mixzoo.clusters.view import ClusterView
 from mixzoo.display.framing import (
@@ -45,7 +45,7 @@ def _axis(name: str, values: np.ndarray, labels: np.ndarray) -> dict[str, Any]:
     return {"name": name, "range": [low, high], "offset": (low + high) / 2, "values": packed(offsets, "<f4")}
 
 
-def _cut_title(cut: Cut, shown: ClusterView) -> str:
+def _cut_title(cut: LabelledCut, shown: ClusterView) -> str:
     k, chances = cut.view.k, shown.consensus.k_probabilities
     if cut.view is shown and set(shown.members) != set(shown.consensus.tree.cut(k)):
         return f"{k} (as joined or split)"
@@ -59,7 +59,10 @@ class Exploration:
         self.fit, self._values = fit, values
         counted, labels = np.flatnonzero(~fit.spec.blank), fit.labels
         rows = counted[_keeping_the_rare([labels[counted]], _ROWS_COUNTED)]
-        self._exact, self.cuts = rows.size == counted.size, [Cut(fit, fit.probabilities[rows], fit.sizes)]
+        self._exact, self.cuts = (
+            rows.size == counted.size,
+            [LabelledCut(fit, fit.probabilities[rows], fit.sizes)],
+        )
         if isinstance(fit, ClusterView):
             self.cuts = sorted([*self.cuts, *label_cuts(fit, rows)], key=lambda cut: cut.view.k)
         self._drawn = _keeping_the_rare([labels[rows], self.cuts[-1].labels], _ROWS_DRAWN)
@@ -111,7 +114,7 @@ class Exploration:
         notes += [f"They have the first {most:,} of the other columns."] * (most < self._values.shape[1])
         return axes, [*pair, _BY_CLUSTER][:2], notes
 
-    def _describe(self, cut: Cut) -> dict[str, Any]:
+    def _describe(self, cut: LabelledCut) -> dict[str, Any]:
         view, chances = cut.view, cut.probabilities[self._drawn]
         contested = np.flatnonzero(chances.max(axis=1) <= 0.5)
         facts: dict[str, Any] = {
