@@ -68,5 +68,5 @@ def label_cuts(found: ClusterView, rows: np.ndarray) -> list[LabelledCut]:
             cuts.append(
                 LabelledCut(ordered, chances[:, [*order, *[view.k] * noise]].astype("f4"), sizes[order])
             )
-        filled = np.count_nonzero(sizes)
+        filled = int(np.count_nonzero(sizes))
     return cuts

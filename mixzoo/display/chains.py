@@ -38,7 +38,7 @@ def parameter_entries(fit: Grouping, name: str, columns: list[int]) -> pd.DataFr
     """A row for each entry that varies, of the occupied components and the given columns, with its draws."""
     occupied, variable = fit.judged, fit.draws[name]
     variable = variable.isel(component=occupied, feature=columns, feature_bis=columns, missing_dims="ignore")
-    dims, values, rows = variable.dims[2:], variable.values.astype(float), {}
+    dims, values, rows = variable.dims[2:], variable.values.astype(float), dict[str, tuple]()
     coords = [variable[dim].values for dim in dims]
     worst = {
         each.coordinates

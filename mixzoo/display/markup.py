@@ -32,7 +32,7 @@ def _cell(value: Any) -> str:
         return f"{value:,}"
     if isinstance(value, float | np.floating):
         return (
-            "" if np.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e9 else f"{value:.4g}"
+            "" if np.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e9 else f"{value:z.4g}"
         )
     return str(value)
 

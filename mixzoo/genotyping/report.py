@@ -63,9 +63,10 @@ def _snp_pane(snps: pd.DataFrame, shelves: Shelves) -> str:
     worst = worst_first(snps)[: int(np.clip(flagged, _LISTED, MOST_PLOTTED))]
     most = min(_MOST_POINTS, _ALL_POINTS // len(worst))
     plots = {
-        code: _points(worst.loc[code], *own, most) for code, *own in shelves.each_snp(worst.index.to_numpy())
+        code: _points(worst.loc[code], readings, calls, most)
+        for code, readings, calls in shelves.each_snp(worst.index.to_numpy())
     }
-    calls = [
+    looks = [
         {"name": name, "colour": colour(call), "symbol": symbol}
         for (call, name), symbol in zip(_CALLS.items(), ("circle", "square", "triangle-up", "x"), strict=True)
     ]
@@ -77,7 +78,7 @@ def _snp_pane(snps: pd.DataFrame, shelves: Shelves) -> str:
     leading = [name for name in ("snp", "chromosome", "flags") if name in snps]
     table = table_html(worst.set_index(leading).rename(columns=lambda name: name.replace("_", " ")))
     return beside_html(
-        live_html({"snps": [plots[code] for code in worst.index], "calls": calls}) + note_html(reading), table
+        live_html({"snps": [plots[code] for code in worst.index], "calls": looks}) + note_html(reading), table
     )
 
 
