@@ -13,6 +13,7 @@ from tests.test_naming import CELLS, DESIGN, four_groups
 from tests.test_plots import fitted
 from tests.test_report import browser_page
 
+pytestmark = pytest.mark.slow
 TRACES = (
     "document.querySelector('.mixzoo-chart').data.map(({ title, name, x, y }) => ({ title, name, x, y }))"
 )
