@@ -20,7 +20,7 @@ from mixzoo.metrics import adjusted_rand_index as ari
 
 #: By folder: the least mean ARI wanted with nothing given, and with the true number of clusters.
 TARGETS = {"": (0.77, 0.83), "more": (0.40, 0.0), "gated": (0.90, 0.91), "blobs": (0.91, 0.92)}
-_MOST_ROWS, _SEEDS = 4000, [int(seed) for seed in os.environ.get("SEEDS", "11 12 13").split()]
+_MOST_ROWS, _SEEDS = 4000, [int(seed) for seed in os.environ.get("SEEDS", "21 22 23").split()]
 _CASES = ("wild_rows", "blown_up_cells", "log_counts", "bead_ladder", "counted_rows", "coin_flip_column")
 _CASES += ("yes_no_items", "masked_image", "zero_inflated", "many_groups", "compressed_snp", "wide_columns")
 _CASES += ("tight_in_field", "crossing_lines")
