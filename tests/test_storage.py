@@ -209,3 +209,17 @@ def test_format_version_3_opens_whole():
     np.testing.assert_allclose(
         fit.score_samples(fit.idata.observed_data["x"].values), expected["score"], atol=1e-9
     )
+
+
+@pytest.mark.parametrize("kind", ["clusters", "range", "batches", "regression", "errors", "angles"])
+def test_format_version_4_opens_whole(kind):
+    """Between them, these have every part that the format added. Never write them again."""
+    folder = Path(__file__).parent / "stored"
+    found, expected = mixzoo.load(folder / f"version_4_{kind}.nc"), pd.read_csv(folder / "version_4.csv")
+    np.testing.assert_array_equal(found.labels, expected[kind])
+    np.testing.assert_allclose(found.probabilities[:, 0], expected[f"{kind}_probability"], atol=1e-9)
+    if kind == "clusters":
+        np.testing.assert_array_equal(found.at(2).labels, expected["clusters_at_2"])
+        assert found.names[0] == "first" and found.k_probabilities[3] == 1
+    if kind == "range":
+        assert found.k_probabilities[3] == pytest.approx(17 / 24)
