@@ -57,7 +57,7 @@ def test_they_combine(family, option, partner, tmp_path):
         options["model"] = pm.Model()
     if partner.isupper():
         options["covariance"] = partner
-    short = {"draws": 25, "tune": 40, "chains": 1, "starts": 2, "thin": 1, "random_seed": 1}
+    short = {"draws": 25, "tune": 300, "chains": 1, "starts": 2, "thin": 4, "random_seed": 1}
     fit = mixzoo.fit(mixzoo.mixture(x, family=family, **options), **short, progressbar=False)
     fit.save(tmp_path / "fit.nc")
     np.testing.assert_allclose(mixzoo.load(tmp_path / "fit.nc").probabilities, fit.probabilities, atol=1e-9)
