@@ -41,7 +41,7 @@ def test_a_labelled_one_keeps_its_class():
 @pytest.mark.parametrize("extra", [[], ["--by", "plate"]], ids=["whole", "by group"])
 def test_the_command_line_leaves_their_cluster_blank(extra, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path: None)
+    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path, **_: None)
     rows = "".join(f"p,{a},{b}\n" for a, b in X)
     (tmp_path / "data.csv").write_text(f"plate,a,b\np,-,-\n{rows}")
     short = ["--k", "2", "--draws", "40", "--chains", "2", "--cores", "1", "--seed", "1"]

@@ -174,7 +174,7 @@ def test_the_kernels_density_is_the_models(d):
 
 def test_the_command_line_takes_only_named_categories(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path: path.write_text(""))
+    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path, **_: path.write_text(""))
     X.assign(code=Z + 1).to_csv("survey.csv", index=False)
     flags = ["fit", "survey.csv", "--k", "3", "--method", "em", "--cores", "1", "--force", "--out", "out"]
     assert main([*flags, "--categorical", "code,item 0"]) == 0

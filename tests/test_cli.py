@@ -31,7 +31,7 @@ def file(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path: path.write_text(""))
+    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path, **_: path.write_text(""))
 
 
 def test_fit_then_predict(file, capsys, tmp_path):

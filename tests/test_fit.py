@@ -150,8 +150,10 @@ def test_it_warns_of_disagreeing_chains_and_of_empty_components(fit, frame):
     idata.posterior["mu"].values[0] += 0.5
     with pytest.warns(mixzoo.MixzooWarning, match="chains disagree about mu"):
         assert not mixzoo.Fit.from_idata(model, idata).converged
-    with pytest.warns(mixzoo.MixzooWarning, match="Component 2 is empty, with parameters.*k = 2 may"):
+    with pytest.warns(mixzoo.MixzooWarning, match=r"keeps component 2 outside.*are empty \(2\)"):
         quick_fit(two_groups()[0], 3, "gaussian", priors={"mu": [[9, 20], [20, 9], [90, 90]]})
+    with pytest.warns(mixzoo.MixzooWarning, match="Component 2 is empty, with parameters.*k = 2 may"):
+        quick_fit(two_groups()[0], 3, "gaussian", priors={"weights": pm.Dirichlet.dist([1e-3] * 3)})
 
 
 def test_a_component_under_another_is_not_empty_and_is_diagnosed():

@@ -37,7 +37,7 @@ TABLE = WRITTEN.assign(a=X[:, 0], b=X[:, 1])
 def folder_without_reports(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind in (mixzoo.Fit, mixzoo.Clustering):
-        monkeypatch.setattr(kind, "report", lambda self, path: path.write_text(""))
+        monkeypatch.setattr(kind, "report", lambda self, path, **_: path.write_text(""))
 
 
 def text_of(file, columns):

@@ -263,7 +263,7 @@ def test_bad_options_are_clear_errors(options, message):
 @pytest.mark.parametrize(("sep", "decimal"), [(",", "."), (";", ",")])
 def test_the_command_line_reads_bounds_booleans_and_flags(sep, decimal, extra, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path: None)
+    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path, **_: None)
     level = ["<9.5" if a < 9.5 else "> 20" if a > 20 else f"{a:.3f}" for a in X[:, 0]]
     table = pd.DataFrame({"level": level, "size": X[:, 1].round(), "ok": Z == 0, "n": 1 + Z, "plate": "p"})
     table["level"] = table["level"].str.replace(".", decimal)
@@ -291,7 +291,7 @@ def test_the_command_line_reads_bounds_booleans_and_flags(sep, decimal, extra, t
 
 def test_cluster_takes_bounds_and_whole_counts(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixzoo.Clustering, "report", lambda self, path: None)
+    monkeypatch.setattr(mixzoo.Clustering, "report", lambda self, path, **_: None)
     level = ["<9" if a < 9 else str(a) for a in X[:, 0]]
     pd.DataFrame({"a": level, "b": X[:, 1], "n": np.arange(200) % 7 > 0}).to_csv("data.csv", index=False)
     assert (
@@ -311,7 +311,7 @@ def test_cluster_settles_on_a_masked_image():
 
 def test_bounds_are_read_where_only_one_of_several_files_has_them(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixzoo.Clustering, "report", lambda self, path: None)
+    monkeypatch.setattr(mixzoo.Clustering, "report", lambda self, path, **_: None)
     table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "age": np.where(Z, "<50", ">=50")})
     table[:100].to_csv("one.csv", index=False)
     table.assign(a=["<9" if a < 9 else str(a) for a in X[:, 0]])[100:].to_csv("two.csv", index=False)

@@ -133,7 +133,7 @@ def test_what_cannot_work_is_named(family, options, message):
 
 def test_the_command_line_pairs_errors_and_takes_periods(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path: path.write_text(""))
+    monkeypatch.setattr(mixzoo.Fit, "report", lambda self, path, **_: path.write_text(""))
     pd.concat([VALUE, ERROR], axis=1).to_csv("bars.csv", index=False)
     ANGLES.to_csv("angles.csv", index=False)
     flags = ["--k", "2", "--family", "gaussian", "--draws", "30", "--chains", "1", "--cores", "1"]
