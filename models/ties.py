@@ -33,7 +33,7 @@ _FAULTS = {
     ),
     "piled": (
         "has {}, which may form a component. " + _PILE_ADVICE,
-        "each have rows piled at one value, which may form a component. " + _PILE_ADVICE,
+        "each have rows piled at one value (the first has {}), which may form a component. " + _PILE_ADVICE,
     ),
     "dependent": (
         "is a copy or a linear combination of the columns before it. A little noise keeps the covariances "
@@ -264,7 +264,7 @@ def _caution_faults(faults: dict[str, dict[str, object]]) -> list[str]:
         if len(columns) == 1:
             cautions.append(f"Column {names} {of_one.format(*columns.values())}")
         elif columns:
-            cautions.append(f"{len(columns):,} columns, {names}, {of_several}")
+            cautions.append(f"{len(columns):,} columns, {names}, {of_several.format(*columns.values())}")
     return cautions
 
 

@@ -80,7 +80,10 @@ DEGENERATE = {
     "constant sum": (lambda x, rng: np.column_stack([x, 100 - x.sum(axis=1)]), "linear combination"),
     "duplicates": (lambda x, rng: x[rng.integers(10, size=len(x))], "duplicates"),
     "fewer distinct rows than k": (lambda x, rng: np.tile(x[0], (len(x), 1)), "distinct rows"),
-    "scores": (lambda x, rng: np.clip(np.round(x / 5 + rng.normal(0, 0.5, x.shape)), 1, 5), "at most 10 values"),
+    "scores": (
+        lambda x, rng: np.clip(np.round(x / 5 + rng.normal(0, 0.5, x.shape)), 1, 5),
+        "at most 10 values",
+    ),
     "placeholder": (lambda x, rng: with_rows(x, slice(30), -999), "piled at -999"),
     "wide": (lambda x, rng: np.column_stack([x[:8], rng.normal(size=(8, 10))]), "too few"),
     "pair": (

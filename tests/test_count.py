@@ -15,6 +15,7 @@ from mixzoo.custom_samplers.moves.count import ComponentCount
 from mixzoo.custom_samplers.moves.split_merge import split_or_merge
 from mixzoo.custom_samplers.problem import unflatten
 from mixzoo.custom_samplers.sampler import Sampler
+from mixzoo.display.content import FitContent
 from mixzoo.metrics import adjusted_rand_index
 from mixzoo.models.building import build_spec
 from mixzoo.models.edits import close_held
@@ -127,6 +128,7 @@ def test_a_fit_answers_for_the_likeliest_number_and_is_saved(tmp_path, capsys):
     assert fit.summary().loc["mu[0, a]", "sd"] < 0.3 and "k from 1 to 8, most likely 2" in repr(fit)
     assert fit.criteria["waic"] == pytest.approx(quick_fit(x, noise=True).criteria["waic"], abs=4)
     assert fit.merge().k == 2 and len(fit.moments()) == 4 and fit.sample(5).shape == (5, 2)
+    assert "How many" in FitContent(view_of(fit)).tabs()
     assert fit.plot("k").axes and "log_likelihood" in fit.add_log_likelihood()
     mixzoo.describe_priors(fit)
     assert "Poisson(3) on 1 to 8  [step: split and merge, and telescoping Gibbs]" in capsys.readouterr().out

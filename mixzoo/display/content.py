@@ -185,6 +185,8 @@ class FitContent(Content[FitView]):
             "Similarity": lambda *_: self.similarity(),
         }
         tabs = {"Clusters": Tab(plots, "Plot", True)} | self._optional_tabs()
+        if self.fit.declared.k_range:
+            tabs["How many"] = Tab.of(partial(self.plot, "k"))
         for title, view in CHAIN_TABS.items():
             names = [] if why_no_chains(self.fit, view) else self.worst_first(self.parameters)
             names += self.upper_priors if names and view == "trace" else []
