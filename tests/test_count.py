@@ -142,8 +142,11 @@ def test_sensitivity_needs_one_k():
 @pytest.mark.slow
 def test_pymc_samples_it_too_and_the_shell_reports_it(tmp_path):
     with mixzoo.t_mixture(X, range(1, 6)) as model:
-        idata = pm.sample(150, tune=50, chains=2, cores=1, random_seed=1, quiet=True)
-    theirs, ours = mixzoo.Fit.from_idata(model, idata), mixzoo.fit(model, **QUICK)
+        idata = pm.sample(2000, tune=200, chains=2, cores=1, random_seed=1, quiet=True)
+    theirs, ours = (
+        mixzoo.Fit.from_idata(model, idata),
+        mixzoo.fit(model, **QUICK | {"draws": 2000, "thin": 8}),
+    )
     assert (theirs.labels == ours.labels).all() and (
         theirs.k_probabilities - ours.k_probabilities
     ).abs().max() < 0.15
