@@ -34,7 +34,7 @@ OF_A_FIT = {"assignments.csv", "fit.nc", "report.html"}
 OUT = Path("out")
 
 
-def write_blank_report(self, path):
+def write_blank_report(self, path, **_):
     with mixzoo.tables.atomic_path(path) as temporary:
         temporary.write_text("<!DOCTYPE html><style>.mixzoo {}</style>")
 
@@ -77,7 +77,7 @@ def test_a_selection_goes_with_its_fit_but_an_input_stays():
 
 
 def test_after_ctrl_c_only_the_same_command_needs_no_force(monkeypatch, capsys):
-    def interrupt(self, path):
+    def interrupt(self, path, **_):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
