@@ -94,7 +94,7 @@ def _tally(chain: Chain) -> None:
 def occupied_count(chain: Chain) -> int:
     count = 0
     for size in count_of(chain).sizes:
-        count += size > 0.0
+        count += int(size > 0.0)
     return count
 
 
@@ -197,7 +197,7 @@ def _draw_from_prior(chain: Chain, first: int, last: int, stream: Stream) -> Non
         draw_component(chain, j, stream)
         renew_scalars(chain, j, stream)
         for address in stages_of(chain).prior_draws:
-            call_move(address, (chain, j))
+            call_move(int(address), (chain, j))
 
 
 @inlined

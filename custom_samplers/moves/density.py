@@ -137,7 +137,7 @@ def finish_terms(chain: Chain, block: int, task: int) -> None:
     start, stop = rows.blocks[block], rows.blocks[block + 1]
     size, terms, vectors = stop - start, chain.scratch.log_density[task], chain.scratch.vectors[task]
     for address in chain.row_terms:
-        call_add_row_terms(address, (chain, start, size, terms))
+        call_add_row_terms(int(address), (chain, start, size, terms))
     if chain.design.noisy:
         term, noise, log_weight = terms[k], rows.noise[start:stop], math.log(now.weights[k])
         for i in range(size):
