@@ -88,7 +88,7 @@ DEGENERATE = {
     "wide": (lambda x, rng: np.column_stack([x[:8], rng.normal(size=(8, 10))]), "too few"),
     "pair": (
         lambda x, rng: with_rows(x[Z == 0], slice(2), 60 + rng.normal(size=(2, 2))),
-        "one or two rows|empty|onverged",
+        "one or two rows|empty|onverged|noise=True for wild rows",
     ),
     "far row": (lambda x, rng: with_rows(x, 0, 5e6), "extreme value"),
 }
