@@ -72,6 +72,9 @@ class ModelOptions(TypedDict, total=False):
         None,
         'The columns that wrap around, with their periods: {"heading": 360}.',
     ]
+    select_columns: Annotated[
+        bool, False, "Let a column be the same in all components, given the others; see `relevance`."
+    ]
     marginalize: Annotated[
         bool, False, "Declare the model with z and the latent summed out, for NUTS, ADVI or SMC."
     ]

@@ -94,6 +94,13 @@ def latent_values(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Val
     return values
 
 
+def _point_of(spec: Spec, sampler: Sampler, rng: np.random.Generator) -> Values:
+    values = to_values(spec, sampler.problem.design, sampler.chain.now.flat)
+    for part in spec.parts:
+        values |= part.draw_unreported(values, rng)
+    return values | latent_values(spec, sampler, rng)
+
+
 class ModelBinding:
     """See `custom_samplers.steps.bridge.Binding`."""
 
@@ -110,9 +117,7 @@ class ModelBinding:
         by_hand = {ORDER} if self.latent and (self.latent in offered) != ("z" in offered) else set()
         self.held = close_held(self.spec, held | by_hand | (free - {*offered, self.latent}))
         self.owned = frozenset(() if self.spec.marginalize else free.intersection(offered) - self.held)
-        self.names = [
-            name for name in [*self.spec.dims, *self.spec.latents] if self._full(name) in model.named_vars
-        ]
+        self.names = [name for name in self.spec.variables if self._full(name) in model.named_vars]
         self._links = [(name, key) for name, prior in self.spec.priors.items() for key in prior.links]
 
     @cached_property
@@ -166,8 +171,7 @@ class ModelBinding:
         return latent_values(self.spec, sampler, rng)[str(self.latent)]
 
     def read(self, sampler: Sampler, rng: np.random.Generator) -> Values:
-        values = to_values(self.spec, sampler.problem.design, sampler.chain.now.flat)
-        values |= latent_values(self.spec, sampler, rng)
+        values = _point_of(self.spec, sampler, rng)
         return {name: value for name, value in values.items() if name in self.owned or name == self.latent}
 
     def start(self, values: Values, rng: np.random.Generator, starts: int) -> Values:
@@ -178,7 +182,8 @@ class ModelBinding:
         sampler.load(
             rng.choice(search_for(spec)(problem, np.random.default_rng(0), starts, map).pilots[0].draws)
         )
-        found = to_values(spec, problem.design, sampler.run(1)[0]) | latent_values(spec, sampler, rng)
+        sampler.run(1)
+        found = _point_of(spec, sampler, rng)
         found = {name: np.asarray(found.get(name, value), value.dtype) for name, value in values.items()}
         found |= {name: values[name] for name in self._ruled_out(found, values)}
         return self._suit_own_terms(found, values) if self.edits.terms else found

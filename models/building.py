@@ -37,6 +37,7 @@ _SETTINGS = (
     "marginalize",
     "categorical",
     "periodic",
+    "select_columns",
 )
 _MATRIX_COPIES = 60  # of the covariances, across priors, pilots and chains
 
@@ -116,6 +117,7 @@ def build_spec(data: Any, k: Any, family_name: Any, options: Mapping[str, Any], 
     """`model` is the PyMC model, if any, whose variables the priors may depend on."""
     family = find_family(family_name)
     family_options(family, options)
+    check_flag("select_columns", options.get("select_columns", False))
     k_range = read_range(k) if isinstance(k, range) else ()
     k = k_range[-1] if k_range else check_count("k", k, 1)
     spec = _build(read_rows(table_for(data, options), options), k, k_range, family, options)

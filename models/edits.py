@@ -104,7 +104,7 @@ def find_edits(spec: Spec, declared: Mapping[str, Signature], model: Any, naming
         held |= declared.keys()
     else:  # their parents have lost a child, or gained one
         held |= free_parents(declared, replaced) | free_parents(graph, replaced)
-    held |= declared.keys() - {"Sigma", *spec.dims, *spec.latents}
+    held |= declared.keys() - {"Sigma", *spec.variables}
     custom = [spec.variable(name) for name, prior in spec.priors.items() if prior.is_custom]
     bearing = {name for name in [*added, *derived] if free_parents(graph, [name]) & declared.keys()}
     terms = [name for name in [*bearing, *custom] if name in graph and graph[name][0] != "derived"]

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixzoo.models.screening import idle_columns
+
 WIDE = 60  # columns, above which a whole covariance matrix is more than most tables can determine
 _CLIPPED = 3.0  # standard deviations, so that a few extreme cells do not make a component
 _LEAST_NOISE = 0.05  # of a column's variance
+_FEWEST_IDLE = 3  # fewer do a search no harm
 _ROWS_FITTED, _SPARE, _MOST, _ROWS_EACH = 4000, 2, 24, 10
 
 
@@ -60,3 +63,18 @@ def principal_components(x: np.ndarray) -> Principal:
     directions = _decompose(sample / noise)[1][:, :count] / noise[:, None]
     directions = directions * np.sign(directions[np.abs(directions).argmax(axis=0), np.arange(count)])
     return Principal(y @ directions, directions, distinct)
+
+
+def noise_columns(x: np.ndarray) -> np.ndarray:
+    """(d,) The idle columns, if there are several and together they show no principal component."""
+    idle = idle_columns(x, WIDE) if x.shape[1] > _FEWEST_IDLE else np.zeros(x.shape[1], bool)
+    return idle & (idle.sum() >= _FEWEST_IDLE and not principal_components(x[:, idle]).distinct)
+
+
+def telling_components(x: np.ndarray) -> Principal:
+    """Those of the columns that are not noise."""
+    kept = ~noise_columns(x)
+    found = principal_components(x[:, kept])
+    directions = np.zeros((kept.size, found.directions.shape[1]))
+    directions[kept] = found.directions
+    return found._replace(directions=directions)

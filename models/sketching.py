@@ -1,4 +1,4 @@
-"""The search on wide data. It runs on the leading principal components.
+"""The search on fewer columns: without those of pure noise, and for wide data on the leading principal components.
 
 There a component has a whole covariance matrix, which takes up strong common factors. Distances in the columns
 themselves would follow those factors, and a chain of so many parameters hardly leaves its first partition. Nor can
@@ -18,15 +18,18 @@ from mixzoo.custom_samplers.search.counted import start_counting
 from mixzoo.custom_samplers.search.modes import Modes, Search, find_modes, settle_on
 from mixzoo.models.building import build_spec
 from mixzoo.models.lowering import lower
-from mixzoo.models.principal import principal_components
+from mixzoo.models.parts.effects import effect_parts
+from mixzoo.models.parts.true_values import Errors
+from mixzoo.models.principal import WIDE, noise_columns, telling_components
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table, as_table
 
 
 def sketch_of(spec: Spec) -> tuple[Table, dict[str, object]]:
-    """The rows' scores, and the options for a model of them."""
+    """The columns to search, and the options for a model of them."""
     labels = None if spec.classes is None else spec.known
-    scores = as_table(principal_components(spec.observed).scores)
+    x = spec.observed
+    scores = as_table(telling_components(x).scores if spec.d > WIDE else x[:, ~noise_columns(x)])
     return replace(scores, categorical=spec.table.categorical, codes=spec.table.codes), {
         "labels": labels,
         "resolution": 0,
@@ -55,7 +58,17 @@ def _search_sketch(
     return start_from(z)(problem, rng, starts, mapper)
 
 
+def has_noise_columns(spec: Spec) -> bool:
+    """That a sketch can leave out. It knows nothing of batches, covariates, errors or angles."""
+    plain = not (spec.periods or spec.by_row.get(Errors))
+    return plain and not effect_parts(spec) and bool(noise_columns(spec.observed).any())
+
+
+def is_sketched(spec: Spec) -> bool:
+    return spec.wide or ("relevant" in spec.dims and has_noise_columns(spec))
+
+
 def search_for(spec: Spec, grown: np.ndarray | None = None) -> Search:
     if spec.k_range:
         return start_counting
-    return partial(_search_sketch, spec) if spec.wide else partial(find_modes, grown=grown)
+    return partial(_search_sketch, spec) if is_sketched(spec) else partial(find_modes, grown=grown)

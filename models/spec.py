@@ -198,6 +198,11 @@ class Spec:
         return {name: dims for part in self.parts for name, dims in part.dims().items()}
 
     @property
+    def variables(self) -> list[str]:
+        """All that the kernels can draw for the PyMC model."""
+        return [*self.dims, *self.latents, *(name for part in self.parts for name in part.unreported())]
+
+    @property
     def identified(self) -> list[str]:
         """Those that summaries show and diagnostics cover."""
         return [name for part in self.parts for name in part.identified]

@@ -11,6 +11,7 @@ from mixzoo.results.abundance import abundance_table, estimated_abundance
 from mixzoo.results.comparison import check_fdr, compare_conditions, design_for
 from mixzoo.results.grouping import Grouping, uncertainty_of
 from mixzoo.results.imputation import impute
+from mixzoo.results.relevance import relevance
 from mixzoo.results.tabulation import summary_text
 
 
@@ -41,6 +42,15 @@ class Answer[View: Grouping]:
     def assignments(self) -> pd.DataFrame:
         """Labels, uncertainty and probabilities, on the data's index. A row with no value has a blank cluster."""
         return self._view.assignment_table(*self._view.given)
+
+    @property
+    def relevance(self) -> pd.Series:
+        """By column, the probability that it tells groups apart.
+
+        With `select_columns=True`, a measurement must add to what the other relevant ones tell. Any other column is
+        tested by itself, given the groups.
+        """
+        return relevance(self._view)
 
     @property
     def abundance(self) -> pd.DataFrame:

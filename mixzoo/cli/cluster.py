@@ -44,7 +44,7 @@ from mixzoo.tables.even_sample import FITTED_ROWS, MOST_ROWS
 from mixzoo.tables.folder import ResultsFolder
 
 _RESULTS = ("assignments.csv", "clusters.csv", "fit.nc", "report.html")
-_OPTIONS = ("family", "covariance", "noise", "method", "draws", "tune", "chains", "cores")
+_OPTIONS = ("family", "covariance", "select_columns", "noise", "method", "draws", "tune", "chains", "cores")
 
 
 def _transform(text: str) -> str | float:

@@ -63,7 +63,7 @@ def add_fit_flags(fit: ArgumentParser) -> None:
 
 
 def _options(data: pd.DataFrame, arguments: Namespace) -> dict[str, Any]:
-    names = ("covariance", "factors", "noise", "method", "draws", "tune", "chains", "cores")
+    names = ("covariance", "factors", "select_columns", "noise", "method", "draws", "tune", "chains", "cores")
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if "draws" in options:
         options.setdefault("tune", min(arguments.draws, 1000))

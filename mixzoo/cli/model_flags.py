@@ -24,6 +24,11 @@ def add_model_flags(parser: argparse.ArgumentParser) -> None:
         "--covariance", help=f"one of {', '.join(STRUCTURES)} (default: pooled; cluster takes factor if wide)"
     )
     parser.add_argument("--factors", type=int, help="with --covariance factor: how many (default: learned)")
+    parser.add_argument(
+        "--select-columns",
+        action=argparse.BooleanOptionalAction,
+        help="let a column be the same in all groups (default: cluster does if some look like noise)",
+    )
     parser.add_argument("--noise", action="store_true", help="add a uniform component for outliers")
     parser.add_argument("--method", choices=("mcmc", "em"), default="mcmc", help="em gives a point estimate")
     parser.add_argument("--chains", type=int, default=4, help="default: 4")

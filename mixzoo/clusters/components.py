@@ -4,7 +4,7 @@ import numpy as np
 
 from mixzoo.models.low_rank import LowRank
 from mixzoo.models.parts.slopes import Regressors
-from mixzoo.models.principal import principal_components
+from mixzoo.models.principal import telling_components
 from mixzoo.models.scaling import tame_deviations
 from mixzoo.models.simulation import outer
 from mixzoo.models.spec import Spec
@@ -66,7 +66,7 @@ def normal_stand_ins(mixture: FitView) -> Moments:
     with np.errstate(all="ignore"):  # an empty component's draws can be extreme
         if spec.wide:
             directions = (
-                principal_components(spec.observed).directions / tame_deviations(spec.observed)[:, None]
+                telling_components(spec.observed).directions / tame_deviations(spec.observed)[:, None]
             )
             weights, means, covariances = _projected(mixture, directions)
             spreads = None if spreads is None else spreads @ directions

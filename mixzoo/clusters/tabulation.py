@@ -13,6 +13,7 @@ from mixzoo.models.scaling import tame_deviations
 from mixzoo.results.categories import category_marks, category_shares
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.moments import Moments
+from mixzoo.results.relevance import relevance
 
 _INTERVAL = (0.05, 0.95)
 _MARKS, _MARKED = 4, 0.5  # columns named for each cluster, and the standard deviations that earn a mention
@@ -79,8 +80,9 @@ def _marks(offsets: np.ndarray, names: tuple[str, ...]) -> str:
 
 def marked_by(found: Grouping) -> list[str]:
     profile = standard_profile(found, found.draws["centre"].values.mean(axis=(0, 1)))
-    measured = (_marks(offsets, found.spec.table.columns) for offsets in profile)
-    marks = zip(measured, category_marks(found, _MARKS - 1), strict=True)
+    telling, columns = relevance(found) > 0.5, found.spec.table.columns
+    measured = (_marks(offsets * telling.to_numpy()[: len(columns)], columns) for offsets in profile)
+    marks = zip(measured, category_marks(found, _MARKS - 1, telling), strict=True)
     return ["; ".join(filter(None, each)) for each in marks]
 
 

@@ -21,6 +21,7 @@ from mixzoo.results.diagnostics import diagnose
 from mixzoo.results.grouping import Grouping
 from mixzoo.results.moments import component_centres
 from mixzoo.results.posterior import Posterior
+from mixzoo.results.relevance import telling_notes
 from mixzoo.results.verdict import cluster_verdict, count_of
 from mixzoo.results.view import FitView
 
@@ -356,7 +357,7 @@ class ClusterView(Grouping):
             key += "." if self.run.method == "em" else ", with its 90% interval."
         number = describe_number(found, f"mixture of {count_of(self.spec.k, 'component')}")
         readings = describe_readings(self.cuts, self.k, found.natural)
-        return [*number, *readings, *self.telling_notes, *[key] * (self.k > 1), *super().notes]
+        return [*number, *readings, *telling_notes(self), *[key] * (self.k > 1), *super().notes]
 
     @cached_property
     def cut_offs(self) -> np.ndarray | None:

@@ -32,10 +32,11 @@ from mixzoo.models.counts import CLUSTERING, refuse_fractions
 from mixzoo.models.families import find_family, rivals_of_t
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows, with_rows
 from mixzoo.models.parts.factors import FEW_ROWS, STEADY_FAMILY, STEADY_PRIORS
+from mixzoo.models.parts.selection import can_select
 from mixzoo.models.principal import WIDE
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.scaling import tame_deviations, without_extremes
-from mixzoo.models.sketching import partition_of, sketch_of, start_from
+from mixzoo.models.sketching import has_noise_columns, partition_of, sketch_of, start_from
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table
 from mixzoo.models.ties import originals
@@ -260,30 +261,53 @@ def _choose_narrow(
     return Choice(found.spec(found.k), lambda problem, *_: Modes(problem.subset(rows), [pilot]), deep)
 
 
+def _choose_on_sketch(model: _Model, k: int | None, settings: Settings, update: Update) -> tuple[Choice, int]:
+    """With the number of columns that were searched."""
+    scores, own = sketch_of(model.smallest)
+    sketch = _choose_narrow(
+        _Model(scores, own, DEFAULT_FAMILY, model.cores), k, False, False, settings, update
+    )
+    rng = np.random.default_rng([settings.random_seed, 2])
+    z = partition_of(sketch.spec, sketch.search, rng, settings.starts, map)
+    return Choice(model.spec(sketch.spec.k), start_from(z)), len(scores.columns)
+
+
+def _choose_selected(model: _Model, k: int | None, settings: Settings, update: Update) -> Choice | None:
+    """If the user asks for it, or leaves the model open and some columns are noise."""
+    options, notes = model.options, ()
+    if "select_columns" not in options:
+        is_open = "covariance" not in options and not options.get("priors")
+        suits = is_open and len(model.table.columns) <= WIDE and can_select(find_family(model.family))
+        if not (suits and model.smallest.is_plain and has_noise_columns(model.smallest)):
+            return None
+        model = replace(model, options={**options, "select_columns": True})
+        notes = ("Some columns look like noise, so select_columns=True was chosen; see `relevance`.",)
+    elif not (model.smallest.request["select_columns"] and has_noise_columns(model.smallest)):
+        return None
+    found = _choose_on_sketch(model, k, settings, update)[0]
+    return found._replace(spec=replace(found.spec, notes=(*found.spec.notes, *notes)))
+
+
 def _choose_wide(
     model: _Model, k: int | None, may_vary: bool, settings: Settings, update: Update
 ) -> Choice | None:
     """The components are those of the leading principal components. None if the user asks for whole matrices."""
     (n, d), options = model.table.values.shape, model.options
-    chosen = "covariance" not in options and "Sigma" not in (options.get("priors") or {})
+    chosen = "covariance" not in options and not options.get("select_columns")
+    chosen = chosen and "Sigma" not in (options.get("priors") or {})
     if chosen := chosen and find_family(model.family).has_marginals:
         model = replace(model, options={**options, "covariance": "factor"})
     if n < max(d, FEW_ROWS) and may_vary and model.options.get("covariance") == "factor":
         model = replace(model, family=STEADY_FAMILY, options={**model.options, "priors": STEADY_PRIORS})
-    if not (spec := model.smallest).wide:
+    if not model.smallest.wide:
         return None
-    scores, own = sketch_of(spec)
-    sketch = _choose_narrow(
-        _Model(scores, own, DEFAULT_FAMILY, model.cores), k, False, False, settings, update
-    )
-    rng = np.random.default_rng([settings.random_seed, 2])
-    z, spec = partition_of(sketch.spec, sketch.search, rng, settings.starts, map), model.spec(sketch.spec.k)
-    notes = [f"The search and the valleys use the first {len(scores.columns)} principal components."]
+    (spec, search, _), searched = _choose_on_sketch(model, k, settings, update)
+    notes = [f"The search and the valleys use the first {searched} principal components."]
     if chosen:
         notes.insert(
             0, f'With {d:,} columns, covariance="factor" was chosen, with up to {spec.factors} factors.'
         )
-    return Choice(replace(spec, notes=(*spec.notes, *notes)), start_from(z))
+    return Choice(replace(spec, notes=(*spec.notes, *notes)), search)
 
 
 def choose_mixture(
@@ -299,4 +323,5 @@ def choose_mixture(
     # A prior or a shared parameter is meant for one family.
     may_vary = family is None and not options.get("priors") and options.get("shared") is None
     wide = _choose_wide(model, k, may_vary, settings, update) if len(table.columns) > WIDE else None
-    return wide or _choose_narrow(model, k, may_vary, settings.method != "em", settings, update)
+    chosen = wide or _choose_selected(model, k, settings, update)
+    return chosen or _choose_narrow(model, k, may_vary, settings.method != "em", settings, update)

@@ -50,7 +50,7 @@ def find_clusters(data: Any, k: Any, options: Mapping[str, Any], update: Update)
     given = {
         name: value
         for name, value in options.items()
-        if value is not None or name not in ("draws", "tune", "covariance")
+        if value is not None or name not in ("draws", "tune", "covariance", "select_columns")
     }
     family = given.pop("family", None)
     settings, model_options = split_options({"draws": _DRAWS, "tune": _TUNE} | given)

@@ -47,14 +47,14 @@ def telling_categories(fit: Grouping) -> pd.Series:
     return pd.Series(information, dtype=float).sort_values(ascending=False, kind="stable")
 
 
-def category_marks(fit: Grouping, most: int) -> list[str]:
-    """For each group, the categories that are much more common in it than in the others."""
+def category_marks(fit: Grouping, most: int, telling: pd.Series) -> list[str]:
+    """For each group, the categories of `telling` columns that are much more common in it than in the others."""
     marks: list[list[tuple[float, str]]] = [[] for _ in range(fit.k)]
     for column, counts in zip(fit.spec.table.categorical, category_counts(fit), strict=True):
         others = counts.sum(axis=0) - counts
         # One more row on each side, so that a column that either hardly has marks nothing.
         sure = np.minimum(*(each.sum(axis=1) / (each.sum(axis=1) + 1) for each in (counts, others)))
         for own, excess in zip(marks, (_shares(counts) - _shares(others)) * sure[:, None], strict=True):
-            if excess.max() >= _MARKING:
+            if telling[column.name] and excess.max() >= _MARKING:
                 own.append((-excess.max(), f"{column.name} = {column.levels[excess.argmax()]}"))
     return [", ".join(text for _, text in sorted(own)[:most]) for own in marks]

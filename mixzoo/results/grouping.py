@@ -25,7 +25,7 @@ from mixzoo.results.run import Run
 from mixzoo.results.verdict import issue_warnings
 
 _FEWEST_EXPECTED = 1.0  # rows, in a group that is not empty
-_ROWS_RANKED, _MANY_COLUMNS, _COLUMNS_NAMED = 20_000, 20, 10
+_ROWS_RANKED = 20_000
 
 
 class Grouping(ABC):
@@ -135,14 +135,6 @@ class Grouping(ABC):
         table = pd.DataFrame(standardised((self.shown if self.spec.periods else self.corrected)[rows]))
         between = table.groupby(self.labels[rows]).transform("mean").var(ddof=0) / (table.var(ddof=0) + 1e-12)
         return np.argsort(-between.to_numpy().round(9), kind="stable")
-
-    @property
-    def telling_notes(self) -> list[str]:
-        """Where a table cannot show every column."""
-        if self.spec.d <= _MANY_COLUMNS or self.occupied.size < 2:
-            return []
-        names = [self.spec.table.columns[place] for place in self.ranked_columns[:_COLUMNS_NAMED]]
-        return [f"The columns that tell the clusters apart most: {', '.join(names)}."]
 
     @property
     def k(self) -> int:

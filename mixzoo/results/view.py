@@ -21,6 +21,7 @@ from mixzoo.results.lazy_sigma import with_sigma
 from mixzoo.results.moment_table import MomentDraws, moment_table
 from mixzoo.results.piling import Pile, find_piles
 from mixzoo.results.posterior import Posterior
+from mixzoo.results.relevance import telling_notes
 from mixzoo.results.run import Run
 
 _CLEARLY_OCCUPIED = 30  # rows
@@ -177,7 +178,7 @@ class FitView(Grouping):
         family = self.spec.family
         offsets = [] if family.location else [f"{meaning(self.spec, str(family.drift))} {_SEE_MOMENTS}"]
         return [
-            *self.telling_notes,
+            *telling_notes(self),
             *offsets,
             *(pile.text for pile in self.piles if pile.harmless),
             *super().notes,

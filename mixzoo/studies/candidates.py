@@ -23,7 +23,7 @@ from mixzoo.models.description import count_parameters
 from mixzoo.models.edits import close_held
 from mixzoo.models.families import find_family
 from mixzoo.models.lowering import compiled_stand_in, lower
-from mixzoo.models.sketching import search_for
+from mixzoo.models.sketching import is_sketched, search_for
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import table_for
 from mixzoo.results.diagnostics import diagnose
@@ -132,7 +132,7 @@ def _grow(candidate: Candidate, growths: dict[str, Growth], settings: Settings) 
     if candidate.key["k"] < GROWN_FROM or settings.starts == 1:
         return
     for options, spec in candidate.specs.items():
-        if spec.wide:
+        if is_sketched(spec):
             return
         if options not in growths:
             problem, rng = lower(compiled_stand_in(spec)), np.random.default_rng(settings.random_seed)

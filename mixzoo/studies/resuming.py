@@ -40,6 +40,7 @@ def _model_traits(spec: Spec) -> dict[str, Any]:
         "limits or resolution": spec.recording and [rule.tolist() for rule in vars(spec.recording).values()],
         "noise": spec.noise,
         "covariance": spec.covariance,
+        "select_columns": "relevant" in spec.dims,
         "shared": spec.shared,
         "priors": priors,
         **spec.family_options,

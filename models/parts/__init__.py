@@ -71,6 +71,14 @@ class Part:
         """The variables that it reports."""
         return {}
 
+    def unreported(self) -> Dims:
+        """The PyMC model's further variables, which the kernels do without."""
+        return {}
+
+    def draw_unreported(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Given one draw of all that is reported."""
+        return {}
+
     @property
     def identified(self) -> list[str]:
         """The variables by which it is summarised and diagnosed."""

@@ -21,6 +21,7 @@ from mixzoo.models.parts.gating import CovariateWeights, WeightCovariates
 from mixzoo.models.parts.law import LawPart
 from mixzoo.models.parts.recording import RecordingPart
 from mixzoo.models.parts.sample_weights import Samples, SampleWeights
+from mixzoo.models.parts.selection import SelectedColumns
 from mixzoo.models.parts.slopes import AdjustmentPart, Adjustments, RegressionPart, Regressors
 from mixzoo.models.parts.true_values import ErrorPart, Errors, PeriodPart
 from mixzoo.models.parts.volume import VolumeCovariance
@@ -28,7 +29,6 @@ from mixzoo.models.parts.warp import WarpPart
 from mixzoo.models.parts.weights import Weights
 from mixzoo.models.periods import Periods
 from mixzoo.models.row_data import RowOption
-from mixzoo.models.structures import Structure
 
 if TYPE_CHECKING:
     from mixzoo.models.spec import Spec
@@ -78,8 +78,10 @@ class Parts:
         return [self.weights, self.law, self.warp, self.covariance, self.centres, *self.added, self.recording]
 
 
-def _covariance_part(structure: Structure) -> type[Covariance]:
-    if structure.volume == NO_VOLUME:
+def _covariance_part(spec: Spec) -> type[Covariance]:
+    if spec.request.get("select_columns"):
+        return SelectedColumns
+    if (structure := spec.structure).volume == NO_VOLUME:
         return Covariance
     return FactorCovariance if structure.factored else VolumeCovariance
 
@@ -89,7 +91,7 @@ def parts_of(spec: Spec) -> Parts:
     usual: dict[str, type] = {
         "weights": Weights,
         "centres": Centres,
-        "covariance": _covariance_part(spec.structure),
+        "covariance": _covariance_part(spec),
         "law": LawPart,
         "warp": WarpPart,
         "recording": RecordingPart,

@@ -45,8 +45,10 @@ class Centres(Part):
     def default_priors(self) -> dict[str, Prior]:
         priors = {}
         for name, strength in zip(self.rows, (_CENTRE_STRENGTH, _DRIFT_STRENGTH), strict=False):
-            priors[name] = Prior("ConjugateNormal", {"mean": 0.0}, standardised=True)
-            priors[f"{name}_strength"] = Prior("Gamma", {"alpha": 1.0, "beta": 1 / strength})
+            given = {"strength": strength} if self.spec.parts.covariance.declares_centres else {}
+            priors[name] = Prior("ConjugateNormal", {"mean": 0.0} | given, standardised=True)
+            if not given:
+                priors[f"{name}_strength"] = Prior("Gamma", {"alpha": 1.0, "beta": 1 / strength})
         return priors
 
     def slots(self) -> list[Slot]:
@@ -80,7 +82,9 @@ class Centres(Part):
         return declare_parameter(spec, name, pm.MvNormal.dist(mean, cov=cov))
 
     def declare(self, scope: Scope) -> None:
-        scope.values |= {name: self._declare_vector(name, scope) for name in self.rows}
+        scope.values |= {
+            name: self._declare_vector(name, scope) for name in self.rows if name not in scope.values
+        }
 
     def lower_vector(self, prior: Prior, row: int, into: CoefficientPrior) -> None:
         shift, stretch = self.spec.frame.given_units

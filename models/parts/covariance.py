@@ -35,6 +35,8 @@ _MOST_COLUMNS_NAMED = 300  # for a model of wide data to have a variable Sigma, 
 
 
 class Covariance(Part):
+    declares_centres = False  # together with Sigma, under priors of a fixed strength
+
     def prepared(self, request: Request) -> Any:
         """A diagonal is kept compact, unless some move or prior of a narrow table needs the matrix."""
         spec = self.spec
