@@ -21,7 +21,7 @@ from benchmarks.clusters import (
     peer_clusters,
     quiet_cluster,
 )
-from benchmarks.columns import imputation, known_errors, latent_classes, mixed_tables
+from benchmarks.columns import imputation, known_errors, latent_classes, mixed_tables, noise_columns
 from benchmarks.common import (
     BENCHMARK_SETS,
     SEEDS,
@@ -245,5 +245,5 @@ if __name__ == "__main__":
     studies += [calibration, galaxies, many_groups, wide_sets, structures]
     studies += [known_k, paper_sets, coverage, mixing, power_exponential, labelled_t, labelled_mspe]
     studies += [laboratories, random_batches, covariates, slope_coverage, comparisons, stimulation]
-    studies += [mixed_tables, latent_classes, known_errors, imputation]
+    studies += [mixed_tables, latent_classes, noise_columns, known_errors, imputation]
     run_studies(__doc__, [*studies, selection, true_k, missing_values, genotypes, gating, share_coverage])

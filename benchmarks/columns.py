@@ -1,8 +1,9 @@
-"""Categories, errors and blanks: studies for `make accuracy`."""
+"""Categories, columns of noise, errors and blanks: studies for `make accuracy`."""
 
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy import special, stats
 
 from benchmarks.clusters import quiet_cluster
-from benchmarks.common import judged, labelled_set, print_table, quiet_fit
+from benchmarks.common import BENCHMARK_SETS, each, judged, labelled_set, print_table, quiet_fit
 from mixzoo.metrics import adjusted_rand_index as ari
 
 _MIXED = ("heart", "prostate", "soybean")
@@ -90,6 +91,20 @@ def latent_classes(folder: Path) -> None:
     )
 
 
+def _with_noise(folder: Path, name: str, columns: int) -> tuple[float, float]:
+    x, truth = labelled_set(folder, name)
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(x), columns))).add_prefix("noise")
+    found = quiet_cluster(x.join(noise), seed=21)
+    return ari(truth, found.labels), (found.relevance[noise.columns] > 0.5).sum()
+
+
+def noise_columns(folder: Path) -> None:
+    plain, noisy = each(partial(_with_noise, folder), BENCHMARK_SETS, (0, 20)).swapaxes(0, 1)
+    rows = [*zip(BENCHMARK_SETS, plain[:, 0], *noisy.T, strict=True)]
+    rows += [("mean", plain[:, 0].mean(), judged(noisy[:, 0].mean(), plain[:, 0].mean() - 0.05), noisy[:, 1].mean())]
+    print_table("20 more columns, of noise", ["Set", "ARI without", "With", "Taken for relevant"], rows)
+
+
 def _cover_deviations(seed: int) -> np.ndarray:
     """Two groups of deviation 0.15, whose values have errors from a third to five times that."""
     rng, z = np.random.default_rng(seed), np.arange(400) % 2
@@ -134,7 +149,7 @@ def _score_imputation(seed: int) -> tuple[float, float, float]:
     lower, upper = np.quantile(
         np.array(fit.impute(draws=200, random_seed=seed))[:, blank], [0.05, 0.95], axis=0
     )
-    errors = [((each - true)[blank] ** 2).mean() for each in (fit.impute().to_numpy(), best)]
+    errors = [((guess - true)[blank] ** 2).mean() for guess in (fit.impute().to_numpy(), best)]
     return errors[0], errors[1], ((lower < true[blank]) & (true[blank] < upper)).mean()
 
 
