@@ -101,7 +101,14 @@ def _with_noise(folder: Path, name: str, columns: int) -> tuple[float, float]:
 def noise_columns(folder: Path) -> None:
     plain, noisy = each(partial(_with_noise, folder), BENCHMARK_SETS, (0, 20)).swapaxes(0, 1)
     rows = [*zip(BENCHMARK_SETS, plain[:, 0], *noisy.T, strict=True)]
-    rows += [("mean", plain[:, 0].mean(), judged(noisy[:, 0].mean(), plain[:, 0].mean() - 0.05), noisy[:, 1].mean())]
+    rows += [
+        (
+            "mean",
+            plain[:, 0].mean(),
+            judged(noisy[:, 0].mean(), plain[:, 0].mean() - 0.05),
+            noisy[:, 1].mean(),
+        )
+    ]
     print_table("20 more columns, of noise", ["Set", "ARI without", "With", "Taken for relevant"], rows)
 
 
