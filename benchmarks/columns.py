@@ -91,25 +91,22 @@ def latent_classes(folder: Path) -> None:
     )
 
 
-def _with_noise(folder: Path, name: str, columns: int) -> tuple[float, float]:
+def _with_noise(folder: Path, name: str, kind: str) -> tuple[float, float]:
     x, truth = labelled_set(folder, name)
-    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(x), columns))).add_prefix("noise")
-    found = quiet_cluster(x.join(noise), seed=21)
+    draw = getattr(np.random.default_rng(7), kind or "normal")
+    noise = pd.DataFrame(draw(size=(len(x), 20 * bool(kind)))).add_prefix("noise")
+    found = quiet_cluster(x.join(noise), seed=22)
     return ari(truth, found.labels), (found.relevance[noise.columns] > 0.5).sum()
 
 
 def noise_columns(folder: Path) -> None:
-    plain, noisy = each(partial(_with_noise, folder), BENCHMARK_SETS, (0, 20)).swapaxes(0, 1)
-    rows = [*zip(BENCHMARK_SETS, plain[:, 0], *noisy.T, strict=True)]
-    rows += [
-        (
-            "mean",
-            plain[:, 0].mean(),
-            judged(noisy[:, 0].mean(), plain[:, 0].mean() - 0.05),
-            noisy[:, 1].mean(),
-        )
-    ]
-    print_table("20 more columns, of noise", ["Set", "ARI without", "With", "Taken for relevant"], rows)
+    kinds = ("", "normal", "uniform", "exponential")
+    scores, taken = each(partial(_with_noise, folder), BENCHMARK_SETS, kinds).transpose(2, 0, 1)
+    plain, *noisy = scores.mean(axis=0)
+    rows = [(name, *row) for name, row in zip(BENCHMARK_SETS, scores, strict=True)]
+    rows += [("mean", plain, *(judged(score, plain - 0.05) for score in noisy))]
+    rows += [("noise taken for relevant", *taken.mean(axis=0))]
+    print_table("ARI with 20 more columns, of noise", ["Set", "None", *kinds[1:]], rows)
 
 
 def _cover_deviations(seed: int) -> np.ndarray:

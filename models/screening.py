@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 _ROWS_RANKED, _AT_ONCE = 4000, 256
-_FALSE_ALARMS = 0.05  # the chance that any pair of independent columns is taken for related
+_FALSE_ALARMS = (
+    1.0  # pairs of independent columns that are taken for related: to lose a real one costs far more
+)
 _VALLEY = 2.5  # standard errors
 
 

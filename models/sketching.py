@@ -7,6 +7,7 @@ the model rank partitions: WAIC fails when each row sets hundreds of parameters.
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.search.counted import start_counting
 from mixzoo.custom_samplers.search.modes import Modes, Search, find_modes, settle_on
 from mixzoo.models.building import build_spec
+from mixzoo.models.conversion import to_values
 from mixzoo.models.lowering import lower
 from mixzoo.models.parts.effects import effect_parts
 from mixzoo.models.parts.true_values import Errors
 from mixzoo.models.principal import WIDE, noise_columns, telling_components
+from mixzoo.models.priors.prior import Prior
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table, as_table
 
@@ -36,14 +39,29 @@ def sketch_of(spec: Spec) -> tuple[Table, dict[str, object]]:
     }
 
 
-def partition_of(
+class Sketched(NamedTuple):
+    z: np.ndarray  # (n,)
+    values: dict[str, np.ndarray]  # the last draws
+
+
+def solve_sketch(
     sketch: Spec, search: Search, rng: np.random.Generator, starts: int, mapper: Mapper
-) -> np.ndarray:
-    """(n,) by the best pilot."""
+) -> Sketched:
+    """By the best pilot."""
     problem = lower(sketch)
-    return evaluate(problem, search(problem, rng, starts, mapper).pilots[0].draws[-10:]).probabilities.argmax(
-        axis=1
+    draws = search(problem, rng, starts, mapper).pilots[0].draws[-10:]
+    z = evaluate(problem, draws).probabilities.argmax(axis=1)
+    return Sketched(z, to_values(sketch, problem.design, draws[None]))
+
+
+def pooled_prior(sketched: Sketched, noise: np.ndarray) -> Prior:
+    """For Sigma in all columns. Its marginal in those of the sketch is the prior that their pooling has learned."""
+    spare = np.exp(sketched.values["log_pooling"].mean())
+    scale = max(spare - 1, 1) * np.eye(noise.size)
+    scale[np.ix_(~noise, ~noise)] = ((~noise).sum() + spare) * sketched.values["pooled_scale"].mean(
+        axis=(0, 1)
     )
+    return Prior("InverseWishart", {"nu": noise.size + spare, "scale": scale}, standardised=True)
 
 
 def start_from(z: np.ndarray) -> Search:
@@ -54,7 +72,7 @@ def _search_sketch(
     spec: Spec, problem: Problem, rng: np.random.Generator, starts: int, mapper: Mapper
 ) -> Modes:
     table, options = sketch_of(spec)
-    z = partition_of(build_spec(table, spec.k, "t", options), find_modes, rng, starts, mapper)
+    z = solve_sketch(build_spec(table, spec.k, "t", options), find_modes, rng, starts, mapper).z
     return start_from(z)(problem, rng, starts, mapper)
 
 

@@ -33,10 +33,17 @@ from mixzoo.models.families import find_family, rivals_of_t
 from mixzoo.models.lowering import compiled_stand_in, lower, lower_without_rows, with_rows
 from mixzoo.models.parts.factors import FEW_ROWS, STEADY_FAMILY, STEADY_PRIORS
 from mixzoo.models.parts.selection import can_select
-from mixzoo.models.principal import WIDE
+from mixzoo.models.principal import WIDE, noise_columns
 from mixzoo.models.priors.prior import Prior
 from mixzoo.models.scaling import tame_deviations, without_extremes
-from mixzoo.models.sketching import has_noise_columns, partition_of, sketch_of, start_from
+from mixzoo.models.sketching import (
+    Sketched,
+    has_noise_columns,
+    pooled_prior,
+    sketch_of,
+    solve_sketch,
+    start_from,
+)
 from mixzoo.models.spec import Spec
 from mixzoo.models.table import Table
 from mixzoo.models.ties import originals
@@ -261,15 +268,16 @@ def _choose_narrow(
     return Choice(found.spec(found.k), lambda problem, *_: Modes(problem.subset(rows), [pilot]), deep)
 
 
-def _choose_on_sketch(model: _Model, k: int | None, settings: Settings, update: Update) -> tuple[Choice, int]:
-    """With the number of columns that were searched."""
+def _choose_on_sketch(
+    model: _Model, k: int | None, settings: Settings, update: Update
+) -> tuple[Choice, Sketched]:
     scores, own = sketch_of(model.smallest)
     sketch = _choose_narrow(
         _Model(scores, own, DEFAULT_FAMILY, model.cores), k, False, False, settings, update
     )
     rng = np.random.default_rng([settings.random_seed, 2])
-    z = partition_of(sketch.spec, sketch.search, rng, settings.starts, map)
-    return Choice(model.spec(sketch.spec.k), start_from(z)), len(scores.columns)
+    solved = solve_sketch(sketch.spec, sketch.search, rng, settings.starts, map)
+    return Choice(model.spec(sketch.spec.k), start_from(solved.z), sketch.deep), solved
 
 
 def _choose_selected(model: _Model, k: int | None, settings: Settings, update: Update) -> Choice | None:
@@ -284,8 +292,10 @@ def _choose_selected(model: _Model, k: int | None, settings: Settings, update: U
         notes = ("Some columns look like noise, so select_columns=True was chosen; see `relevance`.",)
     elif not (model.smallest.request["select_columns"] and has_noise_columns(model.smallest)):
         return None
-    found = _choose_on_sketch(model, k, settings, update)[0]
-    return found._replace(spec=replace(found.spec, notes=(*found.spec.notes, *notes)))
+    (spec, search, _), solved = _choose_on_sketch(model, k, settings, update)
+    if not spec.priors["Sigma"].given and spec.d <= WIDE:  # above that, the sketch is not of the columns
+        spec = spec.with_priors({"Sigma": pooled_prior(solved, noise_columns(spec.observed))})
+    return Choice(replace(spec, notes=(*spec.notes, *notes)), search)
 
 
 def _choose_wide(
@@ -301,7 +311,8 @@ def _choose_wide(
         model = replace(model, family=STEADY_FAMILY, options={**model.options, "priors": STEADY_PRIORS})
     if not model.smallest.wide:
         return None
-    (spec, search, _), searched = _choose_on_sketch(model, k, settings, update)
+    (spec, search, _), solved = _choose_on_sketch(model, k, settings, update)
+    searched = solved.values["mu"].shape[-1]
     notes = [f"The search and the valleys use the first {searched} principal components."]
     if chosen:
         notes.insert(
