@@ -4,13 +4,13 @@ Groups that differ in two columns make those depend on each other, and groups th
 in it. A column that shows neither is idle: it can part no clusters, and only makes distances noisy.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy.special import ndtri
 
 _ROWS_RANKED, _AT_ONCE = 4000, 256
-_FALSE_ALARMS = (
-    1.0  # pairs of independent columns that are taken for related: to lose a real one costs far more
-)
+_FALSE_ALARMS = 0.05  # the chance that any pair of independent columns is taken for related
 _VALLEY = 2.5  # standard errors
 
 
@@ -22,14 +22,14 @@ def _ranks(x: np.ndarray) -> np.ndarray:
 
 
 def _related(x: np.ndarray, most: int) -> np.ndarray:
-    """In rank, or in distance from the median. It stops when it has found more than `most`."""
+    """By rank or by distance from the median, in either column. It stops when it has found more than `most`."""
     (n, d), found = x.shape, np.zeros(x.shape[1], bool)
     ranks = _ranks(x)
     kinds = ranks, _ranks(np.where(np.isnan(x), np.nan, np.abs(ranks)))
-    least = np.tanh(-ndtri(_FALSE_ALARMS / (2 * d * d)) / np.sqrt(max(n - 3, 1)))
+    least = np.tanh(-ndtri(_FALSE_ALARMS / (4 * d * d)) / np.sqrt(max(n - 3, 1)))
     for start in range(0, d, _AT_ONCE):
-        for kind in kinds:
-            strong = np.abs(kind[:, start : start + _AT_ONCE].T @ kind) > least
+        for one, other in product(kinds, kinds):
+            strong = np.abs(one[:, start : start + _AT_ONCE].T @ other) > least
             np.fill_diagonal(strong[:, start:], False)
             found |= strong.any(axis=0)
         if found.sum() > most:

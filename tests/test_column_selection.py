@@ -152,3 +152,19 @@ def test_the_flag_reaches_the_model(tmp_path):
     table(4)[0].to_csv(tmp_path / "x.csv", index=False)
     assert main(["cluster", str(tmp_path / "x.csv"), "--select-columns", "--out", str(tmp_path / "out")]) == 0
     assert "relevant" in mixzoo.load(tmp_path / "out" / "fit.nc").fit.idata.posterior
+
+
+def test_columns_are_kept_where_the_spread_of_one_follows_the_other():
+    x = np.random.default_rng(0).normal(size=(600, 8))
+    x[:, 1] *= np.exp(0.5 * x[:, 0])
+    assert list(noise_columns(x)) == [False] * 2 + [True] * 6
+
+
+def test_noise_does_not_blur_thin_groups():
+    """A prior that is as wide as the whole table would fill the valley between them."""
+    rng, z = np.random.default_rng(0), np.arange(150) % 2
+    x = rng.normal(size=(150, 16))
+    x[:, :4] += 12 * rng.normal(size=(150, 1))
+    x[:, 0] += 7 * z
+    found = mixzoo.cluster(x, **QUICK)
+    assert "relevant" in found.fit.idata.posterior and ari(z, found.labels) > 0.9

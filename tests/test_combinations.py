@@ -26,6 +26,7 @@ OPTIONS = {
     "counts": 1 + ROWS % 3,
     "categorical": ["kind"],
     "errors": pd.DataFrame(RNG.uniform(0.1, 0.5, X.shape), columns=X.columns),
+    "select_columns": True,
     "periodic": {"b": 360},
     **{
         name: pd.DataFrame({name: RNG.normal(size=90)}) for name in ("adjust_for", "regress_on", "weights_on")
