@@ -155,9 +155,10 @@ def test_the_flag_reaches_the_model(tmp_path):
 
 
 def test_columns_are_kept_where_the_spread_of_one_follows_the_other():
-    x = np.random.default_rng(0).normal(size=(600, 8))
-    x[:, 1] *= np.exp(0.5 * x[:, 0])
-    assert list(noise_columns(x)) == [False] * 2 + [True] * 6
+    tables = np.random.default_rng(0).normal(size=(20, 600, 8))
+    tables[..., 1] *= np.exp(0.5 * tables[..., 0])
+    idle = np.array([noise_columns(x) for x in tables])
+    assert not idle[:, :2].any() and idle[:, 2:].mean() > 0.9
 
 
 def test_noise_does_not_blur_thin_groups():
