@@ -52,5 +52,5 @@ clean:
 $(READY): pyproject.toml constraints.txt
 	sh .ci/make-venv
 	$(BIN)/python -m pip install -q --no-compile -c constraints.txt -e ".[dev]"
-	$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib mixzoo models custom_samplers || true
 	touch $@

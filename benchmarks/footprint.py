@@ -66,6 +66,7 @@ def start_up(folder: Path) -> None:
             )
             return time.perf_counter() - began
 
+        seconds("-m", "compileall", "-q", ".")  # as an install does
         cluster = "-m", "mixzoo", "cluster", "iris.csv", "--force"
         first = seconds(*cluster)
         programs = ("-c", "import pymc"), cluster, ("-c", "import mixzoo; mixzoo.cluster")

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 _ROWS_RANKED, _AT_ONCE = 4000, 256
-_FALSE_ALARMS = 0.05  # the chance that any pair of independent columns is taken for related
-_VALLEY = 2.5  # standard errors
+_FALSE_ALARMS = 0.05  # about the chance that any independent pair seems related, or a flat column parted
 
 
 def _ranks(x: np.ndarray) -> np.ndarray:
@@ -46,7 +45,7 @@ def _has_valley(column: np.ndarray) -> bool:
         counts = np.histogram(column, bins, (max(low, first - reach), min(high, third + reach)))[0]
         roots = 2 * np.sqrt(counts + 0.375)
         walls = np.minimum(np.maximum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1])
-        if (walls - roots).max() > _VALLEY * np.sqrt(2):
+        if (walls - roots).max() > -ndtri(_FALSE_ALARMS / bins) * np.sqrt(2):
             return True
         if bins**2 > column.size:
             break

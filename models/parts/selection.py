@@ -14,7 +14,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.parts import CompiledPart
@@ -30,7 +29,7 @@ from mixzoo.models.priors.reading import Slot
 from mixzoo.models.row_data import RowData
 from mixzoo.models.simulation import outer
 
-_matrices = OnDemand("mixzoo.models.distributions.matrices")
+_matrices, _stats = OnDemand("mixzoo.models.distributions.matrices"), OnDemand("scipy.stats")
 #: The prior's scale is the data's correlation matrix, a little shrunk, times so many rows. A column then pays about
 #: what BIC would charge for its regression in each component.
 _PRIOR_ROWS, _SPARE_DOF, _SHRINKAGE = 2.0, 3.0, 0.01
@@ -153,7 +152,7 @@ class SelectedColumns(Covariance):
         """What the components do not use follows the prior."""
         (dof, scale, vectors), (k, d) = self._in_units(), (self.spec.k, self.spec.d)
         kinds = [0] * k + [1]
-        Sigma = np.reshape([stats.invwishart.rvs(dof[at], scale[at], 1, rng) for at in kinds], (k + 1, d, d))
+        Sigma = np.reshape([_stats.invwishart.rvs(dof[at], scale[at], 1, rng) for at in kinds], (k + 1, d, d))
         spare = [Sigma] + [
             mean + np.matvec(np.linalg.cholesky(Sigma / strength), rng.normal(size=(k + 1, d)))
             for mean, strength in vectors
