@@ -102,6 +102,17 @@ def test_the_declared_score_has_mean_zero_under_the_sweep(family, covariance):
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4.6
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:Numba will use object mode")
+def test_the_prior_predictive_is_quiet_under_numba_and_draws_the_same():
+    model = mixzoo.t_mixture(two_groups("t", 30)[0], 2)
+    compiled, plain = (
+        pm.sample_prior_predictive(5, model=model, random_seed=1, compile_kwargs={"mode": mode})
+        for mode in ("NUMBA", "FAST_COMPILE")
+    )
+    np.testing.assert_allclose(compiled.prior_predictive["x"], plain.prior_predictive["x"])
+
+
 @every_family
 @pytest.mark.parametrize("marginalize", [False, True])
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
+from mixzoo.models.distributions.forward import run_in_python
 from mixzoo.models.family import Tensor
 
 
@@ -64,6 +65,9 @@ class BespokeRV(RandomVariable):
 
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:
         return self.behaviour.random(rng, *arguments[:-2])
+
+
+run_in_python(BespokeRV)
 
 
 @_logprob.register(BespokeRV)
