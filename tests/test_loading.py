@@ -20,7 +20,8 @@ from tests.families import quick_fit, two_groups
 X = two_groups(n=60)[0]
 REPORT = """
 import sys
-print(*sorted({"pymc", "pytensor", "arviz", "arviz_stats", "matplotlib", "IPython", "sklearn", "scipy.stats"} & sys.modules.keys()))
+slow = {"pymc", "pytensor", "arviz", "arviz_stats", "matplotlib", "IPython", "sklearn", "scipy.stats"}
+print(*sorted(slow & sys.modules.keys()))
 """
 
 
