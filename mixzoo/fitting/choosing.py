@@ -282,14 +282,14 @@ def _choose_on_sketch(
 
 def _choose_selected(model: _Model, k: int | None, settings: Settings, update: Update) -> Choice | None:
     """If the user asks for it, or leaves the model open and some columns are noise."""
-    options, notes = model.options, ()
+    options, notes = model.options, list[str]()
     if "select_columns" not in options:
         is_open = "covariance" not in options and not options.get("priors")
         suits = is_open and len(model.table.columns) <= WIDE and can_select(find_family(model.family))
         if not (suits and model.smallest.is_plain and has_noise_columns(model.smallest)):
             return None
         model = replace(model, options={**options, "select_columns": True})
-        notes = ("Some columns look like noise, so select_columns=True was chosen; see `relevance`.",)
+        notes.append("Some columns look like noise, so select_columns=True was chosen; see `relevance`.")
     elif not (model.smallest.request["select_columns"] and has_noise_columns(model.smallest)):
         return None
     (spec, search, _), solved = _choose_on_sketch(model, k, settings, update)
