@@ -42,8 +42,8 @@ def _decompose(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return singular, leading if tall else sample.T @ leading / (singular[:_MOST] + 1e-300)
 
 
-def principal_components(x: np.ndarray) -> Principal:
-    """Those above Gavish and Donoho's threshold for noise of unknown size, and a few more.
+def principal_components(x: np.ndarray, spare: int = _SPARE) -> Principal:
+    """Those above Gavish and Donoho's threshold for noise of unknown size, and `spare` more.
 
     As in factor analysis, each column is then measured against its own noise, so that mostly noisy ones count less.
     """
@@ -52,7 +52,7 @@ def principal_components(x: np.ndarray) -> Principal:
     (singular, directions), aspect = _decompose(sample), min(sample.shape) / max(sample.shape)
     distinct = int((singular > np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * np.median(singular)).sum())
     count = min(
-        distinct + _SPARE,
+        distinct + spare,
         _MOST,
         max(len(y) // _ROWS_EACH, 2),
         max(int(np.count_nonzero(singular > 1e-6 * singular[0])), 2),
@@ -72,9 +72,9 @@ def noise_columns(x: np.ndarray) -> np.ndarray:
 
 
 def telling_components(x: np.ndarray) -> Principal:
-    """Those of the columns that are not noise."""
+    """Those of the columns that are not noise. If some were left out, no direction of the others is taken for noise."""
     kept = ~noise_columns(x)
-    found = principal_components(x[:, kept])
+    found = principal_components(x[:, kept], _SPARE if kept.all() else _MOST)
     directions = np.zeros((kept.size, found.directions.shape[1]))
     directions[kept] = found.directions
     return found._replace(directions=directions)

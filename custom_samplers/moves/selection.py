@@ -33,7 +33,7 @@ from mixzoo.custom_samplers.records import Cube, Indices, Matrix, Record, Stream
 from mixzoo.custom_samplers.state import Chain
 
 
-class Selection(Record):
+class ColumnSelection(Record):
     relevant: Vector  # (d,) 0 or 1
     inclusion: Vector  # (1,) the prior chance of a 1
     inclusion_prior: Vector  # (2,) Beta
@@ -43,11 +43,11 @@ class Selection(Record):
     free: Indices  # (2,)
 
 
-_selection = attachment(Selection)
+_selection = attachment(ColumnSelection)
 
 
 @kernel
-def posteriors(own: Selection, moments: Cube) -> tuple[Cube, Vector]:
+def posteriors(own: ColumnSelection, moments: Cube) -> tuple[Cube, Vector]:
     """Of each component and of all rows, then the own and the common prior; and their degrees of freedom."""
     k, side = len(moments), moments.shape[1]
     found, dofs = np.zeros((k + 3, side, side)), np.zeros(k + 3)

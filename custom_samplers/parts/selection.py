@@ -10,7 +10,7 @@ from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.expectation import RowTerms, expected_moments
 from mixzoo.custom_samplers.layout import Layout, OptionalPrior, Parameter
 from mixzoo.custom_samplers.moves.selection import (
-    Selection,
+    ColumnSelection,
     draw_inclusion,
     draw_relevant,
     draw_selected_components,
@@ -55,7 +55,7 @@ def composed(
 
 @dataclass(frozen=True, eq=False)
 class SelectionPrior(OptionalPrior):
-    """See `Selection`."""
+    """See `ColumnSelection`."""
 
     inclusion_prior: np.ndarray
     prior: np.ndarray
@@ -66,8 +66,8 @@ class SelectionPrior(OptionalPrior):
     def layout(self, k: int, d: int) -> Layout:
         return {"relevant": Parameter((d,), held_by_em=True), "inclusion": Parameter((1,), held_by_em=True)}
 
-    def record(self, views: Mapping[str, np.ndarray]) -> Selection:
-        return Selection(**views, **vars(self))
+    def record(self, views: Mapping[str, np.ndarray]) -> ColumnSelection:
+        return ColumnSelection(**views, **vars(self))
 
 
 def _as_rows(dof: np.ndarray, d: int) -> np.ndarray:
@@ -90,7 +90,7 @@ class SelectedCovariance(ConjugateCovariance):
         return [move for move in super().cell_moves() if "sigma" not in move.draws]
 
     def regress(self, climber: Climber, terms: list[RowTerms]) -> None:
-        chain, own = climber.chain, climber.chain.record(Selection)
+        chain, own = climber.chain, climber.chain.record(ColumnSelection)
         moments = [expected_moments(chain, j, each, climber.memberships[j]) for j, each in enumerate(terms)]
         matrices, dofs = (each[:-2] for each in posteriors(own, np.array(moments)))
         offsets = np.linalg.solve(matrices[:, :2, :2], matrices[:, :2, 2:])
@@ -103,7 +103,7 @@ class SelectedCovariance(ConjugateCovariance):
         climber.load(chain.now.flat)
 
     def log_prior(self, chain: Chain) -> float:
-        own = chain.record(Selection)
+        own = chain.record(ColumnSelection)
 
         def of(kind: int, j: int, columns: np.ndarray) -> float:
             offsets, prior = (chain.now.coefficients[:, j] - own.mean) * own.free[:, None], own.prior[kind]
