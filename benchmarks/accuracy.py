@@ -1,7 +1,6 @@
 """Accuracy with default settings: `make accuracy`."""
 
 import os
-import time
 from functools import partial
 from pathlib import Path
 
@@ -191,16 +190,17 @@ def labelled_mspe(folder: Path) -> None:
     _partial_labels(folder, "mspe", {"draws": 200, "tune": 100, "chains": 1, "starts": 2, "thin": 2}, 0)
 
 
+def _selected(folder: Path, most: int, name: str, seed: int) -> float:
+    x, truth = labelled_set(folder, name)
+    return ari(truth, quiet_select(x, seed, k=range(1, most + 1), cores=1).best.labels)
+
+
 def selection(folder: Path) -> None:
-    for ks, target in ((range(1, 10), 0.76), (range(1, 5), 0.80)):
-        rows, began = [], time.perf_counter()
-        for name in BENCHMARK_SETS:
-            x, truth = labelled_set(folder, name)
-            best = quiet_select(x, 1, k=ks).best
-            rows.append((name, truth.nunique(), best.k, best.family, ari(truth, best.labels)))
-        mean = judged(np.mean([row[-1] for row in rows]), target)
-        title = f"select, k from 1 to {ks[-1]}, seed 1: {time.perf_counter() - began:.0f} s for all"
-        print_table(title, ["Set", "Groups", "k", "Family", "ARI"], [*rows, ("mean", "", "", "", mean)])
+    for most, target in ((4, 0.80), (9, 0.77)):
+        scores = each(partial(_selected, folder, most), BENCHMARK_SETS, range(1, 4))
+        rows = [(name, *row, row.mean()) for name, row in zip(BENCHMARK_SETS, scores, strict=True)]
+        rows += [("mean", *scores.mean(axis=0), judged(scores.mean(), target))]
+        print_table(f"ARI of select, k from 1 to {most}", ["Set", "Seed 1", "2", "3", "Mean"], rows)
 
 
 def finds_k(mixture: Mixture, seed: int) -> bool:

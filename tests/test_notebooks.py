@@ -1,6 +1,7 @@
 """Every notebook runs, and is stored with clean outputs."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import nbformat
@@ -10,6 +11,8 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 MACHINE_PATH = re.compile(r"site-packages|ipykernel_\d+|\.py:\d+")
+#: Two runs of minutes take the same steps in seconds. `make reproduce` and `make bench` have them whole.
+SHORTER = {"draws=12000": "draws=300", "astronaut(), (200, 200)": "astronaut(), (50, 50)"}
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -43,6 +46,8 @@ def test_notebook_runs(path, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     notebook = nbformat.read(path, as_version=4)
     stored = pictures(notebook)
+    for cell, (long, short) in product(notebook.cells, SHORTER.items()):
+        cell.source = cell.source.replace(long, short)
     client = NotebookClient(notebook, timeout=900, kernel_name="python3")
     client.km = client.create_kernel_manager()
     # With no folders to search, "python3" is this interpreter, whatever kernels the user has installed.
