@@ -13,7 +13,7 @@ from mixzoo.clusters.consensus import count_clusters, partition
 from mixzoo.clusters.tree import Rule
 from mixzoo.results.moments import Moments
 
-_SEEDS = range(1000, 1000 + int(os.environ.get("REPLICATES", 100)))
+_SEEDS = range(2000, 2000 + int(os.environ.get("REPLICATES", 100)))
 
 
 def _count_in_pair(gap: float, seed: int) -> int:

@@ -63,7 +63,7 @@ _DEEP_BLURRED = (
 )
 _DETAIL = 0.2  # in log-density: what a component of blurred values must gain for each of its rows
 _HANDICAP = 2.0  # of t's rivals, in charges for a component
-_SPARE, _SPARSE = 2, 0.05  # components, and the concentration of the weights that leaves needless ones empty
+_SPARE, _SPARSE = 2, 0.25  # components, and their weights' concentration: less is too sure of few groups
 _SPARE_COLUMNS = 8  # in more, a spare that has caught a few far rows never lets them go
 _MOSTLY_CENSORED, _DRAWS_SEEN = 0.75, 10
 _ONE_PRIOR = (
