@@ -14,6 +14,7 @@ from mixzoo.fitting.memory_needs import memory_needs
 from mixzoo.fitting.settings import Settings
 from mixzoo.models import memory
 from mixzoo.models.building import build_spec
+from mixzoo.results.relabelling import relabel_posterior
 from mixzoo.results.tabulation import parameter_table
 from tests.families import quick_fit
 
@@ -44,6 +45,24 @@ def test_relabelling_many_components_takes_no_memory_of_draws_times_k_squared():
     idata, found = az.from_dict({"posterior": {"mu": mu}}), []
     assert peak_of(lambda: found.append(mixzoo.relabel(idata))) < 8 * draws * k**2
     assert (found[0]["posterior"]["mu"].std("draw") == 0).all() and (idata["posterior"]["mu"] == mu).all()
+
+
+def test_many_components_are_relabelled_in_the_draws_that_taught_no_reference():
+    k, draws = 110, 450
+    centres = RNG(0).permuted(np.tile(10.0 * np.arange(k), (1, draws, 1)), axis=2)[..., None]
+    posterior = {
+        "mu": centres,
+        "Sigma": np.ones((1, draws, k, 1, 1)),
+        "weights": np.full((1, draws, k), 1 / k),
+    }
+    dims = {
+        "mu": ["component", "feature"],
+        "Sigma": ["component", "feature", "feature_bis"],
+        "weights": ["component"],
+    }
+    mixed = az.from_dict({"posterior": posterior}, dims=dims)["posterior"].to_dataset()
+    mu = relabel_posterior(mixed, np.zeros(k, int), "gaussian")["mu"]
+    assert (mu.std("draw") == 0).all() and np.unique(mu).size == k
 
 
 def test_bounds_among_too_many_columns_are_refused_before_any_work(monkeypatch):

@@ -20,7 +20,7 @@ GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components
 _FAMILY = "family"  # another
 WHOLE = "whole_draw"  # the dim of variables that only some draws have; its coordinate numbers those
 _WITHIN = 0.01  # of a matched variable's variance: how far it is first taken to stray within a component
-_NUMBERS_AT_ONCE = 2**21
+_NUMBERS_AT_ONCE, _FEWEST_DRAWS = 2**21, 200
 _DEGREES, _ROUNDS, _FORBIDDEN = 4.0, 12, 1e30
 
 
@@ -47,7 +47,8 @@ def _assign(costs: np.ndarray) -> np.ndarray:
     best = costs.argmin(axis=1)
     order = np.argsort(best, axis=1)
     for draw in np.flatnonzero((np.sort(best, axis=1) != np.arange(best.shape[1])).any(axis=1)):
-        order[draw] = linear_sum_assignment(costs[draw])[1]
+        # The solver starts from each row's least cost, so it is quickest with the components as rows.
+        order[draw] = np.argsort(linear_sum_assignment(costs[draw].T)[1])
     return order
 
 
@@ -92,15 +93,18 @@ def _assign_all(
 
 
 def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
+    """With many components, the references are learned on evenly spaced draws."""
     count, k = moments.weights.shape
+    step = max(count // max(_NUMBERS_AT_ONCE // k**2, _FEWEST_DRAWS), 1)
+    spaced = Moments(*(part[::step] for part in moments))
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(k)]
-    order, barred = np.zeros((count, k), int), _FORBIDDEN * (groups[:, None] != groups)
+    order, barred = np.zeros(spaced.weights.shape, int), _FORBIDDEN * (groups[:, None] != groups)
     for _ in range(_ROUNDS):
-        previous, (order, distances) = order, _assign_all(moments, references, barred)
+        previous, (order, distances) = order, _assign_all(spaced, references, barred)
         if (previous != order).any(axis=1).mean() < 0.002:
             break
-        references = [_refit(moments, order[:, j], distances[:, j]) for j in range(k)]
-    return order
+        references = [_refit(spaced, order[:, j], distances[:, j]) for j in range(k)]
+    return order if step == 1 else _assign_all(moments, references, barred)[0]
 
 
 def _by_falling_weight(order: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> np.ndarray:
