@@ -26,7 +26,11 @@ from benchmarks.simulations import separated
 from benchmarks.sweeps import ROOT, Sweeper, cost_ratio, has_family, release
 from benchmarks.wide import wide_growth
 from mixzoo.answers.answer import view_of
+from mixzoo.custom_samplers.pilots import starting_point
+from mixzoo.custom_samplers.sampler import Sampler, default_thin
+from mixzoo.models.building import build_spec
 from mixzoo.models.families import FAMILIES
+from mixzoo.models.lowering import lower
 
 SIZES = [(5120, 2, 3), (20480, 5, 4), (40960, 3, 20), (2000, 25, 3)]
 _PER_DRAW = {"gaussian": 15, "t": 6, "laplace": 6, "gsn": 2, "sal": 2, "nig": 2, "tbc": 2}
@@ -68,10 +72,20 @@ def per_draw(folder: Path) -> None:
 
 
 def many_components(folder: Path) -> None:
-    """Overlapping groups, as under a panel's clusters."""
+    """Overlapping groups, as under a panel's clusters. A fit's search would drown the draws, so the chain runs alone."""
     rng = np.random.default_rng(0)
-    x = rng.normal(0, 1.5, (40, 10))[rng.integers(40, size=30_000)] + rng.standard_t(8, (30_000, 10))
-    ours, theirs = side_by_side(partial(draw_seconds, x, 40, "t"), partial(scikit_learn_iteration, x, 40))
+    z = rng.integers(40, size=30_000)
+    x = rng.normal(0, 1.5, (40, 10))[z] + rng.standard_t(8, (30_000, 10))
+    problem = lower(build_spec(x, 40, "t", {}))
+    sampler = Sampler(problem, 1)
+    sampler.load(starting_point(problem, z, 0, rng))
+    sampler.set_tuning(True)
+    sampler.run(100)
+    sampler.set_tuning(False)
+    ours, theirs = side_by_side(
+        partial(marginal_seconds, partial(sampler.run, thin=default_thin(problem)), 10, 110),
+        partial(scikit_learn_iteration, x, 40),
+    )
     row = 1e3 * ours, 1e3 * theirs, judged(theirs / ours, 25)
     print_table("A t draw at (30,000, 10, 40)", ["Draw, ms", "scikit-learn, ms", "Ratio"], [row])
 
