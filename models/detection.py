@@ -80,7 +80,7 @@ class Tally:
         return bool(np.count_nonzero(counts) >= 3 and counts @ alike >= 0.8 * counts.sum())
 
     def spans(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each value reaches down and up: midway to its neighbours, but not across a break in the steps."""
+        """Half the way down and up to each value's neighbours, but not across a break in the steps."""
         gaps = np.pad(np.diff(self.values), 1, "edge")
         places = np.maximum(self.values.searchsorted(values, "right") - 1, 0)
         below, above = gaps[places], gaps[places + 1]

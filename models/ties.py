@@ -92,6 +92,12 @@ def _tail(share: float, size: Any, rng: np.random.Generator) -> np.ndarray:
     return ndtri(share) - ndtri(share * (1 - rng.random(size)))
 
 
+def _taper(below: np.ndarray, above: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Offsets that thin out towards each neighbour. Flat steps would have edges, and each edge takes a component."""
+    side = np.where(rng.random(below.size) * (below + above) < below, -below, above)
+    return 2 * side * rng.triangular(0, 0, 1, below.size)
+
+
 def _bound_width(column: np.ndarray, censored: np.ndarray) -> float:
     """How far past their own bounds to scatter a column's censored cells, going by the values nearest to those."""
     others, scale = column[~censored & ~np.isnan(column)], robust_moments(column)[1] or 1.0
@@ -193,8 +199,7 @@ class _Column:
             )
         points = values.copy()
         if found and tally.is_stepped and not tally.is_on_grid(step):
-            below, above = tally.spans(values)
-            points, widths = values + (above - below) / 2, below + above
+            points, widths = values + _taper(*tally.spans(values), self.rng), np.zeros(values.size)
         if found:
             self._widen_piles(widths, censored)
         if widths.any():

@@ -341,3 +341,12 @@ def test_the_command_writes_its_files_shows_progress_and_stays_narrow(tmp_path, 
     assert main(["predict", str(out / "fit.nc"), str(file), "--out", str(out / "again.csv")]) == 0
     assert all((pd.read_csv(out / name)["cluster"] == z).all() for name in ("assignments.csv", "again.csv"))
     assert main(["cluster", str(file), "--out", str(out)]) == 2 and "--force" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_zeros_among_logs_of_counts_make_no_cluster(seed):
+    rng = np.random.default_rng(seed)
+    z = rng.integers(2, size=3000)
+    rates = np.where(z[:, None] == [0, 1], 150 * rng.lognormal(0, 0.5, (3000, 2)), 1.0)
+    found = mixzoo.cluster(np.log1p(rng.poisson(rates)), **QUICK)
+    assert ari(z, found.labels) == 1 and found.k_probabilities[2] > 0.9
