@@ -72,7 +72,7 @@ def per_draw(folder: Path) -> None:
 
 
 def many_components(folder: Path) -> None:
-    """Overlapping groups, as under a panel's clusters. A fit's search would drown the draws, so the chain runs alone."""
+    """Overlapping groups, as under a panel's clusters. A fit's search would drown the draws, so it has none."""
     rng = np.random.default_rng(0)
     z = rng.integers(40, size=30_000)
     x = rng.normal(0, 1.5, (40, 10))[z] + rng.standard_t(8, (30_000, 10))
