@@ -136,6 +136,7 @@ def test_one_command_goes_from_files_to_findings(study, tmp_path, capsys):
         saved_comparison(mixzoo.load("out/fit.nc")), pd.read_csv("out/comparison.csv")
     )
 
+    (tmp_path / "design.csv").write_text("Plates of March\n\n" + (tmp_path / "design.csv").read_text())
     flags = "--design design.csv --batches plate --out new.csv --abundance shares.csv --cores 1"
     assert main(["predict", "out/fit.nc", "s0.fcs", "s5.fcs", *flags.split()]) == 0
     labels, fitted = (

@@ -75,7 +75,7 @@ def _sample_meant(entry: str, files: dict[str, Path]) -> str:
 
 def _read_design(arguments: Namespace, paths: Sequence[Path]) -> pd.DataFrame:
     """Its samples are in the column `sample` or one of a like name, or else in the first."""
-    contents = read_contents(arguments.design, checked_options(header=1))
+    contents = read_contents(arguments.design, checked_options())
     columns = {str(name).casefold(): name for name in contents.typed}
     naming = next((columns[name] for name in _SAMPLE_COLUMNS if name in columns), contents.typed.columns[0])
     named = [name for name in (arguments.batches, getattr(arguments, "pair", None)) if name in contents.typed]
