@@ -1,6 +1,7 @@
 """Columns whose values are categories: which they are, and each cell's code."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -61,10 +62,11 @@ class CategoricalColumn:
     def cautions(self) -> list[str]:
         spellings: dict[str, list[Any]] = {}
         for level in self.levels:
-            spellings.setdefault("".join(str(level).split()).casefold(), []).append(level)
+            plain = unicodedata.normalize("NFKC", str(level)).casefold()
+            spellings.setdefault("".join(plain.split()), []).append(level)
         alike = "; ".join(_listed(each) for each in spellings.values() if len(each) > 1)
         caution = (
-            f"Column {self.name!r} has categories that differ only by case or spaces: {alike}. "
+            f"Column {self.name!r} has categories that differ only by case, spaces or encoding: {alike}. "
             "They were kept apart; if they mean the same, spell them alike."
         )
         return [caution] if alike else []

@@ -76,6 +76,14 @@ def test_categories_that_differ_by_case_or_spaces_are_pointed_out():
     assert "Taken as categories: item 0, item 1" in spec.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("other", "alike"), [("cafe\u0301", True), ("\uff43af\u00e9", True), ("cafe", False)]
+)
+def test_categories_that_differ_by_encoding_are_pointed_out(other, alike):
+    spec = build_spec(X.assign(drink=["caf\u00e9", other] * 120), 2, "t", {})
+    assert any("'drink' has categories that differ only" in caution for caution in spec.cautions) == alike
+
+
 @both_kinds
 @pytest.mark.parametrize("method", ["mcmc", "em"])
 def test_a_fit_finds_the_classes_and_is_saved_predicted_with_and_sampled(x, method, tmp_path):
