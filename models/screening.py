@@ -5,6 +5,7 @@ in it. A column that shows neither is idle: it can part no clusters, and only ma
 """
 
 from itertools import product
+from math import comb
 
 import numpy as np
 from scipy.special import ndtri
@@ -45,7 +46,8 @@ def _has_valley(column: np.ndarray) -> bool:
         counts = np.histogram(column, bins, (max(low, first - reach), min(high, third + reach)))[0]
         roots = 2 * np.sqrt(counts + 0.375)
         walls = np.minimum(np.maximum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1])
-        if (walls - roots).max() > -ndtri(_FALSE_ALARMS / bins) * np.sqrt(2):
+        pairs = comb(bins, 2)  # the walls are picked from all bins, just as the floor is
+        if (walls - roots).max() > -ndtri(_FALSE_ALARMS / pairs) * np.sqrt(2):
             return True
         if bins**2 > column.size:
             break

@@ -161,6 +161,13 @@ def test_columns_are_kept_where_the_spread_of_one_follows_the_other():
     assert not idle[:, :2].any() and idle[:, 2:].mean() > 0.9
 
 
+def test_flat_noise_seldom_seems_to_have_a_valley():
+    tables = np.random.default_rng(0).uniform(size=(20, 1500, 21))
+    tables[..., 0] += 2 * (np.arange(1500) % 2)
+    idle = np.array([noise_columns(x) for x in tables])
+    assert not idle[:, 0].any() and idle[:, 1:].mean() > 0.9
+
+
 def test_noise_does_not_blur_thin_groups():
     """A prior that is as wide as the whole table would fill the valley between them."""
     rng, z = np.random.default_rng(0), np.arange(150) % 2
