@@ -20,6 +20,7 @@ from mixzoo.custom_samplers.moves.joint import move_jointly
 from mixzoo.custom_samplers.moves.overshoot import overshoot_components
 from mixzoo.custom_samplers.moves.power import move_power_component, move_power_components_together
 from mixzoo.custom_samplers.moves.regression import reduce_moments
+from mixzoo.custom_samplers.moves.rounded import draw_rounded_allocations
 from mixzoo.custom_samplers.moves.shape import slice_shape
 from mixzoo.custom_samplers.moves.tuned import TILT_LENGTH, cool
 from mixzoo.custom_samplers.parts import covariance as covariance_part
@@ -123,7 +124,7 @@ def test_sweeps_keep_the_prior_under_every_option(case):
 @pytest.fixture
 def as_if_many_rows(monkeypatch):
     monkeypatch.setattr(covariance_part, "_OVERSHOT_FROM", 0)
-    monkeypatch.setattr(weights_part, "_ENVELOPED_FROM", 0)
+    monkeypatch.setattr(weights_part, "_PROPOSED_FROM", 0)
 
 
 # Priors worth many rows, because gamma variables of a small shape are drawn afresh instead.
@@ -133,6 +134,8 @@ FIRM = {
 }
 MANY_ROWS = {
     "t": ("t", {"priors": FIRM}),
+    "t, labelled": ("t", {"labels": ["a", "b", *[None] * 6], "noise": True, "d": 3}),
+    "t in samples": ("t", {"samples": [0, 0, 0, 1, 1, 1, 2, 2]}),
     "nig": ("nig", {"noise": True, "missing": True}),
     "skew-t": ("skew_t", {"noise": True}),
     "gaussian, labelled": ("gaussian", {"labels": ["a", "b", *[None] * 6], "noise": True, "priors": FIRM}),
@@ -157,6 +160,7 @@ def test_the_moves_for_many_rows_keep_the_prior(case, as_if_many_rows):
         kernels = {move.kernel for move in schedule.sweep(sampler.problem)}
         assert overshoot_components in kernels
         assert (draw_enveloped_allocations in kernels) == (family in ("gsn", "sal", "nig", "skew_t"))
+        assert (draw_rounded_allocations in kernels) == (family == "t")
 
     family, options = MANY_ROWS[case]
     scores = joint_scores(small_spec(family, **options), sabotage=check)

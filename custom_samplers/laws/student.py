@@ -14,7 +14,7 @@ _NEARLY_NORMAL = 1e5  # above this nu, 1 + delta / nu loses too many digits
 
 
 @kernel
-def _log_peak(nu: float, d: int) -> float:
+def log_peak(nu: float, d: int) -> float:
     return math.lgamma(0.5 * (nu + d)) - math.lgamma(0.5 * nu) - 0.5 * d * math.log(nu * math.pi)
 
 
@@ -22,7 +22,7 @@ def _log_peak(nu: float, d: int) -> float:
 def log_density(
     mixing: Matrix, nu: float, d: int, q: float, delta: Vector, skew: Vector, out: Vector, scratch: Matrix
 ) -> None:
-    power, reciprocal, constant = 0.5 * (nu + d), 1.0 / nu, _log_peak(nu, d)
+    power, reciprocal, constant = 0.5 * (nu + d), 1.0 / nu, log_peak(nu, d)
     for i in range(delta.size):
         out[i] = constant - power * log1p(delta[i] * reciprocal)
 
@@ -44,7 +44,7 @@ def log_likelihood(
         log_density(mixing, nu, d, q, delta, skew, out, scratch)
         out[0] = total(out)
     else:
-        out[0] = delta.size * _log_peak(nu, d) - 0.5 * (nu + d) * total(out[:size])
+        out[0] = delta.size * log_peak(nu, d) - 0.5 * (nu + d) * total(out[:size])
 
 
 @kernel

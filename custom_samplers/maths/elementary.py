@@ -35,7 +35,7 @@ def interpolate(function: Callable[..., Any], degree: int) -> tuple[float, ...]:
 _ERFCX_OVER_T = interpolate(lambda u: special.erfcx(6 / (u + 1) - 3) * 2 / (u + 1), 22)
 
 
-def _reinterpret(source: types.Type, target: types.Type) -> Callable[[Any], Any]:
+def reinterpret(source: types.Type, target: types.Type) -> Callable[[Any], Any]:
     def cast(typing_context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
             return builder.bitcast(operands[0], context.get_value_type(target))
@@ -45,8 +45,8 @@ def _reinterpret(source: types.Type, target: types.Type) -> Callable[[Any], Any]
     return intrinsic(cast)
 
 
-to_bits = _reinterpret(types.float64, types.int64)
-from_bits = _reinterpret(types.int64, types.float64)
+to_bits = reinterpret(types.float64, types.int64)
+from_bits = reinterpret(types.int64, types.float64)
 
 
 def _horner(typing_context: Any, x: Any, coefficients: Any) -> Any:
@@ -63,7 +63,7 @@ def _horner(typing_context: Any, x: Any, coefficients: Any) -> Any:
         )
         return multiply_add(odd, operands[0], even)
 
-    return types.float64(types.float64, coefficients), generate
+    return coefficients.dtype(coefficients.dtype, coefficients), generate
 
 
 polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_horner)

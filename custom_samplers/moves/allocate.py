@@ -33,10 +33,8 @@ def _aim_opposite(terms: Matrix, z: Codes, counter: Counter, sums: Vector, place
 
 
 @kernel
-def allocate_block(chain: Chain, block: int, shard: int) -> None:
-    """P(z = j) is proportional to weights[j] f_j(y), with w and the missing cells integrated out of f."""
-    terms = mixture_block(chain, block, shard)
-    z = chain.groups.z[chain.rows.blocks[block] : chain.rows.blocks[block + 1]]
+def draw_from_terms(chain: Chain, terms: Matrix, z: Codes, shard: int) -> None:
+    """In proportion to the terms, whose sums are in TOTAL."""
     remaining, counter = chain.scratch.vectors[shard, TOTAL], reserve(chain.streams[shard], z.size)
     if chain.overshooting[0]:
         _aim_opposite(terms, z, counter, remaining, chain.scratch.vectors[shard, SPARE])
@@ -45,11 +43,20 @@ def allocate_block(chain: Chain, block: int, shard: int) -> None:
             remaining[i] *= uniform_at(counter, i)
     for i in range(z.size):
         z[i] = 0
-    for j in range(chain.design.k + chain.design.noisy - 1):
+    for j in range(len(terms) - 1):
         term = terms[j]
         for i in range(z.size):
             remaining[i] -= term[i]
             z[i] += remaining[i] > 0.0
+
+
+@kernel
+def allocate_block(chain: Chain, block: int, shard: int) -> None:
+    """P(z = j) is proportional to weights[j] f_j(y), with w and the missing cells integrated out of f."""
+    z = chain.groups.z[chain.rows.blocks[block] : chain.rows.blocks[block + 1]]
+    draw_from_terms(
+        chain, mixture_block(chain, block, shard)[: chain.design.k + chain.design.noisy], z, shard
+    )
 
 
 @kernel

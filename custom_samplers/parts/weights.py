@@ -6,8 +6,10 @@ import numpy as np
 
 from mixzoo.custom_samplers.em.climber import Climber
 from mixzoo.custom_samplers.em.maximisation import maximise_weights
+from mixzoo.custom_samplers.laws import student
 from mixzoo.custom_samplers.moves.allocate import draw_allocations, draw_weights, group_rows
 from mixzoo.custom_samplers.moves.enveloped import draw_enveloped_allocations
+from mixzoo.custom_samplers.moves.rounded import draw_rounded_allocations
 from mixzoo.custom_samplers.parts import CARRIED, GIBBS, CompiledPart, Kind, Move, Over, Phase
 from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.state import COMPLETE, Chain
@@ -21,14 +23,18 @@ _ALLOCATE = Move(
     integrates="w missing",
 )
 GROUP = Move(group_rows, Phase.ALLOCATE, Over.SHARDS, "z cells", {"groups": CARRIED}, integrates="missing")
-_ENVELOPED_FROM = 600  # complete rows, which repay the cost of tabulating the law
+_PROPOSED_FROM = 600  # complete rows, which repay the cost of tabulating the law or rounding the parameters
 
 
 def allocation(problem: Problem) -> list[Move]:
     """The draw of z, unless it is held."""
-    if problem.law.costly and (problem.rows.pattern == COMPLETE).sum() >= _ENVELOPED_FROM:
-        return [replace(_ALLOCATE, kernel=draw_enveloped_allocations)] * problem.draws_z
-    return [_ALLOCATE] * problem.draws_z
+    kernel, law = draw_allocations, problem.law
+    if (problem.rows.pattern == COMPLETE).sum() >= _PROPOSED_FROM:
+        if law.costly:
+            kernel = draw_enveloped_allocations
+        elif law.log_density is student.log_density and problem.design.covariance.side:
+            kernel = draw_rounded_allocations
+    return [replace(_ALLOCATE, kernel=kernel)] * problem.draws_z
 
 
 def noise_log_prior(chain: Chain) -> float:
