@@ -14,6 +14,7 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from mixzoo.models.families import find_family
+from mixzoo.models.simulation import outer
 from mixzoo.results.moments import Moments, component_dim, component_moments, with_slopes
 
 GROUPS = "exchangeable_groups"  # an attribute of the posterior: only components of one group may swap
@@ -30,16 +31,23 @@ class _Reference(NamedTuple):
     covariance: np.ndarray
 
 
-def _distances(moments: Moments, reference: _Reference) -> tuple[np.ndarray, float]:
-    """The mean squared Mahalanobis distance of each component's rows from the reference, and its log |Sigma|."""
-    spread = np.sqrt(np.diag(reference.covariance))
-    sizes, axes = np.linalg.eigh(reference.covariance / np.outer(spread, spread))
+def _distances(moments: Moments, references: list[_Reference]) -> tuple[np.ndarray, np.ndarray]:
+    """By draw, reference and component, the mean squared Mahalanobis distance of its rows. Also each log |Sigma|."""
+    (count, k, d), covariances = moments.means.shape, np.array([each.covariance for each in references])
+    spreads = np.sqrt(np.einsum("kii->ki", covariances))
+    sizes, axes = np.linalg.eigh(covariances / outer(spreads))
     sizes = np.maximum(sizes, 1e-13)
-    whiten = axes / np.sqrt(sizes) / spread[:, None]
-    within = moments.covariances.reshape(-1, spread.size**2) @ (whiten @ whiten.T).ravel()
-    white = (moments.means - reference.mean).reshape(-1, spread.size) @ whiten
-    distances = np.clip(within + np.vecdot(white, white), 0, 1e300)
-    return distances.reshape(moments.weights.shape), np.log(sizes).sum() + 2 * np.log(spread).sum()
+    whitens = axes / np.sqrt(sizes)[:, None] / spreads[..., None]
+    precisions = (whitens @ whitens.mT).reshape(len(references), -1)
+    distances, means = (
+        precisions @ moments.covariances.reshape(count * k, -1).T,
+        moments.means.reshape(count * k, d),
+    )
+    for own, reference, whiten in zip(distances, references, whitens, strict=True):
+        white = (means - reference.mean) @ whiten
+        own += np.einsum("ij,ij->i", white, white)
+    distances = np.clip(distances, 0, 1e300).reshape(-1, count, k).swapaxes(0, 1)
+    return distances, (np.log(sizes) + 2 * np.log(spreads)).sum(axis=1)
 
 
 def _assign(costs: np.ndarray) -> np.ndarray:
@@ -63,18 +71,17 @@ def _refit(moments: Moments, chosen: np.ndarray, distances: np.ndarray) -> _Refe
     return _Reference(weights.mean(), mean, np.tensordot(pulls, covariances, 1) + between)
 
 
-def surprises(moments: Moments, references: list[_Reference]) -> tuple[np.ndarray, list[np.ndarray]]:
+def surprises(moments: Moments, references: list[_Reference]) -> tuple[np.ndarray, np.ndarray]:
     """(draws, reference, component): how ill each reference suits a component's rows. Also their `_distances`."""
-    measured, d = [_distances(moments, each) for each in references], moments.means.shape[-1]
-    distances, log_dets = [pair[0] for pair in measured], [pair[1] for pair in measured]
-    offsets = np.array(log_dets) / 2 - np.log([max(each.weight, 1e-300) for each in references])
-    return offsets[:, None] + (_DEGREES + d) / 2 * np.log1p(np.stack(distances, axis=1) / _DEGREES), distances
+    (distances, log_dets), d = _distances(moments, references), moments.means.shape[-1]
+    offsets = log_dets / 2 - np.log([max(each.weight, 1e-300) for each in references])
+    return offsets[:, None] + (_DEGREES + d) / 2 * np.log1p(distances / _DEGREES), distances
 
 
 def typical_components(moments: Moments) -> list[_Reference]:
     """Of draws that are relabelled already."""
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(moments.weights.shape[1])]
-    distances = surprises(moments, references)[1]
+    distances = _distances(moments, references)[0].swapaxes(0, 1)
     return [_refit(moments, np.full(len(each), j), each[:, j]) for j, each in enumerate(distances)]
 
 
@@ -88,15 +95,15 @@ def _assign_all(
         surprise, distances = surprises(Moments(*(part[batch] for part in moments)), references)
         costs = np.nan_to_num(moments.weights[batch, None] * surprise, nan=0.0, posinf=1e9, neginf=-1e9)
         order[batch] = _assign(costs + barred)
-        chosen[batch] = np.take_along_axis(np.stack(distances, axis=1), order[batch, :, None], axis=2)[..., 0]
+        chosen[batch] = np.take_along_axis(distances, order[batch, :, None], axis=2)[..., 0]
     return order, chosen
 
 
 def _match(moments: Moments, groups: np.ndarray) -> np.ndarray:
     """With many components, the references are learned on evenly spaced draws."""
     count, k = moments.weights.shape
-    step = max(count // max(_NUMBERS_AT_ONCE // k**2, _FEWEST_DRAWS), 1)
-    spaced = Moments(*(part[::step] for part in moments))
+    step = max(count // max(_NUMBERS_AT_ONCE // (4 * k**2), _FEWEST_DRAWS), 1)
+    spaced = Moments(*(np.ascontiguousarray(part[::step]) for part in moments))
     references = [_Reference(*(part[-1, j] for part in moments)) for j in range(k)]
     order, barred = np.zeros(spaced.weights.shape, int), _FORBIDDEN * (groups[:, None] != groups)
     for _ in range(_ROUNDS):
