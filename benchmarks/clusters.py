@@ -4,8 +4,10 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ import mixzoo
 from benchmarks import peer_clusterings as peers
 from benchmarks.common import BENCHMARK_SETS, each, judged, labelled_set, print_table, quiet_fit, run_python
 from benchmarks.simulations import ONE_GROUP, one_group
+from benchmarks.sweeps import ROOT, Sweeper, release
 from mixzoo.metrics import adjusted_rand_index as ari
 
 #: By folder: the least mean ARI wanted with nothing given, and with the true number of clusters.
@@ -34,6 +37,14 @@ x[:200], z[:200] = numpy.random.default_rng(0).normal(numpy.eye(8)[4] * 10, size
 began = time.perf_counter()
 found = quiet_cluster(x, cores=None)
 print(time.perf_counter() - began, peak_gigabytes(), found.k, f_measures(z, found.labels)[5], int(found.converged))
+"""
+_CLUSTERER = """
+import sys, time, warnings, numpy, mixzoo
+warnings.simplefilter("ignore", mixzoo.MixzooWarning)
+for line in sys.stdin:
+    (seed, path), began = line.rstrip().split(maxsplit=1), time.process_time()
+    mixzoo.cluster(numpy.load(path), random_seed=int(seed), cores=1, progressbar=False)
+    print(time.process_time() - began, flush=True)
 """
 
 
@@ -232,6 +243,27 @@ def time_to_answer(folder: Path) -> None:
     print_table("The gated samples with all their rows", header, rows)
     row = judged(found[:, 2].sum() / found[:, 4].sum(), 0.1, at_most=True), judged(found[:, 1].mean(), 0.8)
     print_table("All of them together", ["CPU time, as a share of Mclust's", "Converged"], [row])
+
+
+def clusters_against_release(folder: Path) -> None:
+    def rows(workers: list[Sweeper], path: Path) -> Iterator[tuple[Any, ...]]:
+        for collection, most in (("panels", 0.5), ("gated", 0.6)):
+            seconds = np.zeros(2)
+            for place, name in enumerate(set_names(folder, collection)):
+                np.save(path, read_set(folder, name, np.inf).x)
+                for _ in range(1 if place else 2):  # the first call loads the kernels
+                    own = [worker.seconds(f"{_SEEDS[0]} {path}") for worker in workers]
+                seconds += own
+            yield collection, *seconds, judged(seconds[0] / seconds[1], most, at_most=True)
+
+    with ExitStack() as stack:
+        path = Path(stack.enter_context(TemporaryDirectory())) / "table.npy"
+        workers = [Sweeper(checkout, stack, _CLUSTERER) for checkout in (ROOT, release())]
+        print_table(
+            "CPU seconds of cluster on all rows",
+            ["Sets", "Ours", "The release", "Ratio"],
+            rows(workers, path),
+        )
 
 
 def large_clusterings(folder: Path) -> None:

@@ -37,7 +37,7 @@ def _likeliest_count(seed: int) -> tuple[float, bool]:
     centres = np.outer(rng.uniform(2, 4, k).cumsum(), np.ones(d) / np.sqrt(d))
     truth = Moments(rng.dirichlet(np.full(k, 10)), centres, np.tile(np.eye(d), (k, 1, 1)))
     chances = quiet_cluster(rng.normal(centres[rng.choice(k, n, p=truth.weights)]), seed=seed).k_probabilities
-    return chances.max(), chances.idxmax() == count_clusters(partition(truth, Rule.for_rows(n)))
+    return chances.max(), chances.idxmax() == count_clusters(partition(truth, Rule.for_rows(n, columns=d)))
 
 
 def calibration(folder: Path) -> None:

@@ -14,7 +14,7 @@ from skimage import data, transform
 from threadpoolctl import threadpool_limits
 
 import mixzoo
-from benchmarks.clusters import large_clusterings, time_to_answer
+from benchmarks.clusters import clusters_against_release, large_clusterings, time_to_answer
 from benchmarks.common import judged, print_table, quiet_fit, run_python, run_studies
 from benchmarks.count import cost_of_a_range
 from benchmarks.cytometry import large_cohort
@@ -207,6 +207,7 @@ if __name__ == "__main__":
             __doc__,
             [
                 time_to_answer,
+                clusters_against_release,
                 large_clusterings,
                 per_draw,
                 many_components,

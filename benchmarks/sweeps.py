@@ -52,11 +52,11 @@ def release() -> Path:
 class Sweeper:
     """A process that runs one checkout's sampler."""
 
-    def __init__(self, checkout: Path, stack: ExitStack) -> None:
+    def __init__(self, checkout: Path, stack: ExitStack, script: str = _WORKER) -> None:
         environment = os.environ | {"PYTHONPATH": str(checkout)}
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self._process = stack.enter_context(
-            subprocess.Popen([sys.executable, "-c", _WORKER], cwd=checkout, env=environment, **pipes)
+            subprocess.Popen([sys.executable, "-c", script], cwd=checkout, env=environment, **pipes)
         )
 
     def seconds(self, request: str = "") -> float:

@@ -14,6 +14,7 @@ from benchmarks.simulations import one_group, separated
 from mixzoo.answers.answer import view_of
 from mixzoo.cli import main
 from mixzoo.metrics import adjusted_rand_index as ari
+from mixzoo.models.blurring import deviations_within
 from tests.families import every_family, quick_fit, two_groups
 
 QUICK = {"draws": 60, "tune": 30, "chains": 2, "random_seed": 1, "progressbar": False, "cores": 1}
@@ -145,12 +146,31 @@ def awkward(kind):
     elif kind == "ladder":
         z = rng.integers(9, size=len(x))
         x = np.column_stack([8 * z + rng.normal(size=z.size), rng.normal(size=(z.size, 2))])
+    elif kind == "crossing lines":
+        z = np.arange(len(x)) % 2
+        x = np.column_stack(
+            [along := rng.normal(size=z.size), (2 * z - 1) * along + rng.normal(0, 0.01, z.size)]
+        )
+    elif kind == "tight in a field":
+        x, z = rng.standard_t(8, (3000, 3)), np.arange(3000) < 120
+        x[z] = rng.normal(0.4, 0.05, (120, 3))
     elif kind == "counted rows":
         return x[::12], z[::12], {"counts": rng.integers(1, 60, 100)}
     return x, z, {}
 
 
-@pytest.mark.parametrize("kind", ["wild rows", "blown-up cells", "logs of counts", "ladder", "counted rows"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "wild rows",
+        "blown-up cells",
+        "logs of counts",
+        "ladder",
+        "counted rows",
+        "crossing lines",
+        "tight in a field",
+    ],
+)
 def test_every_group_of_an_awkward_table_is_found(kind):
     x, z, options = awkward(kind)
     found = mixzoo.cluster(x, **QUICK, **options)
@@ -193,6 +213,26 @@ def test_a_thin_curved_sheet_is_blurred_and_keeps_its_groups(tmp_path):
     assert ari(found.labels, z) > 0.97 and "blurred" in repr(found)
     found.save(tmp_path / "fit.nc")
     assert mixzoo.load(tmp_path / "fit.nc").summary().equals(found.summary())
+
+
+def test_many_close_groups_are_not_blurred_together():
+    x, z = blobs(3.6 * np.argwhere(np.ones((3, 2, 2))), 300)
+    found = mixzoo.cluster(x, **QUICK)
+    assert found.k == 12 and ari(found.labels, z) > 0.7
+
+
+def test_a_cube_that_many_components_line_is_not_blurred_into_pieces():
+    found = mixzoo.cluster(one_group("uniform", 2000, 3, 0), **QUICK)
+    assert found.k == 1 and "blurred" not in repr(found)
+
+
+def test_the_blur_covers_a_pile_and_leaves_a_valley():
+    """The components follow the pile of the first column, and each spans both groups of the second."""
+    rng = np.random.default_rng(0)
+    piled = np.where(rng.random(3000) < 0.3, rng.exponential(size=3000), rng.normal(0, 0.05, 3000))
+    values = np.column_stack([piled, rng.normal(4.0 * (np.arange(3000) % 2))])
+    within = deviations_within(values, np.array([0.7, 0.3]), np.array([[0.05**2, 5.0], [1.0, 5.0]]), rng)
+    assert within == pytest.approx([1, 1], abs=0.15)
 
 
 def test_a_group_that_the_sample_misses_is_found():

@@ -10,7 +10,7 @@ from mixzoo.clusters.consensus import Consensus, Partitions, count_clusters, par
 from mixzoo.clusters.tree import Landscape, Rule, join_components
 from mixzoo.results.moments import Moments
 
-RULE = Rule.for_rows(2000)
+RULE = Rule.for_rows(2000, columns=2)
 SHEAR = np.array([[1e6, 2e-6], [-3e6, 5e-7]])
 
 
@@ -41,15 +41,23 @@ def test_equal_groups_give_the_true_dip_and_distance(gap):
         (normals(np.arange(8) * 2), [0] * 8),
         (normals([0, 1.2, 3, 6], [8, 4, 2, 1], [0.6, 0.9, 1.5, 2.5]), [0] * 4),
         (normals([0, 0], 1, [1, 5]), [0, 0]),
+        (normals([0, 0], [1, 9], [1, 25]), [0, 1]),
         (normals([0, 9, 2, 11]), [0, 1, 0, 1]),
-        (normals([0, 8, 4], [50, 50, 1], [1, 1, 20]), [0, 1, 0]),
+        (normals([0, 8, 4], [50, 50, 1], [1, 1, 20]), [0, 1, 2]),
         (normals([0, 50], [999, 1]), [0, -1]),
     ],
-    ids=["near", "apart", "shoulder", "flat", "skewed", "halo", "pairs", "stray rows", "slight"],
+    ids=["near", "apart", "shoulder", "flat", "skewed", "halo", "field", "pairs", "stray rows", "slight"],
 )
 def test_components_fall_into_the_groups_that_a_person_would_name(mixture, clusters):
     found = partition(mixture, RULE)
     assert found[:2].tolist() == clusters[:2] and count_clusters(found) == max(clusters) + 1
+
+
+@pytest.mark.parametrize(("length", "rows", "clusters"), [(4, 2000, 1), (7, 2000, 2), (7, 10, 1)])
+def test_lines_that_cross_are_parted_if_they_are_thin_and_have_rows_enough(length, rows, clusters):
+    crossed = SHEAR.T @ np.array([np.diag([length**2, 1]), np.diag([1, length**2])]) @ SHEAR
+    lines = normals([0, 0])._replace(covariances=crossed)
+    assert count_clusters(partition(lines, Rule.for_rows(rows, columns=2))) == clusters
 
 
 def test_a_ring_stays_apart_from_its_centre():

@@ -1,6 +1,6 @@
 """Groups that a sample is too small to show, or that blurring hides, found among all the rows.
 
-They lie where the mixture explains the rows worst, or two of them share a component.
+They lie where the mixture explains the rows worst, or tight inside a broad group, or two of them share a component.
 """
 
 import math
@@ -59,14 +59,13 @@ def _fit_clump(y: np.ndarray, log_intensity: np.ndarray) -> tuple[float, np.ndar
     return 2 * (np.logaddexp(0, odds).sum() - size) - d * (d + 3), chances
 
 
-def find_clumps(y: np.ndarray, log_density: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-    """The rows of each clump that is far denser than the mixture allows. NaN marks a row to pass over."""
-    n, d = y.shape
-    count = min(int(_WORST_SHARE * np.isfinite(log_density).sum()), _MOST_WORST)
+def find_clumps(
+    y: np.ndarray, log_intensity: np.ndarray, among: np.ndarray, charge: float, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """The rows of each clump, `among` these, that is far denser than the mixture allows. The first are tried most."""
+    (count, d), y, log_intensity = y[among].shape, y[among], log_intensity[among]
     if count <= 2 * _NEIGHBOURS:
         return []
-    worst = np.argsort(np.where(np.isfinite(log_density), log_density, np.inf))[:count]
-    y, log_intensity = y[worst], log_density[worst] + math.log(n)
     seeds = np.union1d(np.arange(min(count, _SEEDS // 4)), rng.permutation(count)[:_SEEDS])
     radii, near = KDTree(y).query(y[seeds], _NEIGHBOURS + 1, eps=0.5)
     crowding = -d * np.log(radii[:, -1] + 1e-12) - log_intensity[near].max(axis=1)
@@ -80,8 +79,8 @@ def find_clumps(y: np.ndarray, log_density: np.ndarray, rng: np.random.Generator
         gain, chances = _fit_clump(y[rows], log_intensity[rows])
         own = rows[chances > 0.5]
         distinct = own.size > _NEIGHBOURS and chances @ chances > _DISTINCT * chances.sum()
-        if distinct and gain > component_charge(n, d) and taken[own].mean() < 0.5:
-            clumps.append(worst[own])
+        if distinct and gain > charge and taken[own].mean() < 0.5:
+            clumps.append(among[own])
             taken[own] = True
         tried[own] = tried[near[place]] = True
         if (attempts := attempts + 1) == _SEEDS_TRIED:
@@ -110,19 +109,26 @@ def add_small_groups(
     if any(part.own_columns for part in whole.parts):  # then a density is not that of the measurements
         return None
     y, enriched = standardised(whole)[:, : whole.design.d], None
-    sharp_y = (
-        y if sharp is None else (y + standardised(sharp)[:, : whole.design.d]) / 2
-    )  # with no blur, thin sheets would be cut up
+    # With no blur at all, thin sheets would be cut up.
+    sharp_y = y if sharp is None else (y + standardised(sharp)[:, : whole.design.d]) / 2
     steps = whole.parts.warp.roughly_standardised(np.outer([0.0, 1.0], np.ones(y.shape[1])))
     to_standard = -np.log(steps[1] - steps[0]).sum()  # the Jacobian, since densities are of whole.y
     to_standard = to_standard - whole.parts.warp.at_start(whole)[1]
     passed_over = np.isnan(whole.y).any(axis=1) | (whole.known >= 0)
+    usable, sample, charge = np.flatnonzero(~passed_over), rows, component_charge(*y.shape)
     for _ in range(_ROUNDS):
         found = evaluate_whole(whole, pilot)
         z, k = found.probabilities.argmax(axis=1), found.probabilities.shape[1] - whole.design.noisy
         groups = find_halves(sharp_y, np.where(passed_over, k, z), k, rng)
+        ranked = usable[np.argsort(found.log_mean[usable])]
+        worst, rest = np.split(ranked, [min(int(_WORST_SHARE * ranked.size), _MOST_WORST)])
+        log_density = found.log_mean + to_standard
         if not groups and rows.size < len(y):
-            groups = find_clumps(y, np.where(passed_over, np.nan, found.log_mean + to_standard), rng)
+            groups = find_clumps(y, log_density + math.log(len(y)), worst, charge, rng)
+        if not groups and sharp is None:  # the blur leaves no group tight
+            groups = find_clumps(
+                y, log_density + math.log(sample.size), np.intersect1d(rest, sample), charge, rng
+            )
         if not groups:
             break
         parents = [*range(k), *(min(int(np.bincount(z[group]).argmax()), k - 1) for group in groups)]

@@ -15,6 +15,10 @@ _SETTLING, _SWEEPS, _SCORED = 3, 12, 3  # in each round
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 16
 
 
+def most_components(n: int, d: int) -> int:
+    return min(n // (_ROWS_PER_COLUMN * (d + 1)), _MOST)
+
+
 def _run(problem: Problem, flat: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> Pilot:
     sampler = Sampler(problem, rng)
     sampler.load(settle(problem, flat, z, _SETTLING, rng))
@@ -29,15 +33,14 @@ def _descend(
     return problem, _run(problem, inherit(source.design, pilot.draws[-1], problem.design, parents), z, rng)
 
 
-def _prune(problem: Problem, pilot: Pilot, detail: float, rng: np.random.Generator) -> tuple[Problem, Pilot]:
+def _prune(problem: Problem, pilot: Pilot, coarse: bool, rng: np.random.Generator) -> tuple[Problem, Pilot]:
     y, labelled = standardised(problem), int(problem.known.max(initial=-1)) + 1
     for done in range(_MOST_ROUNDS):
         probabilities, k = pilot.evaluation.probabilities, problem.design.k
         if k == max(labelled, 1):
             break
-        sizes = probabilities[:, :k].sum(axis=0)
-        bearable = component_charge(*y.shape) + detail * np.minimum.outer(sizes, sizes)
-        excess = join_losses(y, probabilities[:, :k], labelled) - bearable
+        shared = probabilities[:, :k].T @ probabilities[:, :k] if coarse else 0.0
+        excess = join_losses(y, probabilities[:, :k], labelled) - component_charge(*y.shape) - shared
         parents, z = pair_off(probabilities, excess, labelled, 0, k if done else 0, 0.0)
         if parents.size == k and done >= _FEWEST_ROUNDS:
             break
@@ -55,24 +58,23 @@ def _split_all(problem: Problem, pilot: Pilot, rng: np.random.Generator) -> tupl
 
 
 def prune_from_many(
-    problem: Problem, rng: np.random.Generator, within: np.ndarray | None = None, detail: float = 0.0
+    problem: Problem, rng: np.random.Generator, within: np.ndarray | None = None, coarse: bool = False
 ) -> Pilot:
-    """A component must gain twice its charge in deviance, and `detail` in log-density for each of its rows.
+    """A component must gain twice its charge in deviance, and if `coarse`, 2 more for each row that it shares.
 
     The start is k-means, with each column in units of its spread `within` components, as a share of its whole
     spread. Without that it is blind to narrow groups, so what is left is cut up anew and pruned again.
     """
-    n, d = problem.y.shape
-    most = max(min(n // (_ROWS_PER_COLUMN * (d + 1)), _MOST), int(problem.known.max(initial=-1)) + 2)
+    most = max(most_components(*problem.y.shape), int(problem.known.max(initial=-1)) + 2)
     problem = resize(problem, most)
     y = standardised(problem)
     z = numbered_for(
         problem, k_means(y / (1.0 if within is None else np.resize(within, y.shape[1])), most, rng)
     )
     pilot = _run(problem, settle(normal_stand_in(problem), problem.initial, z, _SETTLING, rng), z, rng)
-    problem, pilot = _prune(problem, pilot, detail, rng)
+    problem, pilot = _prune(problem, pilot, coarse, rng)
     if within is not None or problem.design.k > most // 2:
         return pilot
     for _ in range((most // problem.design.k).bit_length() - 1):
         problem, pilot = _split_all(problem, pilot, rng)
-    return _prune(problem, pilot, detail, rng)[1]
+    return _prune(problem, pilot, coarse, rng)[1]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mixzoo.clusters.tree import Rule
 from mixzoo.models.low_rank import LowRank
 from mixzoo.models.parts.slopes import Regressors
 from mixzoo.models.principal import telling_components
@@ -80,9 +81,11 @@ def normal_stand_ins(mixture: FitView) -> Moments:
         return Moments(weights, means - means[0, weights[0].argmax()], covariances)
 
 
-def category_axes(spec: Spec) -> int:
-    """How many of the stand-ins' axes are of categories; see `with_categories`."""
-    return min(spec.k, sum(len(column.levels) for column in spec.table.categorical))
+def rule_for(spec: Spec, rows: int) -> Rule:
+    """For these stand-ins, whose last axes are of categories; see `with_categories`."""
+    return Rule.for_rows(
+        rows, min(spec.k, sum(len(column.levels) for column in spec.table.categorical)), spec.d
+    )
 
 
 def select(moments: Moments, index: int | np.ndarray) -> Moments:

@@ -22,11 +22,12 @@ class Rule:
     gap: float = 0.98  # valleys deeper than this are all alike
     unlike: float = 0.05  # a difference in shape: that of one axis 1.6 times as long
     categorical: int = 0  # how many of the components' axes, the last, are of categories
+    columns: int = 0  # and how many, the first, are measurements, in which shape alone can part two sets
 
     @classmethod
-    def for_rows(cls, n: int, categorical: int = 0) -> "Rule":
+    def for_rows(cls, n: int, categorical: int = 0, columns: int = 0) -> "Rule":
         """A component needs 2 rows in a table of 100, and 10 in one of 2500 or more."""
-        return cls(n, float(np.clip(np.sqrt(n) / 5, 2, 10)) / n, categorical=categorical)
+        return cls(n, float(np.clip(np.sqrt(n) / 5, 2, 10)) / n, categorical=categorical, columns=columns)
 
 
 class Merge(NamedTuple):
@@ -69,14 +70,15 @@ class Landscape:
         self._components = Moments(*(np.array(part, float, order="C") for part in counted))
         self.sets = Moments(*(part.copy() for part in self._components))  # with rows for weights
         self._unlike, self._log_dets = rule.unlike, np.linalg.slogdet(components.covariances)[1]
-        k, self._axes = len(components.weights), components.means.shape[-1] - rule.categorical
+        k, self._axes = len(components.weights), (rule.columns, rule.categorical)
+        self._inner = self.sets.covariances.copy()
         self.owners, self._measured = np.arange(k), np.zeros((2, k, k))
         self._measure(*np.nonzero(self.owners[:, None] < self.owners))
         self._closest, self.distances = self._measured[0].copy(), self._measured[1]
 
     def _measure(self, first: np.ndarray, second: np.ndarray) -> None:
         pairs = np.ascontiguousarray(first), np.ascontiguousarray(second)
-        (rows, means, covariances), sets = self._components, (*self.sets, self._log_dets)
+        (rows, means, covariances), sets = self._components, (*self.sets, self._inner, self._log_dets)
         measure_valleys(
             (rows, means, covariances), sets, self.owners, pairs, self._unlike, self._axes, self._measured
         )
@@ -90,6 +92,7 @@ class Landscape:
         share, gap = weights[second] / (weights[first] + weights[second]), means[second] - means[first]
         change = covariances[second] - covariances[first] + (1 - share) * gap[:, None] * gap
         covariances[first] += share * change
+        self._inner[first] += share * (self._inner[second] - self._inner[first])
         self._log_dets[first] = np.linalg.slogdet(covariances[first])[1]
         means[first] += share * gap
         weights[first] += weights[second]

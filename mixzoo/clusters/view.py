@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mixzoo.clusters import tabulation
-from mixzoo.clusters.components import category_axes, normal_stand_ins, select
+from mixzoo.clusters.components import normal_stand_ins, rule_for, select
 from mixzoo.clusters.consensus import Consensus, Partitions
 from mixzoo.clusters.cut_offs import cut_off_draws
 from mixzoo.clusters.naming import ClusterNames, find_cluster, read_names
@@ -92,10 +92,7 @@ class ClusterView(Grouping):
     ) -> "ClusterView":
         """The clusters are in no order until `finished`. The `slight` components take no part in the tree."""
         spec, k = mixture.spec, None if k is None else check_count("k", k, 1)
-        rule, chains = (
-            replace(Rule.for_rows(spec.counted, category_axes(spec)), deep=deep),
-            mixture.draws.sizes["chain"],
-        )
+        rule, chains = replace(rule_for(spec, spec.counted), deep=deep), mixture.draws.sizes["chain"]
         partitions = Partitions(normal_stand_ins(mixture), chains, rule, len(spec.classes or ()))
         draw, solid = partitions.medoid(k)
         if np.delete(solid, slight).any():

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixzoo.clusters.components import category_axes, normal_stand_ins
+from mixzoo.clusters.components import normal_stand_ins, rule_for
 from mixzoo.clusters.consensus import count_clusters, partition
 from mixzoo.clusters.tree import Rule
 from mixzoo.custom_samplers.pilots import Pilot
@@ -20,12 +20,12 @@ from mixzoo.custom_samplers.problem import Problem
 from mixzoo.custom_samplers.search.births import add_small_groups
 from mixzoo.custom_samplers.search.growth import Growth
 from mixzoo.custom_samplers.search.modes import Modes, Search, find_modes
-from mixzoo.custom_samplers.search.pruning import prune_from_many
+from mixzoo.custom_samplers.search.pruning import most_components, prune_from_many
 from mixzoo.custom_samplers.search.resizing import is_resizable
 from mixzoo.fitting.precompiling import compile_ahead
 from mixzoo.fitting.progress import Update
 from mixzoo.fitting.settings import Settings
-from mixzoo.models.blurring import blurred, sharp_values
+from mixzoo.models.blurring import blurred, deviations_within, sharp_values
 from mixzoo.models.building import build_spec
 from mixzoo.models.conversion import to_values
 from mixzoo.models.counts import CLUSTERING, refuse_fractions
@@ -57,12 +57,10 @@ _SMALL_TABLE = 1000  # rows
 _FIRST_ROWS, _MOST_ROWS = 3000, 10_000  # that are searched at first, and if that finds many components
 _MANY = 8  # components, of which some may be spent on detail
 _PLANE = 2  # columns, which hold no thin sheet
-_DEEP_SEAM = 0.6  # the valley that parts clusters in a plane, where they are chains of components
-_DEEP_BLURRED = (
-    0.2  # and in blurred values, where equal normals 3.1 standard deviations apart leave that much
-)
-_DETAIL = 0.2  # in log-density: what a component of blurred values must gain for each of its rows
-_HANDICAP = 2.0  # of t's rivals, in charges for a component
+_DEEP_SEAM = 0.6  # the valley that parts clusters which are chains of components
+_DEEP_BLURRED = 0.2  # and blurred ones: equal normals 3.1 standard deviations apart leave that much
+_PLAIN = 0.85  # clusters for each component, from which none are spent on detail
+_CLEARLY = 20.0  # in WAIC, by which another family must beat t: four times the noise of two short runs
 _SPARE, _SPARSE = 2, 0.25  # components, and their weights' concentration: less is too sure of few groups
 _SPARE_COLUMNS = 8  # in more, a spare that has caught a few far rows never lets them go
 _MOSTLY_CENSORED, _DRAWS_SEEN = 0.75, 10
@@ -128,6 +126,7 @@ class _Solution(NamedTuple):
     rows: np.ndarray  # that the pilot ran on
     pilot: Pilot
     cost: float = 0.0  # WAIC in the data's own units, so that families compare, and the components' charges
+    seamed: bool = False  # whether its clusters are chains of components, with a seam at each link
 
     @property
     def k(self) -> int:
@@ -140,19 +139,13 @@ class _Solution(NamedTuple):
         draws = normal_stand_ins(FitView(spec, *from_values(spec, values, Run("mcmc"))))
         return Moments(*(part.mean(axis=0) for part in draws))
 
-    def count_clusters(self, cautious: bool = False) -> int:
-        """If `cautious`, even sets of one shape need a valley that their rows could show."""
-        rule = Rule.for_rows(self.rows.size, category_axes(replace(self.model.smallest, k=self.k)))
-        rule = replace(rule, unlike=1e-12) if cautious else rule
+    def count_clusters(self, deep: float = Rule.deep) -> int:
+        rule = replace(rule_for(replace(self.model.smallest, k=self.k), self.rows.size), deep=deep)
         return int(count_clusters(partition(self.components(), rule, len(self.model.smallest.classes or ()))))
 
-    def parting_depth(self) -> float:
-        """A plane is not blurred: that would close the gap between two arcs sooner than the seams along each."""
-        if self.model.within is not None:
-            return _DEEP_BLURRED
-        spec = self.model.smallest
-        crowded_plane = spec.is_plain and spec.d <= _PLANE and self.k >= _MANY
-        return _DEEP_SEAM if crowded_plane and self.k >= 2 * self.count_clusters() else Rule.deep
+    @property
+    def deep(self) -> float:
+        return _DEEP_BLURRED if self.model.within is not None else _DEEP_SEAM if self.seamed else Rule.deep
 
     def spec(self, k: int) -> Spec:
         """With its intervals, unless they leave some component's centre so open that it would never settle."""
@@ -163,29 +156,27 @@ class _Solution(NamedTuple):
         return spec.with_points() if censored.max() > _MOSTLY_CENSORED else spec
 
 
-def _grow(
-    model: _Model, rows: np.ndarray, rng: np.random.Generator, most: float = np.inf, handicap: float = 0.0
-) -> _Solution:
+def _grow(model: _Model, rows: np.ndarray, rng: np.random.Generator, most: float = np.inf) -> _Solution:
     spec = model.smallest
     growth = Growth(model.problem().subset(rows), rng)
     growth.explore(most)
     cost = growth.cost(growth.leader()) - 2 * spec.frame.log_jacobian(spec.observed[rows]).sum()
-    return _Solution(model, rows, growth.best[growth.leader()], cost + handicap * growth.charge)
+    return _Solution(model, rows, growth.best[growth.leader()], cost)
 
 
 def _best_family(found: _Solution, rng: np.random.Generator) -> _Solution:
     """Few rows show a valley faintly, so shapes compete: another family may need no more components than clusters."""
-    solutions, clusters = [found], found.count_clusters(cautious=True)
+    solutions, clusters = [found._replace(cost=found.cost - _CLEARLY)], found.count_clusters(_DEEP_SEAM)
     for family in rivals_of_t(found.model.table.values) if clusters < found.k else ():
         with suppress(ValueError):  # it does not suit these values or options
-            solutions.append(_grow(replace(found.model, family=family), found.rows, rng, clusters, _HANDICAP))
+            solutions.append(_grow(replace(found.model, family=family), found.rows, rng, clusters))
     return min(solutions, key=lambda solution: solution.cost)
 
 
 def _prune(model: _Model, rows: np.ndarray, rng: np.random.Generator, within: np.ndarray | None) -> _Solution:
     spec = model.smallest
     shares = None if within is None else within / tame_deviations(spec.observed[rows])
-    pilot = prune_from_many(model.problem().subset(rows), rng, shares, _DETAIL if spec.blur else 0.0)
+    pilot = prune_from_many(model.problem().subset(rows), rng, shares, coarse=bool(spec.blur))
     return _Solution(model, rows, pilot)
 
 
@@ -197,18 +188,24 @@ def _with_small_groups(found: _Solution, rng: np.random.Generator) -> _Solution:
     return found._replace(rows=enriched.rows, pilot=enriched.pilot) if enriched else found
 
 
-def _deviations_within(found: _Solution) -> np.ndarray:
-    """Of each column, within components. A few broad components, such as one of stray rows, set no scale."""
-    weights, _, covariances = found.components()
-    variances = np.einsum("kii->ki", covariances)
-    widest = np.quantile(variances, 0.9, axis=0, weights=weights, method="inverted_cdf")
-    return np.sqrt(np.average(np.minimum(variances, widest), 0, weights))
-
-
 def _sample_of(spec: Spec, rows: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """In which every labelled class appears."""
     examples = [rows[spec.known[rows] == j][:20] for j in range(len(spec.classes or ()))]
     return np.unique(np.concatenate([rng.permutation(rows)[:size], *examples]))
+
+
+def _read_crowd(found: _Solution, grown: bool) -> tuple[bool, bool]:
+    """Whether many components only line one group, or a few arcs in a plane; and whether they may follow detail.
+
+    Blurring would close the gap between two arcs, and between close groups that have a component each.
+    """
+    if found.k < _MANY:
+        return False, False
+    clusters, d = found.count_clusters(), found.model.smallest.d
+    if d <= _PLANE:
+        return 2 * clusters <= found.k, False
+    had_room = grown or 2 * found.k <= most_components(found.rows.size, d)
+    return clusters == 1, not (had_room and clusters >= _PLAIN * found.k)
 
 
 def _solve(model: _Model, may_vary: bool, rng: np.random.Generator, update: Update) -> _Solution:
@@ -229,13 +226,16 @@ def _solve(model: _Model, may_vary: bool, rng: np.random.Generator, update: Upda
 
     update(description="Growing the mixture" if small else "Pruning a mixture of many components")
     found = find(model, _FIRST_ROWS)
-    blur = distinct is not None or (found.k >= _MANY and spec.d > _PLANE)
+    seamed, detailed = _read_crowd(found, small) if distinct is None else (False, True)
+    blur = detailed and not seamed
     if blur or (found.k >= _MANY and found.rows.size < rows.size):
-        within = _deviations_within(found)
+        weights, _, covariances = found.components()
+        within = deviations_within(spec.observed[found.rows], weights, np.einsum("kii->ki", covariances), rng)
         found = find(replace(model, within=within) if blur else model, _MOST_ROWS, within)
     elif small and may_vary and found.k < _MANY:
         update(description="Trying other families")
         found = _best_family(found, rng)
+    found = found._replace(seamed=seamed)
     if small or distinct is not None:
         return found
     update(description="Looking for small groups in all rows")
@@ -255,7 +255,7 @@ def _choose_narrow(
 ) -> Choice:
     spec = model.smallest
     found = _solve(model, may_vary, np.random.default_rng([settings.random_seed, 1]), update)
-    deep = found.parting_depth()
+    deep = found.deep
     if k is None:
         small = found.rows.size == spec.n <= _SMALL_TABLE and spec.d <= _SPARE_COLUMNS
         if spares and small and not spec.priors["weights"].given:
