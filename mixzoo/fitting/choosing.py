@@ -121,7 +121,8 @@ class _Model:
         return problem
 
 
-class _Solution(NamedTuple):
+@dataclass(frozen=True)
+class _Solution:
     model: _Model
     rows: np.ndarray  # that the pilot ran on
     pilot: Pilot
@@ -132,6 +133,7 @@ class _Solution(NamedTuple):
     def k(self) -> int:
         return self.pilot.evaluation.probabilities.shape[1] - bool(self.model.options.get("noise"))
 
+    @cached_property
     def components(self) -> Moments:
         """Their means over the pilot's last few draws."""
         spec = compiled_stand_in(self.model.spec(self.k))
@@ -141,7 +143,7 @@ class _Solution(NamedTuple):
 
     def count_clusters(self, deep: float = Rule.deep) -> int:
         rule = replace(rule_for(replace(self.model.smallest, k=self.k), self.rows.size), deep=deep)
-        return int(count_clusters(partition(self.components(), rule, len(self.model.smallest.classes or ()))))
+        return int(count_clusters(partition(self.components, rule, len(self.model.smallest.classes or ()))))
 
     @property
     def deep(self) -> float:
@@ -166,7 +168,7 @@ def _grow(model: _Model, rows: np.ndarray, rng: np.random.Generator, most: float
 
 def _best_family(found: _Solution, rng: np.random.Generator) -> _Solution:
     """Few rows show a valley faintly, so shapes compete: another family may need no more components than clusters."""
-    solutions, clusters = [found._replace(cost=found.cost - _CLEARLY)], found.count_clusters(_DEEP_SEAM)
+    solutions, clusters = [replace(found, cost=found.cost - _CLEARLY)], found.count_clusters(_DEEP_SEAM)
     for family in rivals_of_t(found.model.table.values) if clusters < found.k else ():
         with suppress(ValueError):  # it does not suit these values or options
             solutions.append(_grow(replace(found.model, family=family), found.rows, rng, clusters))
@@ -185,7 +187,7 @@ def _with_small_groups(found: _Solution, rng: np.random.Generator) -> _Solution:
     whole = found.model.problem()
     sharp = with_rows(spec, whole, sharp_values(spec)) if spec.blur else None
     enriched = add_small_groups(whole, found.rows, found.pilot, rng, sharp)
-    return found._replace(rows=enriched.rows, pilot=enriched.pilot) if enriched else found
+    return replace(found, rows=enriched.rows, pilot=enriched.pilot) if enriched else found
 
 
 def _sample_of(spec: Spec, rows: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -229,13 +231,13 @@ def _solve(model: _Model, may_vary: bool, rng: np.random.Generator, update: Upda
     seamed, detailed = _read_crowd(found, small) if distinct is None else (False, True)
     blur = detailed and not seamed
     if blur or (found.k >= _MANY and found.rows.size < rows.size):
-        weights, _, covariances = found.components()
+        weights, _, covariances = found.components
         within = deviations_within(spec.observed[found.rows], weights, np.einsum("kii->ki", covariances), rng)
         found = find(replace(model, within=within) if blur else model, _MOST_ROWS, within)
     elif small and may_vary and found.k < _MANY:
         update(description="Trying other families")
         found = _best_family(found, rng)
-    found = found._replace(seamed=seamed)
+    found = replace(found, seamed=seamed)
     if small or distinct is not None:
         return found
     update(description="Looking for small groups in all rows")
