@@ -22,7 +22,7 @@ _WORST_SHARE, _MOST_WORST = 0.15, 100_000
 _SEEDS, _SEEDS_TRIED, _NEIGHBOURS, _NEARBY = 2000, 40, 8, 1500
 _EM_STEPS, _ROUNDS, _DRAWS = 10, 6, 3
 _DISTINCT = 0.85  # the mean probability of a clump's own rows: below it, a known group is merely misshapen
-_CLEAN_CUT = 0.04  # of overlap, as between groups some five standard deviations apart
+_CLEAN_CUT = 0.06  # of overlap: half of what the best cut of one group leaves
 _CHANCE_GAIN = 6.5  # per column: about the most that the best cut of one simulated t group gains by chance
 _ROWS_ADDED = 100  # of each small component, to the sample
 
