@@ -168,8 +168,8 @@ def _grow(model: _Model, rows: np.ndarray, rng: np.random.Generator, most: float
 
 def _best_family(found: _Solution, rng: np.random.Generator) -> _Solution:
     """Few rows show a valley faintly, so shapes compete: another family may need no more components than clusters."""
-    solutions, clusters = [replace(found, cost=found.cost - _CLEARLY)], found.count_clusters(_DEEP_SEAM)
-    for family in rivals_of_t(found.model.table.values) if clusters < found.k else ():
+    solutions, clusters = [replace(found, cost=found.cost - _CLEARLY)], found.count_clusters()
+    for family in rivals_of_t(found.model.table.values) if found.count_clusters(_DEEP_SEAM) < found.k else ():
         with suppress(ValueError):  # it does not suit these values or options
             solutions.append(_grow(replace(found.model, family=family), found.rows, rng, clusters))
     return min(solutions, key=lambda solution: solution.cost)
