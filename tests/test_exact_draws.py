@@ -78,8 +78,22 @@ def test_geometric_counts_follow_the_cdf(p, d, q, delta):
 @pytest.mark.parametrize("shape", [0.2, 1.0, 3.5, 500.0])
 def test_gamma_draws_follow_the_cdf(shape):
     out = np.empty(DRAWS)
-    random.fill_gamma(stream(), shape, np.full(DRAWS, 2.0), out, np.empty((2, DRAWS)))
+    random.fill_gamma(stream(), shape, np.full(DRAWS, 2.0), out)
     assert stats.kstest(2 * out, stats.gamma(shape).cdf).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("shape", [1.0, 3.5, 40.0])
+def test_the_gamma_squeeze_accepts_only_what_the_whole_test_does(shape):
+    out, counter = np.empty(DRAWS), stream()[0]
+    random.fill_gamma(stream(), shape, np.ones(DRAWS), out)
+    counters = counter + np.arange(DRAWS, dtype=np.uint64) * random.advance(np.uint64(0), 3)
+    attempts = np.array([random._attempt_gamma(shape, 1.0, 0.0, each) for each in counters])
+    level = shape - 1 / 3
+    proposals = (
+        level * (1 + np.array([random.normal_at(each, 0) for each in counters]) / (3 * level**0.5)) ** 3
+    )
+    assert (attempts < 0).any()
+    assert np.array_equal(np.isclose(out, proposals, rtol=1e-9, atol=0), attempts >= 0)
 
 
 @pytest.mark.parametrize("shape", [0.5, 3.0, 400.0])

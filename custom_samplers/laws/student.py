@@ -54,7 +54,7 @@ def draw_latent(
     rates = scratch[2, : delta.size]
     for i in range(delta.size):
         rates[i] = 0.5 * (nu + delta[i])
-    fill_gamma(stream, 0.5 * (nu + d), rates, out, scratch)
+    fill_gamma(stream, 0.5 * (nu + d), rates, out)
     for i in range(delta.size):
         out[i] = 1.0 / out[i]
 

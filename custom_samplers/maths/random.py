@@ -133,7 +133,7 @@ def _attempt_gamma(shape: float, rate: float, _: float, counter: Counter) -> flo
     return value if (root > 0.0) & (log(uniform_at(counter, 2)) < bound) else -1.0
 
 
-_gamma_one, _gamma_block = rejection_samplers(_attempt_gamma)
+_gamma_one = rejection_samplers(_attempt_gamma)[0]
 
 
 @kernel
@@ -145,13 +145,26 @@ def gamma(stream: Stream, shape: float) -> float:
 
 
 @kernel
-def fill_gamma(stream: Stream, shape: float, rates: Vector, out: Vector, scratch: Matrix) -> None:
-    """out[i] ~ Gamma(shape, rates[i]). Overwrites `rates` and two rows of `scratch`."""
-    if shape >= 1.0:
-        _gamma_block(stream, shape, rates, 0.0, out, scratch)
-    else:
+def fill_gamma(stream: Stream, shape: float, rates: Vector, out: Vector) -> None:
+    """out[i] ~ Gamma(shape, rates[i]).
+
+    With root = 1 + t, an attempt's bound is at least -0.75 level t**4 / min(root, 1), which settles nearly all.
+    """
+    if not shape >= 1.0:
         for i in range(rates.size):
             out[i] = gamma(stream, shape) / rates[i]
+        return
+    counter, level = reserve(stream, UNIFORMS_PER_ATTEMPT * rates.size), shape - 1.0 / 3.0
+    for i in range(rates.size):
+        out[i] = normal_at(counter, UNIFORMS_PER_ATTEMPT * i) * (1.0 / math.sqrt(9.0 * level))
+    for i in range(rates.size):
+        t, room = out[i], 1.0 - uniform_at(counter, UNIFORMS_PER_ATTEMPT * i + 2)
+        sure = room * (1.0 + t if t < 0.0 else 1.0) > 0.75 * level * t**4
+        out[i] = level * (1.0 + t) ** 3 / rates[i] if sure else -1.0
+    for i in range(rates.size):
+        if out[i] < 0.0:
+            value = _attempt_gamma(shape, rates[i], 0.0, advance(counter, UNIFORMS_PER_ATTEMPT * i))
+            out[i] = value if value >= 0.0 else _gamma_one(stream, shape, rates[i], 0.0)
 
 
 @kernel
