@@ -131,6 +131,10 @@ def rank_cuts(y: np.ndarray, z: np.ndarray, k: int, rng: np.random.Generator) ->
     return sorted(cuts, key=lambda cut: -cut.gain)
 
 
+def _entropy(chances: np.ndarray) -> float:
+    return -float(chances @ np.log(chances + 1e-300))  # scipy's entr takes several times as long
+
+
 def join_losses(y: np.ndarray, probabilities: np.ndarray, fixed: int = 0, crisp: bool = False) -> np.ndarray:
     """(k, k): what is lost if two components become one normal.
 
@@ -159,7 +163,7 @@ def join_losses(y: np.ndarray, probabilities: np.ndarray, fixed: int = 0, crisp:
     loss = alone[a] + alone[b] - fit(size, scatters[a] + scatters[b] + between)
     for pair in range(0 if crisp else a.size):
         first, second = chances[a[pair], own[a[pair]]], chances[b[pair], own[a[pair]]]
-        loss[pair] += (special.entr(first) + special.entr(second) - special.entr(first + second)).sum()
+        loss[pair] += _entropy(first) + _entropy(second) - _entropy(first + second)
     losses = np.full((k, k), np.inf)
     losses[a, b] = losses[b, a] = loss
     return np.where(barred, np.inf, losses)

@@ -121,10 +121,11 @@ class Partitions:
         """
         tally = np.bincount(self._counts)
         wanted = k or np.flatnonzero(tally >= min(RIVAL * self._counts.size, float(tally.max()))).max()
-        together = [clusters[:, None] == clusters for clusters in self._clusters]
+        clusters = self._clusters.astype(np.int16)
+        together = clusters[:, :, None] == clusters[:, None]
         # The roots of the weights let small clusters count too.
-        costs = (1 - 2 * sum(together) / len(together)) * np.sqrt(np.outer(self._weights, self._weights))
-        losses = [costs[each].sum() for each in together]
+        costs = (1 - 2 * together.mean(axis=0)) * np.sqrt(np.outer(self._weights, self._weights))
+        losses = [np.vdot(costs, each) for each in together]
         lacking, unlikely = np.maximum(wanted - self._solid.sum(axis=1), 0), self._counts != tally.argmax()
         best = np.lexsort((losses, unlikely, lacking) if k else (losses, lacking, unlikely))[0]
         return int(self._draws[best]), self._solid[best].copy()
