@@ -33,6 +33,7 @@ Mapper = Callable[..., Iterable[Any]]
 class Pilot:
     draws: np.ndarray  # (draws, parameters)
     evaluation: Evaluation  # of the rows that the pilots share
+    settled: bool = True  # or it is still on its way to a mode of all the rows
 
     @property
     def score(self) -> float:

@@ -9,6 +9,7 @@ from mixzoo.custom_samplers.compiling import kernel
 from mixzoo.custom_samplers.design import Design
 from mixzoo.custom_samplers.maths.elementary import copy
 from mixzoo.custom_samplers.moves.allocate import group_rows
+from mixzoo.custom_samplers.moves.joint import Learned
 from mixzoo.custom_samplers.parts import Phase
 from mixzoo.custom_samplers.problem import Problem, Seed, attach_optional, new_chain
 from mixzoo.custom_samplers.records import IndexMatrix, Indices, Matrix, Record, attachment, slot_of
@@ -64,6 +65,14 @@ class Sampler:
         self.chain.now.flat[:] = flat
         self.chain.overshooting[0] = False  # z is not a draw under these parameters
         run_stages(self.chain, self._preparation)
+
+    def follow(self, leader: "Sampler") -> None:
+        """Go on from another chain's parameters, with all that it has learned in tuning."""
+        self.chain.rows.y[:] = leader.chain.rows.y  # which holds the true values of intervals
+        self.load(leader.chain.now.flat)
+        self.chain.steps[:], self.chain.gain[:] = leader.chain.steps, leader.chain.gain
+        for name in Learned.__annotations__ if self.chain.has(Learned) else ():
+            getattr(self.chain.record(Learned), name)[:] = getattr(leader.chain.record(Learned), name)
 
     def set_priors(self, design: Design) -> None:
         """Those of a design that differs from the problem's only in their arguments."""

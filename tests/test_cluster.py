@@ -13,6 +13,7 @@ import mixzoo
 from benchmarks.simulations import one_group, separated
 from mixzoo.answers.answer import view_of
 from mixzoo.cli import main
+from mixzoo.fitting.clustering import find_clusters
 from mixzoo.metrics import adjusted_rand_index as ari
 from mixzoo.models.blurring import deviations_within
 from tests.families import every_family, quick_fit, two_groups
@@ -276,6 +277,19 @@ def test_a_short_run_is_extended_unless_draws_are_given():
     assert mixzoo.cluster(x, 2, **QUICK | {"draws": 7}).fit.idata.posterior.sizes["draw"] == 7
     found = mixzoo.cluster(x, 2, random_seed=1, chains=2, cores=1)
     assert found.converged and found.fit._view.run.thin > 1
+
+
+@pytest.mark.parametrize(("tune", "sweeps"), [(0, 0), (1, 3), (40, 130)])
+def test_one_chain_goes_ahead_of_the_others_and_the_cores_change_nothing(tune, sweeps):
+    x, _ = blobs([[0, 0], [9, 0]], [17_000, 16_000])  # two shards
+    options, updates = QUICK | {"draws": 20, "tune": tune, "cores": 1}, []
+    found = find_clusters(x, None, options, lambda **update: updates.append(update))
+    totals = [update["total"] for update in updates if "total" in update]
+    assert totals == [sum(update.get("advance", 0) for update in updates)] == [sweeps + 20]
+    weights = found.fit.idata.posterior["weights"].values
+    assert not np.isin(weights[0], weights[1]).any()
+    threaded = mixzoo.cluster(x, **options | {"cores": 2})
+    np.testing.assert_array_equal(threaded.fit.idata.posterior["weights"], weights)
 
 
 def test_labels_noise_blanks_and_em_carry_over():

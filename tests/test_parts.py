@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mixzoo.custom_samplers import schedule
+from mixzoo.custom_samplers.moves.joint import LEARNED_AFTER
 from mixzoo.custom_samplers.moves.overshoot import overshoot_components
 from mixzoo.custom_samplers.parts import covariance as covariance_part
 from mixzoo.custom_samplers.sampler import Sampler
@@ -44,6 +45,20 @@ def test_no_move_reads_what_another_integrated_out(family, covariance, recorded,
 def test_a_move_out_of_order_is_caught(late, fault):
     moves = sorted(schedule.sweep(lower(small_spec("t"))), key=lambda move: move.kernel.__name__ == late)
     assert fault in schedule.faults(moves)
+
+
+@every_family
+@pytest.mark.parametrize("recorded", [False, True])
+def test_a_follower_goes_on_exactly_as_its_tuned_leader_would(family, recorded):
+    problem = lower(small_spec(family, 3, recorded=recorded))
+    leader, follower = Sampler(problem, 1), Sampler(problem, 2)
+    leader.set_tuning(True)
+    leader.run(1, LEARNED_AFTER + 20)
+    leader.set_tuning(False)
+    follower.follow(leader)
+    leader.load(follower.chain.now.flat)
+    follower.chain.streams[:] = leader.chain.streams
+    np.testing.assert_allclose(follower.run(1), leader.run(1))
 
 
 @every_family

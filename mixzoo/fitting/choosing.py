@@ -266,7 +266,7 @@ def _choose_narrow(
         # Which of a few extra components to join would be a guess; fitting k is steadier.
         grown = found.pilot.draws[-1] if found.k == k else None
         return Choice(found.spec(k), partial(find_modes, grown=grown))
-    rows, pilot = found.rows, found.pilot
+    rows, pilot = found.rows, replace(found.pilot, settled=False)
     return Choice(found.spec(found.k), lambda problem, *_: Modes(problem.subset(rows), [pilot]), deep)
 
 

@@ -83,8 +83,8 @@ class _Chain:
             )
         return to_values(self.spec, self.sampler.problem.design, flats)
 
-    def advance(self, count: int, tuning: bool, helpers: Executor) -> None:
-        threads = max(self.settings.threads // self.settings.chains, 1)
+    def advance(self, count: int, tuning: bool, helpers: Executor, running: int) -> None:
+        threads = max(self.settings.threads // running, 1)
         if tuning:
             self.latest = self.sampler.run(count, 1, helpers, threads)
             return
@@ -134,7 +134,7 @@ def _run_rounds(
     count = 1
     while remaining:
         size, began = min(count, remaining), time.perf_counter()
-        futures = [pool.submit(chain.advance, size, tuning, helpers) for chain in chains]
+        futures = [pool.submit(chain.advance, size, tuning, helpers, len(chains)) for chain in chains]
         wait(futures)
         for future in futures:
             future.result()
@@ -142,6 +142,20 @@ def _run_rounds(
         update(advance=size)
         most = min(10 * count, _NUMBERS_AT_ONCE // chains[0].latest.shape[1] + 1)
         count = int(np.clip(size * _ROUND_SECONDS / (time.perf_counter() - began), 1, most))
+
+
+def _tune(chains: list[_Chain], settled: bool, pool: Executor, helpers: Executor, update: Update) -> None:
+    """From a start that has not `settled`, each chain would come to rest in another mode. So one goes ahead."""
+    settings, leader = chains[0].settings, chains[0].sampler
+    ahead, together = (0, settings.tune) if settled else (settings.tune, settings.tune // 4)
+    update(description="Tuning", total=3 * ahead + together + settings.draws, completed=0)
+    if ahead:
+        _run_rounds(chains[:1], ahead, True, pool, helpers, update)
+        leader.set_tuning(False)  # it overshoots only then
+        _run_rounds(chains[:1], 2 * ahead, True, pool, helpers, update)
+        for chain in chains[1:]:
+            chain.sampler.follow(leader)
+    _run_rounds(chains, together, True, pool, helpers, update)
 
 
 def _collect(chains: list[_Chain], kept: KeptDraws, cautions: list[str], interrupted: bool) -> Sampled:
@@ -193,11 +207,10 @@ def run_chains(
             _Chain(spec, problem, starts[place], rng, settings, partial(kept.add, place))
             for place, rng in enumerate(chain_rngs)
         ]
-        cautions = _rival_caution(pilots)
+        cautions, settled = _rival_caution(pilots), pilots[0].settled
         del pilots
         try:
-            update(description="Tuning", total=settings.tune + settings.draws, completed=0)
-            _run_rounds(chains, settings.tune, True, pool, helpers, update)
+            _tune(chains, settled, pool, helpers, update)
             update(description="Sampling")
             _run_rounds(chains, settings.draws, False, pool, helpers, update)
             while step := judge(sampled := _collect(chains, kept, cautions, interrupted=False)):
