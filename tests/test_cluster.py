@@ -222,8 +222,9 @@ def test_many_close_groups_are_not_blurred_together():
     assert found.k == 12 and ari(found.labels, z) > 0.7
 
 
-def test_a_cube_that_many_components_line_is_not_blurred_into_pieces():
-    found = mixzoo.cluster(one_group("uniform", 2000, 3, 0), **QUICK)
+@pytest.mark.parametrize(("d", "seed"), [(3, 0), (3, 4), (4, 2)])  # the last two have a seam above 0.3
+def test_a_cube_that_many_components_line_is_not_blurred_into_pieces(d, seed):
+    found = mixzoo.cluster(one_group("uniform", 2000, d, seed), **QUICK | {"random_seed": seed})
     assert found.k == 1 and "blurred" not in repr(found)
 
 
