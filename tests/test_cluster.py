@@ -102,6 +102,12 @@ def doubtful():
     return mixzoo.cluster(blobs([[0, 0], [3.05, 0], [15, 0]], [120, 120, 60], 3)[0], family="t", **QUICK)
 
 
+def test_a_given_k_cuts_the_tree_of_a_mixture_that_has_more_components():
+    x, z = blobs([[0, 0], [6, 0], [30, 0]], [200, 150, 100])
+    found = mixzoo.cluster(x, 2, **QUICK)
+    assert ari(found.labels, z == 2) == 1 and ari(found.at(3).labels, z) > 0.95
+
+
 def test_a_clear_number_is_sure():
     found = nested()[0]
     assert found.k_probabilities[4] > 0.95 and (found.summary()["support"] > 0.95).all()

@@ -6,7 +6,7 @@ A small table grows one, and a large one prunes one. Wide data does either on it
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -264,10 +264,8 @@ def _choose_narrow(
         small = found.rows.size == spec.n <= _SMALL_TABLE and spec.d <= _SPARE_COLUMNS
         if spares and small and not spec.priors["weights"].given:
             return Choice(*_with_spares(found), deep)
-    elif found.k == k or (found.k < 2 * k and found.count_clusters() != k):
-        # Which of a few extra components to join would be a guess; fitting k is steadier.
-        grown = found.pilot.draws[-1] if found.k == k else None
-        return Choice(found.spec(k), partial(find_modes, grown=grown))
+    elif found.k < k:
+        return Choice(found.spec(k), find_modes)
     rows, pilot = found.rows, replace(found.pilot, settled=False)
     return Choice(found.spec(found.k), lambda problem, *_: Modes(problem.subset(rows), [pilot]), deep)
 
