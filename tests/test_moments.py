@@ -6,6 +6,7 @@ from functools import cache
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import mixzoo
@@ -36,7 +37,9 @@ def by_component(moments, name):
 
 @every_family
 def test_moments_agree_with_a_large_sample(family):
-    fit = fitted(family)
+    # A sample's standard deviation settles only if every draw has a fourth moment.
+    priors = {"nu": pm.Uniform.dist(6, 50)} if "nu" in FAMILIES[family].parameters else {}
+    fit = quick_fit(table_of(family), 2, family, priors=priors)
     moments, rows = fit.moments(), fit.sample(100_000, 1, labels=True)
     groups, sd = rows.groupby("component"), by_component(moments, "sd")
     np.testing.assert_allclose((by_component(moments, "mean") - groups.mean()) / sd, 0, atol=0.03)
