@@ -108,6 +108,13 @@ def test_a_given_k_cuts_the_tree_of_a_mixture_that_has_more_components():
     assert ari(found.labels, z == 2) == 1 and ari(found.at(3).labels, z) > 0.95
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_two_overlapping_normals_in_many_rows_keep_no_crowd_of_components(seed):
+    x, z = blobs([[0, 0], [3.25, 0]], [4500, 4000])
+    found = mixzoo.cluster(x, **QUICK | {"random_seed": seed})
+    assert found.k == found.fit.k == 2 and ari(found.labels, z) > 0.75
+
+
 def test_a_clear_number_is_sure():
     found = nested()[0]
     assert found.k_probabilities[4] > 0.95 and (found.summary()["support"] > 0.95).all()
@@ -280,7 +287,7 @@ def test_a_component_counts_for_the_cluster_that_it_is_in_at_the_time():
 
 @pytest.mark.slow
 def test_a_short_run_is_extended_unless_draws_are_given():
-    x, _ = blobs([[0, 0], [2.7, 0]], [4500, 4000])
+    x, _ = blobs([[0, 0], [2.3, 0]], [4500, 4000])
     assert mixzoo.cluster(x, 2, **QUICK | {"draws": 7}).fit.idata.posterior.sizes["draw"] == 7
     found = mixzoo.cluster(x, 2, random_seed=1, chains=2, cores=1)
     assert found.converged and found.fit._view.run.thin > 1

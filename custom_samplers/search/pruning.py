@@ -39,12 +39,19 @@ def _prune(problem: Problem, pilot: Pilot, coarse: bool, rng: np.random.Generato
         probabilities, k = pilot.evaluation.probabilities, problem.design.k
         if k == max(labelled, 1):
             break
-        shared = probabilities[:, :k].T @ probabilities[:, :k] if coarse else 0.0
-        excess = join_losses(y, probabilities[:, :k], labelled) - component_charge(*y.shape) - shared
-        parents, z = pair_off(probabilities, excess, labelled, 0, k if done else 0, 0.0)
-        if parents.size == k and done >= _FEWEST_ROUNDS:
+        shared, charge = probabilities[:, :k].T @ probabilities[:, :k], component_charge(*y.shape)
+        excess = join_losses(y, probabilities[:, :k], labelled) - charge
+        parents, z = pair_off(probabilities, excess - coarse * shared, labelled, 0, k if done else 0, 0.0)
+        # Where components overlap, the loss ignores that the others would make room. A run shows what it is.
+        if on_trial := parents.size == k and done >= _FEWEST_ROUNDS:
+            parents, z = pair_off(probabilities, excess - shared, labelled, 0, -(-k // 3), 0.0)
+            if parents.size == k:
+                break
+        fewer, successor = _descend(problem, pilot, parents, z, rng)
+        lost = pilot.evaluation.totals.mean() - successor.evaluation.totals.mean()
+        if on_trial and not lost < (k - parents.size) * charge:
             break
-        problem, pilot = _descend(problem, pilot, parents, z, rng)
+        problem, pilot = fewer, successor
     return problem, pilot
 
 
