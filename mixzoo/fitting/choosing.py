@@ -59,7 +59,7 @@ _MANY = 8  # components, of which some may be spent on detail
 _PLANE = 2  # columns, which hold no thin sheet
 _DEEP_SEAM = 0.6  # the valley that parts clusters which are chains of components
 _DEEP_BLURRED = 0.2  # and blurred ones: equal normals 3.1 standard deviations apart leave that much
-_OUTLASTS_BLUR = 0.4  # their valley before it
+_CLEAR = 0.4  # their valley before the blur, which few seams reach
 _PLAIN = 0.85  # clusters for each component, from which none are spent on detail
 _CLEARLY = 20.0  # in WAIC, by which another family must beat t: four times the noise of two short runs
 _SPARE, _SPARSE = 2, 0.25  # components, and their weights' concentration: less is too sure of few groups
@@ -204,12 +204,12 @@ def _read_crowd(found: _Solution, grown: bool) -> tuple[bool, bool]:
     """
     if found.k < _MANY:
         return False, False
-    clusters, d = found.count_clusters(), found.model.smallest.d
+    clear, d = found.count_clusters(_CLEAR), found.model.smallest.d
     if d <= _PLANE:
-        return 2 * clusters <= found.k, False
+        return 2 * clear <= found.k, False
     had_room = grown or 2 * found.k <= most_components(found.rows.size, d)
-    detailed = not (had_room and clusters >= _PLAIN * found.k)
-    return detailed and found.count_clusters(_OUTLASTS_BLUR) == 1, detailed
+    detailed = not (had_room and found.count_clusters() >= _PLAIN * found.k)
+    return detailed and clear == 1, detailed
 
 
 def _solve(model: _Model, may_vary: bool, rng: np.random.Generator, update: Update) -> _Solution:
